@@ -1,0 +1,149 @@
+"""A case: one utility's networks, resources and rules."""
+
+from functools import cached_property
+from math import ceil, exp, floor
+from typing import Annotated
+
+from pydantic import Field
+
+from scenarios.errors import unknown
+from scenarios.gas import GasNetwork
+from scenarios.grid import Grid
+from scenarios.resources import Crew, Depot, Generator, StorageUnit
+from scenarios.roads import RoadNetwork
+from scenarios.storm import Fragility, Storm
+from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
+
+GAS_PREFIX = "gas:"
+"""Marks a fault on a pipe or pump, as in `gas:3-4`: gas nodes and buses may share names."""
+
+
+@value
+class Horizon:
+    """Time 0 is when the storm has passed. Step k covers [(k - 1) · step_h, k · step_h)."""
+
+    steps: Annotated[int, Field(ge=1)] = 24
+    step_h: Positive = 0.5
+    switching_delay_h: NonNegative = 0.5
+
+    @property
+    def end_h(self) -> float:
+        return self.steps * self.step_h
+
+    def start_h(self, step: int) -> float:
+        return (step - 1) * self.step_h
+
+    def step_at(self, time_h: float) -> int:
+        """The step that holds this moment; 0 before time 0."""
+        return max(0, floor((time_h + TIME_TOLERANCE_H) / self.step_h) + 1)
+
+    def first_step_from(self, time_h: float) -> int:
+        """The first step that starts at or after this moment; `steps + 1` if none does."""
+        time_h = min(max(time_h, 0.0), self.end_h)
+        return ceil((time_h - TIME_TOLERANCE_H) / self.step_h) + 1
+
+
+@value
+class Profile:
+    """Demand in each step, as a share of nominal. It repeats when the horizon is longer."""
+
+    electric: tuple[NonNegative, ...] = (1.0,)
+    gas: tuple[NonNegative, ...] = (1.0,)
+
+    def electric_at(self, step: int) -> float:
+        return self.electric[max(step - 1, 0) % len(self.electric)]
+
+    def gas_at(self, step: int) -> float:
+        return self.gas[max(step - 1, 0) % len(self.gas)]
+
+
+@value
+class ColdLoad:
+    """Load that was dark for `after_h` or more comes back at `peak` times normal, and decays.
+
+    An outage counts from time 0 at the earliest. The factor is taken at the start of each step.
+    The excess burdens the network but never counts as load served or lost.
+    """
+
+    peak: Annotated[float, Field(ge=1)] = 1.5
+    after_h: NonNegative = 2.0
+    decay_h: Positive = 1.0
+
+    def factor(self, back_for_h: float) -> float:
+        excess = (self.peak - 1) * exp(-max(back_for_h, 0.0) / self.decay_h)
+        return 1 + excess if excess > 0.01 else 1.0
+
+
+@value
+class Rules:
+    """The defaults are the paper's."""
+
+    repair_h: Positive = 1.0
+    gas_repair_h: Positive = 2.0
+    inspection: bool = False
+    """Damage stays hidden until a crew sees it, and dark lines need a patrol."""
+    patrol_slowdown: Annotated[float, Field(ge=1)] = 1.0
+    storage_moves_again: bool = False
+    cold_load: ColdLoad | None = None
+
+
+@value
+class Origin:
+    """Where on Earth the case's (0, 0) lies; x runs east and y north."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+
+
+@value
+class Case:
+    name: str
+    description: str = ""
+    grid: Grid
+    gas: GasNetwork = GasNetwork()
+    roads: RoadNetwork
+    depots: tuple[Depot, ...]
+    crews: tuple[Crew, ...]
+    units: tuple[StorageUnit, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    """At most one on a bus, since plans name a generator by its bus."""
+    horizon: Horizon = Horizon()
+    profile: Profile = Profile()
+    rules: Rules = Rules()
+    storm: Storm | None = None
+    fragility: Fragility = Fragility()
+    origin: Origin | None = None
+    assumed: tuple[str, ...] = ()
+    """The values that no file gave, each as a sentence."""
+    notes: tuple[str, ...] = ()
+    """What was done to the case that its user should hear of, such as scaling it to a map."""
+
+    @cached_property
+    def crew(self) -> dict[str, Crew]:
+        return {crew.name: crew for crew in self.crews}
+
+    @cached_property
+    def unit(self) -> dict[str, StorageUnit]:
+        return {unit.name: unit for unit in self.units}
+
+    @cached_property
+    def generator_at(self) -> dict[str, Generator]:
+        return {generator.bus: generator for generator in self.generators}
+
+    def find_fault(self, name: str) -> str:
+        """The proper name of the line, or of the `gas:` pipe or pump, that a user typed."""
+        name = name.strip()
+        if not name.lower().startswith(GAS_PREFIX):
+            return self.grid.find_line(name).name
+        wanted = name[len(GAS_PREFIX) :].strip()
+        if wanted in self.gas.link:
+            return GAS_PREFIX + wanted
+        for link in self.gas.link.values():
+            if wanted in (f"{link.from_node}-{link.to_node}", f"{link.to_node}-{link.from_node}"):
+                return GAS_PREFIX + link.name
+        raise unknown("pipe or pump", wanted, self.gas.link)
+
+    def usual_repair_h(self, fault: str) -> float:
+        if fault.startswith(GAS_PREFIX):
+            return self.rules.gas_repair_h
+        return self.grid.line[fault].repair_h or self.rules.repair_h

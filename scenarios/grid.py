@@ -1,0 +1,183 @@
+"""The electric network."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable
+from dataclasses import field
+from functools import cached_property
+from math import hypot, sqrt
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from scenarios.errors import InputError, unknown
+from scenarios.values import Name, NonNegative, Positive, value
+
+
+@value
+class Bus:
+    name: Name
+    base_kv: Positive
+    x_km: float = 0.0
+    y_km: float = 0.0
+    p_kw: NonNegative = 0.0
+    q_kvar: float = 0.0
+    weight: NonNegative = 1.0
+    """Loss for each MWh unserved. A bus with a weight above 1 is critical."""
+    customers: Annotated[int, Field(ge=0)] | None = None
+    min_pu: Positive = 0.9
+    max_pu: Positive = 1.05
+    embedded_p_kw: float = 0.0
+    """Solar and other undispatched output while the bus is live. It ignores the load profile."""
+    embedded_q_kvar: float = 0.0
+    """The same for reactive power, shunts and cable charging included."""
+
+    @property
+    def critical(self) -> bool:
+        return self.weight > 1
+
+
+@value
+class Line:
+    """Anything that joins two buses."""
+
+    name: Name
+    from_bus: Name
+    to_bus: Name
+    r_ohm: NonNegative
+    """Impedance and current are referred to `to_bus`."""
+    x_ohm: float
+    max_i_a: Positive | None = None
+    kind: Literal["line", "cable", "transformer", "coupler"] = "line"
+    normally_open: bool = False
+    switch: Literal["none", "from", "to", "both"] = "none"
+    """The ends at which the line can be opened."""
+    ratio: Positive = 1.0
+    """At no load, `to_bus` stands at `from_bus`'s per-unit voltage divided by this."""
+    length_km: NonNegative | None = None
+    repair_h: Positive | None = None
+
+    @property
+    def switchable(self) -> bool:
+        return self.normally_open or self.switch != "none"
+
+    def other_end(self, bus: str) -> str:
+        return self.to_bus if bus == self.from_bus else self.from_bus
+
+
+@value
+class Source:
+    """A substation: it holds its bus at a fixed voltage."""
+
+    bus: Name
+    voltage_pu: Positive = 1.0
+
+
+@value
+class Grid:
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...]
+    sources: tuple[Source, ...]
+    isolation: Literal["line", "section"] = "line"
+    """What a fault takes out: its own line, or everything up to the nearest switches."""
+    native_json: str | None = field(default=None, repr=False)
+    """The user's own pandapower network. Physics runs on it; the fields above are its outline."""
+
+    @cached_property
+    def bus(self) -> dict[str, Bus]:
+        return {bus.name: bus for bus in self.buses}
+
+    @cached_property
+    def line(self) -> dict[str, Line]:
+        return {line.name: line for line in self.lines}
+
+    @cached_property
+    def lines_at(self) -> dict[str, list[Line]]:
+        lines: dict[str, list[Line]] = {bus.name: [] for bus in self.buses}
+        for line in self.lines:
+            lines[line.from_bus].append(line)
+            lines[line.to_bus].append(line)
+        return lines
+
+    @cached_property
+    def source_buses(self) -> tuple[str, ...]:
+        return tuple(source.bus for source in self.sources)
+
+    @cached_property
+    def ties(self) -> frozenset[str]:
+        return frozenset(line.name for line in self.lines if line.normally_open)
+
+    @cached_property
+    def _lines_by_ends(self) -> dict[str, list[Line]]:
+        lines = defaultdict(list)
+        for line in self.lines:
+            lines[f"{line.from_bus}-{line.to_bus}"].append(line)
+            lines[f"{line.to_bus}-{line.from_bus}"].append(line)
+        return dict(lines)
+
+    def find_bus(self, name: str | int) -> Bus:
+        if bus := self.bus.get(str(name).strip()):
+            return bus
+        raise unknown("bus", name, self.bus)
+
+    def find_line(self, name: str) -> Line:
+        """The line with this name, or between the two buses of `a-b`, in either order."""
+        if line := self.line.get(name.strip()):
+            return line
+        ends = "-".join(part.strip() for part in name.replace("–", "-").split("-"))
+        match self._lines_by_ends.get(name.strip()) or self._lines_by_ends.get(ends, []):
+            case []:
+                raise unknown("line", name, self.line)
+            case [line]:
+                return line
+            case parallel:
+                names = ", ".join(line.name for line in parallel)
+                raise InputError(f"'{name}' could be any of the lines {names}; give one's name")
+
+    def impedance_pu(self, line: Line) -> tuple[float, float]:
+        """Resistance and reactance on a base of 1 MVA."""
+        base_ohm = self.bus[line.to_bus].base_kv ** 2
+        return line.r_ohm / base_ohm, line.x_ohm / base_ohm
+
+    def rating_kva(self, line: Line) -> float | None:
+        return line.max_i_a and sqrt(3) * self.bus[line.to_bus].base_kv * line.max_i_a
+
+    def length_km(self, line: Line) -> float:
+        if line.length_km is not None:
+            return line.length_km
+        a, b = self.bus[line.from_bus], self.bus[line.to_bus]
+        return hypot(a.x_km - b.x_km, a.y_km - b.y_km)
+
+    def trace(self, roots: Iterable[str], open_lines: Container[str]) -> dict[str, Line | None]:
+        """Each bus joined to a root, parents first, with the line that feeds it."""
+        feeder: dict[str, Line | None] = dict.fromkeys(roots)
+        frontier = list(feeder)
+        for bus in frontier:
+            for line in self.lines_at[bus]:
+                if line.name not in open_lines and (end := line.other_end(bus)) not in feeder:
+                    feeder[end] = line
+                    frontier.append(end)
+        return feeder
+
+    def fault_zone(self, line: Line) -> frozenset[str]:
+        """The buses that stay dark while `line` is broken: none, where it is isolated alone."""
+        if self.isolation == "line":
+            return frozenset()
+        ends = {"from": line.from_bus, "to": line.to_bus}
+        exposed = [
+            bus
+            for end, bus in ends.items()
+            if line.switch not in (end, "both") and bus not in self.source_buses
+        ]
+        if line.normally_open and line.switch == "none":
+            exposed = []
+        return frozenset(self.trace(exposed, self.switches))
+
+    @cached_property
+    def switches(self) -> frozenset[str]:
+        """The healthy lines that can be operated. With sections, each source has its breakers."""
+        breakers = self.source_buses if self.isolation == "section" else ()
+        return frozenset(
+            line.name
+            for line in self.lines
+            if line.switchable or line.from_bus in breakers or line.to_bus in breakers
+        )

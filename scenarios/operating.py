@@ -1,0 +1,110 @@
+"""One instant of the coupled system: what is asked of it, and what physics answers."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from scenarios.values import Message, value
+
+VOLTAGE_TOLERANCE_PU = 1e-4
+PRESSURE_TOLERANCE_BAR = 1e-3
+LOADING_TOLERANCE_PCT = 0.1
+POWER_TOLERANCE_KW = 0.01
+FLOW_TOLERANCE_M3H = 0.01
+
+ViolationKind = Literal[
+    "undervoltage",
+    "overvoltage",
+    "overload",
+    "gas_pressure",
+    "gas_flow",
+    "pump_limit",
+    "no_convergence",
+    "no_fuel",
+    "rating",
+    "ramp",
+    "storage_empty",
+    "loop",
+    "not_repaired",
+    "not_patrolled",
+    "not_arrived",
+    "not_switchable",
+    "switching_delay",
+    "tagged",
+    "link_lost",
+    "bus_taken",
+    "fleet",
+    "not_allowed",
+]
+
+
+class Violation(Message):
+    step: int
+    kind: ViolationKind
+    element: str
+    """The bare name of the bus, line, gas node, pump, unit or generator."""
+    value: float | None = None
+    limit: float | None = None
+    message: str
+    """What happened, where and by how much."""
+    remedy: str = ""
+    """What would mend it."""
+
+
+@value
+class Injection:
+    """A connected unit, or a generator that is on, at its set-point."""
+
+    name: str
+    bus: str
+    p_kw: float = 0.0
+    q_kvar: float = 0.0
+    forms_grid: bool = False
+    """If no substation reaches its bus, it is the slack of that island, at 1 p.u."""
+
+
+@value
+class OperatingPoint:
+    """All that physics needs. It is hashable, so that a solution can be kept."""
+
+    open_lines: frozenset[str]
+    """Every line that does not conduct."""
+    electric_scale: float = 1.0
+    gas_scale: float = 1.0
+    cold_load: tuple[tuple[str, float], ...] = ()
+    """Further factors on load, by bus."""
+    storage: tuple[Injection, ...] = ()
+    generators: tuple[Injection, ...] = ()
+    gas_out: frozenset[str] = frozenset()
+    """Broken pipes and pumps."""
+    gas_shed_m3h: tuple[tuple[str, float], ...] = ()
+    pump_ratio: tuple[tuple[str, float], ...] = ()
+    """A pump that is not listed holds the lowest ratio that keeps its nodes within limits."""
+
+
+@value
+class SystemState:
+    """The AC power flow and the hydraulics, solved together. No value is NaN."""
+
+    voltage_pu: Mapping[str, float]
+    """Live buses only. A part with no physical solution is dark."""
+    line_p_kw: Mapping[str, float]
+    """Live lines only, at `from_bus`."""
+    line_q_kvar: Mapping[str, float]
+    loading_pct: Mapping[str, float]
+    losses_kw: float
+    unserved_kw: Mapping[str, float]
+    """The normal demand of each dark bus."""
+    pressure_bar: Mapping[str, float]
+    """Fed nodes only."""
+    gas_flow_m3h: Mapping[str, float]
+    """By pipe and pump."""
+    unserved_m3h: Mapping[str, float]
+    """By node: unfed, or shed."""
+    pump_ratio: Mapping[str, float]
+    """Running pumps only."""
+    storage: tuple[Injection, ...]
+    """What really flows. Those on dark buses are left out; `forms_grid` marks real slacks."""
+    generators: tuple[Injection, ...]
+    """The same; those with no gas are left out too."""
+    violations: tuple[Violation, ...]
+    """With step 0, since an instant has no step."""

@@ -1,0 +1,97 @@
+"""A restoration plan, as in `plan.json`."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from scenarios.damage import Scenario
+from scenarios.grid import Grid
+from scenarios.values import BusName, Message, Name, NonNegative, Positive
+
+
+class CrewRoute(Message):
+    name: Name
+    route: tuple[Name, ...] = ()
+    """Faults and patrols, in visiting order."""
+    depart_h: dict[str, NonNegative] = {}
+    """By job, the earliest time to set out for it. By default a crew never waits."""
+
+
+class StorageSetting(Message):
+    name: Name
+    bus: BusName
+    p_kw: float = 0.0
+    """Negative while charging."""
+    q_kvar: float = 0.0
+    origin: BusName | None = Field(default=None, alias="from")
+    """The staged bus that the unit left, where it is first seen on another."""
+    depart_h: NonNegative | None = None
+    """When it set out for this bus: by default at once, or after its last step on another."""
+    forms_grid: bool = False
+    """It is an island's source at 1 p.u. The island's load then decides its output."""
+
+
+class GeneratorSetting(Message):
+    bus: BusName
+    p_kw: float = 0.0
+    q_kvar: float = 0.0
+    forms_grid: bool = False
+    """It is an island's source at 1 p.u. The island's load then decides its output."""
+
+
+class PlanStep(Message):
+    step: Annotated[int, Field(ge=1)]
+    closed: tuple[Name, ...] = ()
+    """The ties and damaged lines that are closed; the others are open."""
+    opened: tuple[Name, ...] = ()
+    """The healthy, normally closed switches that are open."""
+    storage: tuple[StorageSetting, ...] = ()
+    """The units that are connected."""
+    generators: tuple[GeneratorSetting, ...] = ()
+    """The generators that are on."""
+    gas_shed_m3h: dict[str, NonNegative] = {}
+    """By node."""
+    pump_ratio: dict[str, Positive] = {}
+    """By pump. By default, the lowest that keeps its nodes within their limits."""
+
+    def open_lines(self, grid: Grid, damaged: Iterable[str]) -> frozenset[str]:
+        """Every line that this step wants open."""
+        lines = grid.ties.union(name for name in damaged if name in grid.line)
+        return lines.difference(self.closed).union(self.opened)
+
+
+class Drive(Message):
+    origin: str = Field(alias="from")
+    to: str
+    hours: NonNegative
+
+
+class Conditions(Message):
+    """Where the run that a plan records differed from its case."""
+
+    scenario: Scenario = Scenario()
+    """Failure and repair times, closed roads, and factors on travel, repair and load."""
+    fleet: Annotated[int, Field(ge=0)] | None = None
+    """The number of storage units."""
+    crews: Annotated[int, Field(ge=0)] | None = None
+    """The number of line crews."""
+    drives: tuple[Drive, ...] = ()
+    """Driving times between places, where the roads were not the case's."""
+
+
+class Plan(Message):
+    """Who goes where, and what is closed and running in each step."""
+
+    format: Literal[1] = 1
+    faults: tuple[Name, ...] = ()
+    staged: tuple[BusName, ...] = ()
+    crews: tuple[CrewRoute, ...] = ()
+    steps: tuple[PlanStep, ...] = ()
+    """A missing step repeats the one before."""
+    conditions: Conditions | None = None
+
+    def at(self, step: int) -> PlanStep | None:
+        """What holds in a step; None before the plan's first."""
+        earlier = (entry for entry in self.steps if entry.step <= step)
+        return max(earlier, key=lambda entry: entry.step, default=None)

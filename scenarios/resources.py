@@ -1,0 +1,86 @@
+"""What restoration has to work with: generators, crews and mobile storage."""
+
+from math import floor, isinf
+from typing import Literal
+
+from scenarios.values import TIME_TOLERANCE_H, Fraction, Name, NonNegative, Positive, value
+
+
+@value
+class Generator:
+    name: Name
+    bus: Name
+    gas_node: Name | None = None
+    """None for a generator with a fuel supply of its own."""
+    max_p_kw: Positive
+    min_p_kw: NonNegative = 0.0
+    max_q_kvar: NonNegative = 0.0
+    ramp_kw_per_h: Positive
+    fuel_m3_per_kwh: NonNegative = 0.3
+    idle_fuel_m3h: NonNegative = 10.0
+    grid_forming: bool = False
+
+    def fuel_m3h(self, p_kw: float) -> float:
+        return self.fuel_m3_per_kwh * p_kw + self.idle_fuel_m3h
+
+
+@value
+class Depot:
+    name: Name
+    x_km: float
+    y_km: float
+
+
+@value
+class Shift:
+    """From `start_h` on, work for `work_h` and rest for `rest_h`, over and over."""
+
+    start_h: NonNegative = 0.0
+    work_h: Positive = 16.0
+    rest_h: NonNegative = 8.0
+
+    def on_duty(self, time_h: float) -> tuple[float, float]:
+        """The rest of the spell of work that holds `time_h`, or else the next spell."""
+        period_h = self.work_h + self.rest_h
+        spell = floor((time_h + TIME_TOLERANCE_H - self.start_h - self.work_h) / period_h) + 1
+        begin_h = self.start_h + max(spell, 0) * period_h
+        return max(begin_h, time_h), begin_h + self.work_h
+
+
+@value
+class Crew:
+    name: Name
+    depot: Name
+    skill: Literal["line", "gas", "patrol"] = "line"
+    """Line crews patrol too."""
+    shift: Shift | None = None
+    """Off shift, a crew stops where it is, driving or working. None works round the clock."""
+
+    def finish_h(self, start_h: float, busy_h: float) -> float:
+        """When `busy_h` of driving and work that begins at `start_h` ends, rests included."""
+        while self.shift and not isinf(start_h + busy_h):
+            start_h, end_h = self.shift.on_duty(start_h)
+            if busy_h <= end_h - start_h + TIME_TOLERANCE_H:
+                break
+            start_h, busy_h = end_h, busy_h - (end_h - start_h)
+        return start_h + busy_h
+
+
+@value
+class StorageUnit:
+    """A battery on a truck, full at the start."""
+
+    name: Name
+    depot: Name
+    max_p_kw: Positive = 500.0
+    max_q_kvar: NonNegative = 150.0
+    energy_kwh: Positive = 1000.0
+    efficiency: Fraction = 0.95
+    """Each way: discharging draws P / efficiency, and charging stores P · efficiency."""
+    max_charge_kw: NonNegative = 0.0
+    connect_h: NonNegative = 0.0
+    grid_forming: bool = False
+
+    def drain_kw(self, p_kw: float) -> float:
+        """How fast the stored energy falls at this output; negative while charging."""
+        return p_kw / self.efficiency if p_kw > 0 else p_kw * self.efficiency

@@ -1,0 +1,49 @@
+"""What all of the vocabulary's values share: their declaration, and their field types."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar, dataclass_transform
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, with_config
+
+T = TypeVar("T")
+
+TIME_TOLERANCE_H = 1e-6
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def value(cls: type[T]) -> type[T]:
+    """Declare a frozen value. File readers check its field types with a `TypeAdapter`."""
+    frozen = dataclass(frozen=True, kw_only=True)(cls)
+    return with_config(ConfigDict(extra="forbid", allow_inf_nan=False))(frozen)
+
+
+class Message(BaseModel):
+    """A frozen value that other programs write or read as JSON; it is checked when made."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_by_name=True,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+    )
+
+
+def name_to_json(name: str) -> int | str:
+    """Bus `"25"` is written as `25`, the way people number buses; other names stay text."""
+    is_number = name.isascii() and name.isdigit() and len(name) < 16 and str(int(name)) == name
+    return int(name) if is_number else name
+
+
+def _name_from_json(name: Any) -> Any:
+    return str(name) if type(name) is int else name
+
+
+Name = Annotated[
+    str, Field(min_length=1), BeforeValidator(_name_from_json, json_schema_input_type=int | str)
+]
+BusName = Annotated[Name, PlainSerializer(name_to_json, when_used="json")]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(gt=0, le=1)]
