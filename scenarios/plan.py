@@ -14,7 +14,7 @@ class CrewRoute(Message):
     name: Name
     route: tuple[Name, ...] = ()
     """Faults and patrols, in visiting order."""
-    depart_h: dict[str, NonNegative] = {}
+    depart_h: dict[str, NonNegative] = Field(default_factory=dict)
     """By job, the earliest time to set out for it. By default a crew never waits."""
 
 
@@ -50,9 +50,9 @@ class PlanStep(Message):
     """The units that are connected."""
     generators: tuple[GeneratorSetting, ...] = ()
     """The generators that are on."""
-    gas_shed_m3h: dict[str, NonNegative] = {}
+    gas_shed_m3h: dict[str, NonNegative] = Field(default_factory=dict)
     """By node."""
-    pump_ratio: dict[str, Positive] = {}
+    pump_ratio: dict[str, Positive] = Field(default_factory=dict)
     """By pump. By default, the lowest that keeps its nodes within their limits."""
 
     def open_lines(self, grid: Grid, damaged: Iterable[str]) -> frozenset[str]:

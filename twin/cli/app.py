@@ -1,0 +1,32 @@
+"""The list of commands, and how errors become exit statuses."""
+
+import sys
+
+import typer
+
+app = typer.Typer(
+    name="stormtwin",
+    help="A digital twin for storm restoration of coupled electric and gas distribution systems.",
+    epilog="Exit status: 0 done and sound; 1 a rule or a physical limit is broken; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _commands() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="stormtwin")
+    except (ValueError, OSError) as error:
+        from scenarios import InputError
+
+        if not isinstance(error, InputError | OSError):
+            raise
+        print(f"stormtwin: {error}", file=sys.stderr)
+        sys.exit(2)
