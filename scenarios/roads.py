@@ -64,10 +64,12 @@ class TravelTimes:
 
     places: tuple[str, ...]
     hours: NDArray[np.float64]
+    rows: tuple[int, ...] | None = None
+    """Each place's row and column of `hours`, where places share them. By default, in order."""
 
     @cached_property
     def _index(self) -> dict[str, int]:
-        return {place: index for index, place in enumerate(self.places)}
+        return dict(zip(self.places, self.rows or range(len(self.places)), strict=True))
 
     def between(self, origin: str, destination: str) -> float:
         return float(self.hours[self._index[origin], self._index[destination]])
@@ -78,4 +80,4 @@ class TravelTimes:
         return self.hours[np.ix_(rows, columns)]
 
     def scaled(self, factor: float) -> "TravelTimes":
-        return TravelTimes(self.places, self.hours * factor)
+        return TravelTimes(self.places, self.hours * factor, self.rows)
