@@ -1,0 +1,181 @@
+"""A table: finding its header, and reading its rows as text, numbers and flags."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, Literal
+
+from adapters.tables.cells import as_flag, as_number, as_text, decimal_mark, tidy
+from adapters.tables.checked import Place
+from adapters.tables.sheets import HEADER_WITHIN_ROWS, MAX_ROWS, Cell, Sheet, open_sheets
+from scenarios.errors import FileProblems, InputError, Problem
+
+Kind = Literal["text", "word", "number", "flag"]
+"""A word is one of a few choices, in any letter case."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a table may have."""
+
+    columns: Mapping[str, Kind]
+    aliases: Mapping[str, str | tuple[str, float]] = field(default_factory=dict)
+    """Other headings for a column, with a factor where their unit is another."""
+
+    @cached_property
+    def _headings(self) -> dict[str, tuple[str, float]]:
+        meanings = {name: name for name in self.columns} | dict(self.aliases)
+        return {
+            _plain(heading): (meaning, 1.0) if isinstance(meaning, str) else meaning
+            for heading, meaning in meanings.items()
+        }
+
+    def find(self, heading: Cell) -> tuple[str, float] | None:
+        return self._headings.get(_plain(str(heading)))
+
+
+@dataclass(frozen=True)
+class Row:
+    place: Place
+    cells: dict[str, Any]
+    """By column. Empty cells are left out."""
+    unreadable: frozenset[str] = frozenset()
+    """The columns whose cells are already among the table's problems."""
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Place
+    rows: list[Row]
+    problems: list[Problem]
+    unused: list[str]
+    """The headings that mean nothing here."""
+
+    def has(self, column: str) -> bool:
+        return column in self.header.columns
+
+
+def read_table(path: str | Path, layout: Layout, sheet: str | None = None) -> Table:
+    """Read a CSV or Excel table. A bad cell is listed in the result; an unusable file raises."""
+    with open_sheets(Path(path)) as sheets:
+        named = [one for one in sheets if sheet and _plain(one.name) == _plain(sheet)]
+        source, header_row, lines = _find_header(named or sheets, layout, path)
+        headings = [tidy(str(cell)) for cell in next(lines)]
+        body = list(_body(lines, header_row + 1, headings, source.label))
+    columns = {index: found for index, h in enumerate(headings) if (found := layout.find(h))}
+    titles = {name: headings[index] for index, (name, _) in columns.items()}
+    unused = [h for h in headings if h and not h.startswith("#") and not layout.find(h)]
+    header = Place(source.label, header_row, columns=titles)
+    problems = list(_heading_problems(headings, unused, layout, header))
+
+    numeric = [index for index, (name, _) in columns.items() if layout.columns[name] == "number"]
+    numbers = {cells[index] for _, cells in body for index in numeric if index < len(cells)}
+    mark = decimal_mark((cell for cell in numbers if isinstance(cell, str)), source.separator)
+    rows = []
+    for number, cells in body:
+        place = Place(source.label, number, columns=titles)
+        if source.separator and (mistake := _misaligned(cells, headings, source.separator)):
+            problems.append(place.problem(mistake))
+        values, unreadable = {}, set()
+        for index, (name, factor) in columns.items():
+            cell = cells[index] if index < len(cells) else ""
+            try:
+                value = _meaning(cell, layout.columns[name], mark, source.separator)
+            except ValueError as error:
+                problems.append(place.problem(str(error), name))
+                unreadable.add(name)
+                continue
+            if value is not None:
+                values[name] = value if factor == 1 else float(f"{value * factor:.15g}")
+        rows.append(Row(place, values, frozenset(unreadable)))
+    return Table(header, rows, problems, unused)
+
+
+def _plain(heading: str) -> str:
+    """`P (kW)` and `p_kw` are one heading."""
+    return re.sub(r"[\W_]", "", heading.lower().replace("³", "3"))
+
+
+def _find_header(
+    sheets: Sequence[Sheet], layout: Layout, path: str | Path
+) -> tuple[Sheet, int, Iterator[list[Cell]]]:
+    """The sheet and row with the most known headings, and the rows from that one on."""
+    found = []
+    for sheet in sheets:
+        top = list(islice(sheet.rows, HEADER_WITHIN_ROWS))
+        scores = [len({layout.find(cell) for cell in cells} - {None}) for cells in top]
+        if best := max(scores, default=0):
+            index = scores.index(best)
+            filled = sum(cell != "" for cell in top[index])
+            width = len(top[index]) if sheet.separator else 0
+            rank = (best, bool(sheet.separator) and filled, width)
+            found.append((rank, sheet, index + 1, chain(top[index:], sheet.rows)))
+    if not found:
+        expected = ", ".join(list(layout.columns)[:6])
+        raise FileProblems([Problem(f"no header row with columns such as {expected}", str(path))])
+    rank, sheet, row, lines = max(found, key=lambda entry: entry[0])
+    rivals = [other.name for other_rank, other, *_ in found if other_rank == rank and other.name]
+    if len(rivals) > 1:
+        raise InputError(f"{path}: the table could be any of the sheets {', '.join(rivals)}")
+    return sheet, row, lines
+
+
+def _body(
+    lines: Iterator[list[Cell]], first_row: int, headings: list[str], label: str
+) -> Iterator[tuple[int, list[Cell]]]:
+    """The rows that hold data: not empty, not a `# comment`, and not the header again."""
+    for number, line in enumerate(lines, start=first_row):
+        cells = [tidy(cell) if isinstance(cell, str) else cell for cell in line]
+        filled = any(cell != "" for cell in cells)
+        if number > (MAX_ROWS if filled else 3 * MAX_ROWS):
+            raise InputError(f"{label}: longer than the limit of {MAX_ROWS:,} rows")
+        if filled and cells != headings and not re.match(r"#(\s|$)", str(cells[0])):
+            yield number, cells
+
+
+def _heading_problems(
+    headings: list[str], unused: list[str], layout: Layout, header: Place
+) -> Iterator[Problem]:
+    for name in header.columns:
+        same = [h for h in headings if (found := layout.find(h)) and found[0] == name]
+        if len(same) > 1:
+            yield header.problem(f"the columns {' and '.join(same)} mean the same; keep one")
+    absent = [name for name in layout.columns if name not in header.columns]
+    for heading in unused:
+        words = re.findall(r"[^\W_]+", heading.lower())
+        near = get_close_matches("_".join(words), absent, n=1, cutoff=0.8)
+        with_units = (name for name in absent if "_" in name)
+        near += [name for name in with_units if name.split("_")[:-1] in (words, words[:-1])]
+        if near:
+            advice = f"call it {near[0]} if it is that, or #{heading} to leave it out"
+            yield header.problem(f"unknown column; {advice}", heading)
+
+
+def _misaligned(cells: list[Cell], headings: list[str], separator: str) -> str | None:
+    if any("\n" in str(cell) and str(cell).count(separator) >= len(headings) for cell in cells):
+        return "a quote opens here and takes in the rows below; close it or remove it"
+    width = max(index for index, heading in enumerate(headings) if heading) + 1
+    if any(cell != "" for cell in cells[width:]):
+        hint = "; put quotes around a cell that holds a comma" if separator == "," else ""
+        return f"the row has more cells than the header's {width}{hint}"
+    return None
+
+
+def _meaning(cell: Cell, kind: Kind, mark: str | None, separator: str) -> Any:
+    if kind == "number" and isinstance(cell, float):
+        return cell
+    text = cell if isinstance(cell, str) else f"{cell:.15g}"
+    if not text:
+        return None
+    match kind:
+        case "number":
+            return as_number(text, mark, separator)
+        case "flag":
+            return as_flag(text)
+        case "word":
+            return text.lower()
+    return as_text(text)
