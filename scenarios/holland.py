@@ -1,0 +1,72 @@
+"""The wind field of a moving hurricane, after Holland (1980). Places are complex: x + iy in km."""
+
+from dataclasses import dataclass, replace
+from math import e, exp, radians, sin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.storm import Storm, TrackPoint
+
+AIR_KG_M3 = 1.15
+AMBIENT_HPA = 1013.0
+SURFACE_SHARE = 0.9
+"""Of the gradient wind."""
+EARTH_RAD_S = 7.2921e-5
+
+Floats = NDArray[np.float64]
+Places = NDArray[np.complex128]
+
+
+def vortex(point: TrackPoint, latitude: float) -> tuple[float, float, float]:
+    """The radius of the strongest wind in km, Holland's B, and the pressure drop in Pa."""
+    latitude = abs(latitude)
+    # Where the track has none: the radius of Willoughby (2006), the B of Vickery and Wadhera (2008)
+    radius_km = point.radius_km or 46.4 * exp(-0.0155 * point.max_wind_ms + 0.0169 * latitude)
+    shape_times_drop = (point.max_wind_ms / SURFACE_SHARE) ** 2 * e * AIR_KG_M3
+    if point.pressure_hpa and point.pressure_hpa < AMBIENT_HPA:
+        drop_pa = 100 * (AMBIENT_HPA - point.pressure_hpa)
+        return radius_km, _usual_shape(shape_times_drop / drop_pa), drop_pa
+    shape = _usual_shape(1.881 - 0.00557 * radius_km - 0.01295 * latitude)
+    return radius_km, shape, shape_times_drop / shape
+
+
+def _usual_shape(shape: float) -> float:
+    return min(max(shape, 1.0), 2.5)
+
+
+@dataclass(frozen=True, eq=False)
+class WindField:
+    """A storm at a series of moments."""
+
+    coriolis: float
+    eye: Places
+    radius_km: Floats
+    shape: Floats
+    drop_pa: Floats
+
+    @classmethod
+    def of(cls, storm: Storm, times_h: Floats) -> "WindField":
+        """Between the track's points, all varies linearly. Beyond its ends, it stands still."""
+        known_h = [point.time_h for point in storm.track]
+        eyes = np.array([complex(point.x_km, point.y_km) for point in storm.track])
+        vortices = np.array([vortex(point, storm.latitude) for point in storm.track])
+        return cls(
+            2 * EARTH_RAD_S * sin(radians(abs(storm.latitude))),
+            *(np.interp(times_h, known_h, series) for series in (eyes, *vortices.T)),
+        )
+
+    def strayed(self, shift_km: complex, strength: float) -> "WindField":
+        """The same storm on a parallel track, with its winds about `strength` times as fast."""
+        return replace(self, eye=self.eye + shift_km, drop_pa=self.drop_pa * strength**2)
+
+    def speeds_ms(self, places: Places) -> Floats:
+        """The sustained surface wind, with a row for each moment and a column for each place."""
+        eye, radius_km, shape, drop_pa = (
+            series[:, None] for series in (self.eye, self.radius_km, self.shape, self.drop_pa)
+        )
+        distance_km = np.maximum(np.abs(places - eye), 1e-3)
+        closeness = (radius_km / distance_km) ** shape
+        spin_ms = 1000 * distance_km * self.coriolis / 2
+        cyclostrophic = shape / AIR_KG_M3 * closeness * drop_pa * np.exp(-closeness)
+        return SURFACE_SHARE * (np.sqrt(cyclostrophic + spin_ms**2) - spin_ms)
