@@ -1,0 +1,231 @@
+"""Power and gas, solved to a fixed point: pumps need power, and generators need gas."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from threading import Lock
+
+from adapters.power import AcSolution, PowerFlow
+from scenarios.case import Case
+from scenarios.operating import Injection, OperatingPoint, SystemState
+from twin.physics import limits
+from twin.physics.fuel import clipped_to_flow_limits, fuel_drawn_m3h, has_gas
+from twin.physics.hydraulics import GasState, Hydraulics
+
+_KEPT_VALUES = 1_000_000
+"""About how many numbers each cache holds, so that a large network keeps fewer solutions."""
+_ROUNDS = 50
+_OUTPUT_TOLERANCE_KW = 1e-3
+
+
+@dataclass(frozen=True)
+class _Supply:
+    """What is live and what runs, which follows from connections alone."""
+
+    open_lines: frozenset[str]
+    stopped: frozenset[str]
+    """The pipes and pumps that pass nothing."""
+    storage: Sequence[Injection]
+    generators: Sequence[Injection]
+
+
+class Physics:
+    """The state of a case at any operating point. No answer depends on an earlier one.
+
+    Answers are kept and shared, so their mappings must not be changed.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        size = len(case.grid.buses) + 3 * len(case.grid.lines) + 2 * len(case.gas.nodes)
+        kept = min(max(_KEPT_VALUES // size, 64), 4096)
+        self._power = PowerFlow(case.grid)
+        self._hydraulics = Hydraulics(case.gas, kept)
+        self._trace = lru_cache(kept // 8)(case.grid.trace)
+        self._power_flow = lru_cache(kept)(self._power.solve)
+        self._state = lru_cache(kept)(self._settle)
+        self._lock = Lock()
+
+    def __reduce__(self) -> tuple[type["Physics"], tuple[Case]]:
+        return Physics, (self.case,)
+
+    @property
+    def power_flows(self) -> int:
+        """How many times pandapower has been called on."""
+        return self._power.solves
+
+    @property
+    def pipe_flows(self) -> int:
+        """How many times pandapipes has been called on."""
+        return self._hydraulics.solves
+
+    def solve(self, point: OperatingPoint) -> SystemState:
+        with self._lock:
+            return self._state(point)
+
+    def _settle(self, point: OperatingPoint) -> SystemState:
+        """Take out what has no solution, and what that brings down, until the rest stands."""
+        unsolved: list[tuple[str, ...]] = []
+        lost: dict[str, float | None] = {}
+        starved: set[str] = set()
+        while True:
+            candidates = [each for each in point.generators if each.bus not in starved]
+            supply = self._supply(point, candidates, unsolved)
+            gas, power, generators = self._balance(point, supply)
+            if failed := self._island_sources(supply.generators) - self._island_sources(generators):
+                starved |= failed
+                lost |= gas.lost
+            elif power.unsolved:
+                unsolved += power.unsolved
+            else:
+                break
+        state = self._describe(point, gas, power, _with_slacks(supply.storage, power), generators)
+        violations = limits.violations(self.case, point, state, unsolved, lost | dict(gas.lost))
+        return replace(state, violations=violations)
+
+    def _supply(
+        self,
+        point: OperatingPoint,
+        generators: Sequence[Injection],
+        unsolved: Iterable[tuple[str, ...]],
+    ) -> _Supply:
+        """Grow from the substations and batteries, so that nothing starts on its own output."""
+        grid = self.case.grid
+        cut = {line.name for feeder in unsolved for bus in feeder for line in grid.lines_at[bus]}
+        open_lines = point.open_lines | cut
+        dead = {bus for feeder in unsolved for bus in feeder}
+        live = set(self._trace(grid.source_buses, open_lines))
+
+        def start(sources: Iterable[Injection]) -> list[Injection]:
+            started = []
+            for each in sources:
+                if each.forms_grid and each.bus not in live and each.bus not in dead:
+                    live.update(self._trace((each.bus,), open_lines))
+                    started.append(each)
+            return started
+
+        forming_units = start(point.storage)
+        forming_generators: list[Injection] = []
+        while True:
+            stopped = point.gas_out | {p.name for p in self.case.gas.pumps if p.bus not in live}
+            fed = self._hydraulics.fed(stopped)
+            fuelled = [each for each in generators if has_gas(self.case, each, fed)]
+            if not (started := start(fuelled)):
+                break
+            forming_generators += started
+        return _Supply(
+            open_lines,
+            stopped,
+            _running(point.storage, live, forming_units),
+            _running(fuelled, live, forming_generators),
+        )
+
+    def _balance(
+        self, point: OperatingPoint, supply: _Supply
+    ) -> tuple[GasState, AcSolution, Sequence[Injection]]:
+        """An island's generator burns gas for its load, of which a pump may be a part."""
+        asked = supply.generators
+        islands = tuple(each.bus for each in (*supply.storage, *asked) if each.forms_grid)
+        for _ in range(_ROUNDS):
+            gas, generators = self._burn(point, supply.stopped, asked)
+            if self._island_sources(generators) != self._island_sources(asked):
+                return gas, AcSolution(), generators
+            injected = self._injected_kva(gas, (*supply.storage, *generators))
+            power = self._power_flow(
+                supply.open_lines, islands, point.electric_scale, point.cold_load, injected
+            )
+            if power.unsolved:
+                return gas, power, generators
+            before, asked = asked, _with_slacks(asked, power)
+            changes = (abs(a.p_kw - b.p_kw) for a, b in zip(asked, before, strict=True))
+            if max(changes, default=0.0) < _OUTPUT_TOLERANCE_KW:
+                return gas, power, _with_slacks(generators, power)
+        return gas, power, [each for each in generators if not each.forms_grid]
+
+    def _burn(
+        self, point: OperatingPoint, stopped: frozenset[str], generators: Sequence[Injection]
+    ) -> tuple[GasState, Sequence[Injection]]:
+        """The hydraulics, and the generators as far as they get their gas."""
+        case = self.case
+        shed = tuple((node, -m3h) for node, m3h in self._shed_m3h(point).items())
+        ratios = tuple(
+            (name, min(max(ratio, 1.0), case.gas.pump[name].max_ratio))
+            for name, ratio in point.pump_ratio
+        )
+        for rounds_left in reversed(range(_ROUNDS)):
+            extra_m3h = shed + fuel_drawn_m3h(case, generators)
+            gas = self._hydraulics.solve(stopped, point.gas_scale, extra_m3h, ratios)
+            clipped = clipped_to_flow_limits(case, self._hydraulics.paths, gas, generators)
+            if clipped is None or not rounds_left:
+                break
+            generators = clipped
+        return gas, [each for each in generators if has_gas(case, each, gas.pressure_bar)]
+
+    def _shed_m3h(self, point: OperatingPoint) -> dict[str, float]:
+        nodes = self.case.gas.node
+        return {
+            node: min(m3h, nodes[node].demand_m3h * point.gas_scale)
+            for node, m3h in point.gas_shed_m3h
+            if m3h > 0
+        }
+
+    def _injected_kva(
+        self, gas: GasState, sources: Iterable[Injection]
+    ) -> tuple[tuple[str, complex], ...]:
+        injected = [(s.bus, complex(s.p_kw, s.q_kvar)) for s in sources if not s.forms_grid]
+        for pump in self.case.gas.pumps:
+            p_kw = round(pump.kwh_per_m3 * max(gas.flow_m3h.get(pump.name, 0.0), 0.0), 6)
+            injected.append((pump.bus, -complex(p_kw, p_kw * pump.kvar_per_kw)))
+        return tuple((bus, kva) for bus, kva in injected if kva)
+
+    def _describe(
+        self,
+        point: OperatingPoint,
+        gas: GasState,
+        power: AcSolution,
+        storage: Sequence[Injection],
+        generators: Sequence[Injection],
+    ) -> SystemState:
+        dark = (bus for bus in self.case.grid.buses if bus.name not in power.voltage_pu)
+        unfed = (node for node in self.case.gas.nodes if node.name not in gas.pressure_bar)
+        return SystemState(
+            voltage_pu=power.voltage_pu,
+            line_p_kw=power.line_p_kw,
+            line_q_kvar=power.line_q_kvar,
+            loading_pct=power.loading_pct,
+            losses_kw=power.losses_kw,
+            unserved_kw={bus.name: bus.p_kw * point.electric_scale for bus in dark},
+            pressure_bar=gas.pressure_bar,
+            gas_flow_m3h=dict.fromkeys(self.case.gas.link, 0.0) | dict(gas.flow_m3h),
+            unserved_m3h=self._shed_m3h(point)
+            | {node.name: node.demand_m3h * point.gas_scale for node in unfed},
+            pump_ratio=gas.pump_ratio,
+            storage=tuple(storage),
+            generators=tuple(generators),
+            violations=(),
+        )
+
+    @staticmethod
+    def _island_sources(generators: Iterable[Injection]) -> set[str]:
+        return {each.bus for each in generators if each.forms_grid}
+
+
+def _running(
+    sources: Iterable[Injection], live: Collection[str], forming: Collection[Injection]
+) -> list[Injection]:
+    """Those on live buses. An island's source has no set-point; the others are not slacks."""
+    return [
+        replace(each, p_kw=0.0, q_kvar=0.0) if each in forming else replace(each, forms_grid=False)
+        for each in sources
+        if each.bus in live
+    ]
+
+
+def _with_slacks(sources: Iterable[Injection], power: AcSolution) -> list[Injection]:
+    kva: Mapping[str, complex] = power.slack_kva
+    return [
+        replace(each, p_kw=kva[each.bus].real, q_kvar=kva[each.bus].imag)
+        if each.forms_grid
+        else each
+        for each in sources
+    ]
