@@ -1,0 +1,96 @@
+"""The text of `case.toml`, with a comment on each setting."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from textwrap import wrap
+from typing import Any
+
+import tomlkit
+
+from adapters.case_folder.layout import FLEETS
+
+_HEADING = """\
+# A Stormtwin case. The networks and the demand profile are the CSV tables beside this file.
+# After an edit, `stormtwin check FOLDER` lists whatever is wrong."""
+
+_SECTIONS = {
+    "horizon": "Time 0 is when the storm has passed and restoration starts.",
+    "rules.cold_load": "Load that has been dark for long comes back above normal, then decays.",
+    "origin": "Where on Earth the point (0, 0) lies; x runs east and y north.",
+    "defaults.buses": "For the columns and cells that buses.csv leaves out.",
+    "generators": "At most one on a bus. Without a gas_node, a generator has fuel of its own.",
+    "crews": "With a count, one entry stands for NAME-1, NAME-2 and so on.",
+    "units": "Mobile storage: batteries on trucks, full at the start.",
+    "fragility": "How the lines stand up to the storm.",
+    "storm": "The forecast, in the case's own coordinates.",
+}
+_KEYS = {
+    "switching_delay_h": "no switching takes effect sooner",
+    "rules.repair_h": "for a line that has no repair_h of its own",
+    "gas_repair_h": "for a pipe or pump",
+    "inspection": "true: damage stays hidden until a crew or a patrol sees it",
+    "patrol_slowdown": "how many times slower a patrol is than a plain drive",
+    "storage_moves_again": "true: a unit may be sent on more than once",
+    "peak": "times normal",
+    "after_h": "the shortest outage that causes it",
+    "isolation": 'a fault takes out its "line", or its "section" up to the nearest switches',
+    "native": "physics runs on this file; the tables are its outline",
+    "gas.weight": "loss for each m³ unserved, where a MWh at weight 1 is 1",
+    "pumps.bus": "the pump stops while this bus is dark",
+    "storm_slowdown": "how many times faster the roads are before the storm",
+    "skill": '"line", "gas" or "patrol"',
+    "efficiency": "each way",
+    "max_charge_kw": "above 0, it can recharge from the live grid",
+    "connect_h": "from arrival to first output",
+    "grid_forming": "true: it can energise a dark section alone",
+}
+_EXAMPLES = {
+    "rules": ("cold_load", "{ peak = 1.5, after_h = 2.0, decay_h = 1.0 }"),
+    "crews": ("shift", "{ start_h = 0.0, work_h = 16.0, rest_h = 8.0 }"),
+}
+_LONG_LISTS = ("pumps", "generators", "depots", *FLEETS)
+
+
+def case_file_text(settings: Mapping[str, Any], assumed: Collection[str] = ()) -> str:
+    """`assumed` names the tables and keys to mark, such as `crews` or `defaults.buses.min_pu`."""
+    return "\n".join((_HEADING, *_table("", settings, assumed))) + "\n"
+
+
+def _table(path: str, table: Mapping[str, Any], assumed: Collection[str]) -> Iterator[str]:
+    below = {}
+    for key, value in table.items():
+        name = f"{path}.{key}".removeprefix(".")
+        if (isinstance(value, dict) and key != "shift") or (key in _LONG_LISTS and value):
+            below[name] = value
+        else:
+            yield _setting(name, value, assumed)
+    key, example = _EXAMPLES.get(path, (None, None))
+    if key and key not in table:
+        yield f"# {key} = {example}"
+    for name, value in below.items():
+        comment = [f"# {line}" for line in wrap(_SECTIONS.get(name, ""), 98)]
+        for entry in value if isinstance(value, list) else [value]:
+            if name != "defaults":
+                yield from ("", *comment, f"[[{name}]]" if entry is not value else f"[{name}]")
+            yield from _table(name, entry, assumed)
+            comment = []
+
+
+def _setting(name: str, value: Any, assumed: Collection[str]) -> str:
+    *tables, key = name.split(".")
+    is_assumed = any(re.match(rf"{re.escape(mark)}(\.|$)", name) for mark in assumed)
+    meaning = _KEYS.get(".".join((*tables[-1:], key))) or _KEYS.get(key)
+    comment = "; ".join(filter(None, ("assumed" * (is_assumed and key != "name"), meaning)))
+    first, *rest = f"{key} = {_value(value)}".split("\n")
+    return "\n".join((f"{first}  # {comment}" if comment else first, *rest))
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_value(item)}' for key, item in value.items())} }}"
+    if not isinstance(value, list):
+        return tomlkit.item(value).as_string()
+    items = [_value(item) for item in value]
+    if sum(map(len, items)) < 70:
+        return f"[{', '.join(items)}]"
+    return "\n".join(("[", *(f"    {item}," for item in items), "]"))

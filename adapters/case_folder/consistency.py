@@ -1,0 +1,185 @@
+"""Whether a case's parts fit together."""
+
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from adapters.case_folder.layout import PARTS, Parts, parts_of
+from scenarios import Case
+from scenarios.errors import Problem, unknown
+from scenarios.grid import Grid, Line
+
+_RANGES = {
+    "buses": ("min_pu", "max_pu"),
+    "gas_nodes": ("min_bar", "max_bar"),
+    "generators": ("min_p_kw", "max_p_kw"),
+}
+
+
+class Finding(NamedTuple):
+    part: str
+    item: int
+    field: str | None
+    message: str
+
+
+def case_problems(case: Case) -> list[Problem]:
+    """What does not fit together in a case that came from no folder."""
+    return [Problem(finding.message) for finding in findings(parts_of(case))]
+
+
+def findings(parts: Parts, unread: Container[str] = ()) -> Iterator[Finding]:
+    """All that is wrong, short of what would only follow from another mistake.
+
+    A name that could not be read is empty, and such a number is NaN. Parts in `unread` are
+    incomplete.
+    """
+    yield from _duplicates(parts)
+    yield from _empty_ranges(parts)
+    broken = set()
+    for finding in _bad_references(parts, unread):
+        broken.add(finding.part)
+        if finding.message:
+            yield finding
+
+    def whole(*names: str) -> bool:
+        return not any(name in broken or name in unread for name in names)
+
+    if whole("buses", "lines", "sources"):
+        grid = Grid(
+            buses=tuple(parts["buses"]), lines=tuple(parts["lines"]), sources=(*parts["sources"],)
+        )
+        yield from _loops(grid)
+        yield from _unsupplied_buses(grid)
+    if whole("gas_nodes", "gas_pipes", "pumps", "wells"):
+        yield from _unsupplied_gas(parts)
+
+
+def _duplicates(parts: Parts) -> Iterator[Finding]:
+    shared = {"pumps": "gas_pipes", "units": "crews", "generators": "units"}
+    seen: dict[str, set[str]] = {}
+    for name, part in PARTS.items():
+        taken = seen[name] = seen[shared[name]] if name in shared else set()
+        for index, item in enumerate(parts[name]):
+            key = getattr(item, part.key)
+            if key.strip("-") and key in taken:
+                advice = "; give each a name of its own" if part.key == "name" else ""
+                yield Finding(name, index, part.key, f"{part.noun} {key} is there twice{advice}")
+            taken.add(key)
+    on_bus: Counter[str] = Counter()
+    for index, generator in enumerate(parts["generators"]):
+        on_bus[generator.bus] += 1
+        if generator.bus and on_bus[generator.bus] > 1:
+            message = f"bus {generator.bus} has a generator already; join the two into one"
+            yield Finding("generators", index, "bus", message)
+
+
+def _empty_ranges(parts: Parts) -> Iterator[Finding]:
+    for name, (low, high) in _RANGES.items():
+        ranges = [(getattr(item, low), getattr(item, high)) for item in parts[name]]
+        for least, most in {(least, most): None for least, most in ranges if least > most}:
+            index = ranges.index((least, most))
+            what = f"{PARTS[name].noun} {parts[name][index].name}"
+            if others := ranges.count((least, most)) - 1:
+                what += f" and {others} more"
+            yield Finding(name, index, low, f"{low} {least:g} is above {high} {most:g} at {what}")
+
+
+def _bad_references(parts: Parts, unread: Container[str]) -> Iterator[Finding]:
+    """A reference that could not be read at all has no message, as it is reported already."""
+    for name, part in PARTS.items():
+        for field, target in part.refers.items():
+            known = {item.name for item in parts[target]}
+            for index, item in enumerate(parts[name]):
+                if (wanted := getattr(item, field)) is None or (wanted and wanted in known):
+                    continue
+                news = wanted and target not in unread
+                message = str(unknown(PARTS[target].noun, wanted, sorted(known))) if news else ""
+                yield Finding(name, index, field, message)
+        for index, item in enumerate(parts[name] if part.ends and name != "roads" else ()):
+            start, end = (getattr(item, field) for field in part.ends)
+            if start and start == end:
+                message = f"{part.noun} {item.name} starts and ends at {end}"
+                yield Finding(name, index, part.ends[1], message)
+
+
+def _loops(grid: Grid) -> Iterator[Finding]:
+    """Each normally closed line that closes a loop, or joins two substations."""
+    group = {bus: bus for bus in grid.bus} | dict.fromkeys(grid.source_buses, "") | {"": ""}
+
+    def leader(bus: str) -> str:
+        while group[bus] != bus:
+            group[bus] = bus = group[group[bus]]
+        return bus
+
+    closing: list[tuple[int, Line]] = []
+    corridors = set()
+    for index, line in enumerate(grid.lines):
+        ends = frozenset((line.from_bus, line.to_bus))
+        if line.normally_open or ends in corridors:
+            continue
+        corridors.add(ends)
+        first, second = sorted(map(leader, ends))
+        if first == second:
+            closing.append((index, line))
+        group[second] = first
+    for index, line in closing:
+        yield Finding("lines", index, None, _loop_message(grid, line))
+
+
+def _loop_message(grid: Grid, line: Line) -> str:
+    corridor = (a.name for a in grid.lines_at[line.from_bus] if line.to_bus in _ends(a))
+    feeder = grid.trace([line.from_bus], grid.ties.union(corridor))
+    advice = "the grid must be radial, so mark one of its lines as normally open"
+    if line.to_bus not in feeder:
+        return f"line {line.name} closes a path between two substations; {advice}"
+    buses = [line.to_bus]
+    while step := feeder[buses[-1]]:
+        buses.append(step.other_end(buses[-1]))
+    return f"line {line.name} closes a loop through buses {_some(buses)}; {advice}"
+
+
+def _ends(line: Line) -> tuple[str, str]:
+    return line.from_bus, line.to_bus
+
+
+def _unsupplied_buses(grid: Grid) -> Iterator[Finding]:
+    """One finding for each group of buses that is cut off, unless it is an idle spare."""
+    settled = set(grid.trace(grid.source_buses, grid.ties))
+    for index, bus in enumerate(grid.buses):
+        if bus.name in settled or not grid.sources:
+            continue
+        group = list(grid.trace([bus.name], grid.ties))
+        settled.update(group)
+        if any(grid.bus[name].p_kw > 0 for name in group):
+            what = f"bus {bus.name}" if len(group) == 1 else f"buses {_some(group)}"
+            message = f"no substation reaches {what} over normally closed lines"
+            yield Finding("buses", index, "name", message)
+
+
+def _unsupplied_gas(parts: Parts) -> Iterator[Finding]:
+    onward: dict[str, list[str]] = {node.name: [] for node in parts["gas_nodes"]}
+    for link in (*parts["gas_pipes"], *parts["pumps"]):
+        onward[link.from_node].append(link.to_node)
+    for pipe in parts["gas_pipes"]:
+        onward[pipe.to_node].append(pipe.from_node)
+    frontier = [well.node for well in parts["wells"]]
+    fed = set(frontier)
+    for node in frontier:
+        frontier += [end for end in onward[node] if end not in fed]
+        fed.update(onward[node])
+    burners = {generator.gas_node for generator in parts["generators"]}
+    unfed: dict[int, Any] = {
+        index: node.name
+        for index, node in enumerate(parts["gas_nodes"])
+        if node.name not in fed and (node.demand_m3h > 0 or node.name in burners)
+    }
+    if unfed and frontier:
+        message = f"no well reaches gas node{'s' * (len(unfed) > 1)} {_some(unfed.values())}"
+        yield Finding("gas_nodes", min(unfed), "name", message)
+
+
+def _some(names: Iterable[str], shown: int = 12) -> str:
+    names = list(names)
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more
