@@ -20,7 +20,7 @@ Coordinates = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 def origin_of(x: ArrayLike, y: ArrayLike, crs: str = WGS84) -> Origin:
     """The middle of these points. In any system, x is easting or longitude."""
-    longitude, latitude = _to_degrees(x, y, crs)
+    longitude, latitude = to_degrees(x, y, crs)
     first = longitude.flat[0]
     east = (longitude - first + 180) % 360 - 180  # unbroken across the date line
     middle = (first + (east.min() + east.max()) / 2 + 180) % 360 - 180
@@ -32,7 +32,7 @@ def origin_of(x: ArrayLike, y: ArrayLike, crs: str = WGS84) -> Origin:
 
 def to_local(x: ArrayLike, y: ArrayLike, origin: Origin, crs: str = WGS84) -> Coordinates:
     """Points of any system as km east and north of the origin."""
-    return _arrays(*_plane(origin)(*_to_degrees(x, y, crs)))
+    return _arrays(*_plane(origin)(*to_degrees(x, y, crs)))
 
 
 def from_local(x_km: ArrayLike, y_km: ArrayLike, origin: Origin, crs: str = WGS84) -> Coordinates:
@@ -54,7 +54,8 @@ def parse_position(text: str) -> Origin:
     return Origin(latitude=latitude, longitude=longitude)
 
 
-def _to_degrees(x: ArrayLike, y: ArrayLike, crs: str) -> Coordinates:
+def to_degrees(x: ArrayLike, y: ArrayLike, crs: str) -> Coordinates:
+    """Points of any system as WGS 84 longitudes and latitudes."""
     x, y = _arrays(x, y)
     longitude, latitude = _arrays(*_to_wgs84(crs).transform(x, y))
     on_earth = (np.abs(longitude) <= 180) & (np.abs(latitude) <= 90)

@@ -32,7 +32,7 @@ class Passage:
         distance_km = np.abs(eye - middle(grid))
         closest = int(distance_km.argmin())
         heading = eye[min(closest + 1, len(eye) - 1)] - eye[max(closest - 1, 0)]
-        self._across = 1j * heading / abs(heading) if heading else 1.0
+        self.across = 1j * heading / abs(heading) if heading else 1.0
         self.closest_km = float(distance_km[closest])
         self.closest_h = float(times_h[closest])
         """On the track's own clock."""
@@ -68,5 +68,5 @@ class Passage:
     def draw_error(self, random: np.random.Generator) -> tuple[complex, float]:
         """How far one outcome strays from the forecast: a shift in km, and a strength."""
         across, stronger = np.clip(random.standard_normal(2), -_MAX_ERRORS, _MAX_ERRORS)
-        shift_km = self._across * across * self.storm.track_error_km
+        shift_km = self.across * across * self.storm.track_error_km
         return complex(shift_km), max(1 + float(stronger) * self.storm.wind_error, 0.0)

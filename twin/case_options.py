@@ -24,11 +24,36 @@ def open_case(
     """Load a built-in case or a folder, and apply the options. `Case.notes` says what was done."""
     if not isinstance(case, Case):
         case = load_case(case)
+    if storm_name is not None and storm is None:
+        raise InputError("--storm-name chooses a storm from a file; give the file with --storm")
+    if at is not None or roads is not None or storm is not None:
+        case = _on_the_map(case, at, roads, storm, storm_name)
     if storage is not None:
         case = with_storage(case, storage)
     if crews is not None:
         case = with_line_crews(case, crews)
     return case
+
+
+def _on_the_map(
+    case: Case,
+    at: str | tuple[float, float] | None,
+    roads: str | Path | None,
+    storm: str | Path | None,
+    storm_name: str | None,
+) -> Case:
+    # Most runs need no projections or map readers, which are slow to import.
+    from adapters.geography import parse_position
+    from adapters.roads.overlay import lay_over_roads
+    from adapters.storm_tracks import read_track
+    from twin.case_storm import placed_at, with_track
+
+    track = None if storm is None else read_track(storm, storm_name)  # fail before any download
+    if at is not None:
+        case = placed_at(case, parse_position(at if isinstance(at, str) else f"{at[0]},{at[1]}"))
+    if roads is not None:
+        case = lay_over_roads(case, roads)
+    return with_track(case, track) if track else case
 
 
 def with_storage(case: Case, wanted: int) -> Case:

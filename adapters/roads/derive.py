@@ -16,7 +16,7 @@ DERIVED_ROADS = (
 
 
 def roads_along_lines(grid: Grid, depots: Sequence[Depot] = ()) -> RoadNetwork:
-    """A two-way road beside each line, and straight ones that join the depots and separate parts."""
+    """A two-way road beside each line, and straight ones to the depots and between parts."""
     sites = {site.name: site for site in (*depots, *grid.buses)}
     graph = nx.Graph()
     graph.add_nodes_from(sites)
