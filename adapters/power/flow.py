@@ -13,7 +13,8 @@ from pandapower.pypower.makeSbus import makeSbus
 from pandapower.pypower.makeYbus import makeYbus
 from scipy.sparse.csgraph import connected_components
 
-from adapters.power.matrices import KVA_PER_PU, Matrices, grid_matrices
+from adapters.power.matrices import Matrices, grid_matrices
+from adapters.power.native import KVA_PER_PU, Native
 from adapters.power.newton import Equations
 from scenarios.grid import Grid
 
@@ -59,7 +60,8 @@ class _Circuit:
         )
         self.stub_pu = np.zeros(len(grid.buses), dtype=complex)
         for name, (row, admittance_pu) in matrices.stubs.items():
-            self.stub_pu[row] += admittance_pu * (name in open_lines and self.live_buses[row])
+            if self.live_buses[row] and (name in open_lines or name not in grid.line):
+                self.stub_pu[row] += admittance_pu
 
         bus, self.branch = matrices.bus.copy(), matrices.branch.copy()
         bus[:, GS] += self.stub_pu.real
@@ -87,8 +89,9 @@ class _Circuit:
 class PowerFlow:
     """No answer depends on an earlier one."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._matrices = matrices = grid_matrices(grid)
+    def __init__(self, grid: Grid, native: Native | None = None) -> None:
+        """`native` saves reading the grid's `native_json` again."""
+        self._matrices = matrices = grid_matrices(grid, native)
         self._buses, self._lines = list(grid.bus), list(grid.line)
         self._row_of = row_of = {bus: row for row, bus in enumerate(self._buses)}
         self._demand_kva = np.array([complex(bus.p_kw, bus.q_kvar) for bus in grid.buses])
@@ -134,7 +137,8 @@ class PowerFlow:
         to_current = circuit.to_admittance @ voltage
         from_kva = voltage[self._ends[0]] * from_current.conj() * KVA_PER_PU
         to_kva = voltage[self._ends[1]] * to_current.conj() * KVA_PER_PU
-        current_kva = np.maximum(abs(from_current), abs(to_current)) * KVA_PER_PU
+        referred = abs(from_current) * self._matrices.rated_ratio
+        current_kva = np.maximum(referred, abs(to_current)) * KVA_PER_PU
         stub_losses_kw = abs(voltage) ** 2 @ circuit.stub_pu.real * KVA_PER_PU
         given_pu = makeSbus(1.0, bus, self._matrices.gen, vm=abs(voltage))
         slack_kva = (voltage * (circuit.admittance @ voltage).conj() - given_pu) * KVA_PER_PU

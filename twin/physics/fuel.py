@@ -66,7 +66,7 @@ def _downstream(paths: GasPaths, gas: GasState, start: Pipe | Pump) -> Mapping[s
 def _share_cut(
     case: Case, generators: Sequence[Injection], excess_m3h: float
 ) -> dict[str, Injection | None]:
-    """All give up the same share of their output above the least; if that is too little, one stops."""
+    """Each gives up the same share of what it can; if that is too little, the last one stops."""
     plants = [case.generator_at[each.bus] for each in generators]
     spare_kw = [
         max(each.p_kw - p.min_p_kw, 0.0) for each, p in zip(generators, plants, strict=True)
