@@ -37,7 +37,7 @@ _NUMBER = {
 
 def tidy(cell: str) -> str:
     """A cell without its stray and invisible spaces."""
-    if not cell.isascii():
+    if not cell.isascii() and not cell.startswith("'"):
         cell = re.sub("[\u200b\ufeff]", "", re.sub("[\xa0\u202f\u2009]", " ", cell))
         cell = unicodedata.normalize("NFC", cell)
     return cell.strip()
@@ -64,44 +64,43 @@ def as_flag(cell: str) -> bool | None:
     return _FLAGS[cell.lower()]
 
 
-def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
-    """The decimal mark that a table's numbers prove, or else that its separator implies."""
-    proven = set()
-    for cell in cells:
-        marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(cell)]
-        if len(marks) == 1:
-            proven.add(marks[0])
-    if proven:
-        return proven.pop() if len(proven) == 1 else None
-    return {";": ","}.get(separator)
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that a table's numbers prove, as `0,5` does and `1,234` does not."""
+    readings = ([m for m, number in _NUMBER.items() if number.fullmatch(cell)] for cell in cells)
+    return {marks[0] for marks in readings if len(marks) == 1}
 
 
-def as_number(cell: str, mark: str | None, separator: str) -> float | None:
+def as_number(cell: str, marks: set[str], separator: str) -> float | None:
     """The number in a cell, or None for a sign of no value, such as `n/a`."""
     if cell.lower() in _NOTHING:
         return None
     text = re.sub("^[−–]", "-", cell).removeprefix("'").removesuffix("%").strip()
     if unclear := _TWO_READINGS.fullmatch(text):
-        mark = mark or ("." if unclear[1] == "." and separator != ";" else None)
-        if mark is None:
+        marks = marks or {"," if separator == ";" else "."} & {unclear[1]}
+        if len(marks) != 1:
             small, large = text.replace(",", "."), text.replace(unclear[1], "")
             raise ValueError(f"'{cell}' could be {small} or {large}; write {text}0 or {large}")
+        (mark,) = marks
     else:
-        mark = next((mark for mark, number in _NUMBER.items() if number.fullmatch(text)), None)
+        mark = next((mark for mark, number in _NUMBER.items() if number.fullmatch(text)), "")
     try:
         number = float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", ".") if mark else "")
     except ValueError:
-        hint = "; a spreadsheet may have turned it into a date" if undo_date(cell) else ""
-        hint = "; give hours, such as 1.5" if re.search(r"\d:\d\d", cell) else hint
-        raise ValueError(f"should be a number, not '{cell[:60]}'{hint}") from None
+        raise ValueError(f"should be a number, not '{cell[:60]}'{_number_hint(cell)}") from None
     if not isfinite(number):
         raise ValueError(f"'{cell[:60]}' is too large")
     return number / 100 if cell.endswith("%") else number
 
 
+def _number_hint(cell: str) -> str:
+    if undo_date(cell):
+        return "; a spreadsheet may have turned it into a date"
+    return "; give hours, such as 1.5" if re.search(r"\d:\d\d", cell) else ""
+
+
 def undo_date(cell: str) -> list[str]:
     """What may have been typed, such as `11-12`, where a spreadsheet shows a date."""
-    cell = re.sub(r"[ T]0?0:00(:00)?$", "", cell.lower(), flags=re.IGNORECASE)
+    cell = re.sub(r"[ T]0?0:00(:00)?$", "", cell).lower()
     if short := re.fullmatch(r"(?:(\d\d?)[-. ]+)?([^\W\d]{3,4})\.?(?:[- ]+(\d\d|\d{4}))?", cell):
         month, number = _MONTH.get(short[2][:3]), short[1] or short[3]
         return [f"{month}-{int(number) % 100}"] if month and number else []

@@ -9,13 +9,15 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Literal
 
-from adapters.tables.cells import as_flag, as_number, as_text, decimal_mark, tidy
+from adapters.tables.cells import as_flag, as_number, as_text, decimal_marks, tidy
 from adapters.tables.checked import Place
 from adapters.tables.sheets import HEADER_WITHIN_ROWS, MAX_ROWS, Cell, Sheet, open_sheets
 from scenarios.errors import FileProblems, InputError, Problem
 
 Kind = Literal["text", "word", "number", "flag"]
 """A word is one of a few choices, in any letter case."""
+Columns = dict[int, tuple[str, float]]
+"""By position, each known column's name and the factor that converts its unit."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,9 @@ class Layout:
 @dataclass(frozen=True)
 class Row:
     place: Place
-    cells: dict[str, Any]
+    cells: dict[str, Any] = field(default_factory=dict)
     """By column. Empty cells are left out."""
-    unreadable: frozenset[str] = frozenset()
+    unreadable: set[str] = field(default_factory=set)
     """The columns whose cells are already among the table's problems."""
 
 
@@ -66,33 +68,41 @@ def read_table(path: str | Path, layout: Layout, sheet: str | None = None) -> Ta
         source, header_row, lines = _find_header(named or sheets, layout, path)
         headings = [tidy(str(cell)) for cell in next(lines)]
         body = list(_body(lines, header_row + 1, headings, source.label))
-    columns = {index: found for index, h in enumerate(headings) if (found := layout.find(h))}
+    columns = _columns(headings, layout)
     titles = {name: headings[index] for index, (name, _) in columns.items()}
-    unused = [h for h in headings if h and not h.startswith("#") and not layout.find(h)]
-    header = Place(source.label, header_row, columns=titles)
-    problems = list(_heading_problems(headings, unused, layout, header))
+    unused = [h for index, h in enumerate(headings) if index not in columns and h[:1] not in "#"]
+    table = Table(Place(source.label, header_row, columns=titles), [], [], unused)
+    table.problems.extend(_heading_problems(table, headings, columns, layout))
 
     numeric = [index for index, (name, _) in columns.items() if layout.columns[name] == "number"]
-    numbers = {cells[index] for _, cells in body for index in numeric if index < len(cells)}
-    mark = decimal_mark((cell for cell in numbers if isinstance(cell, str)), source.separator)
-    rows = []
+    numbers = {cells[index] for _, cells in body for index in numeric}
+    marks = decimal_marks(cell for cell in numbers if isinstance(cell, str))
     for number, cells in body:
-        place = Place(source.label, number, columns=titles)
+        row = Row(Place(source.label, number, columns=titles))
         if source.separator and (mistake := _misaligned(cells, headings, source.separator)):
-            problems.append(place.problem(mistake))
-        values, unreadable = {}, set()
+            table.problems.append(row.place.problem(mistake))
         for index, (name, factor) in columns.items():
-            cell = cells[index] if index < len(cells) else ""
             try:
-                value = _meaning(cell, layout.columns[name], mark, source.separator)
+                value = _meaning(cells[index], layout.columns[name], marks, source.separator)
             except ValueError as error:
-                problems.append(place.problem(str(error), name))
-                unreadable.add(name)
+                table.problems.append(row.place.problem(str(error), name))
+                row.unreadable.add(name)
                 continue
             if value is not None:
-                values[name] = value if factor == 1 else float(f"{value * factor:.15g}")
-        rows.append(Row(place, values, frozenset(unreadable)))
-    return Table(header, rows, problems, unused)
+                row.cells[name] = value if factor == 1 else float(f"{value * factor:.15g}")
+        table.rows.append(row)
+    return table
+
+
+def _columns(headings: list[str], layout: Layout) -> Columns:
+    """Beside a column such as `bus` or `line`, one called `name` is only a label."""
+    found = {index: column for index, h in enumerate(headings) if (column := layout.find(h))}
+    others = [column for index, column in found.items() if _plain(headings[index]) != "name"]
+    return {
+        index: column
+        for index, column in found.items()
+        if _plain(headings[index]) != "name" or column not in others
+    }
 
 
 def _plain(heading: str) -> str:
@@ -130,6 +140,7 @@ def _body(
     """The rows that hold data: not empty, not a `# comment`, and not the header again."""
     for number, line in enumerate(lines, start=first_row):
         cells = [tidy(cell) if isinstance(cell, str) else cell for cell in line]
+        cells += [""] * (len(headings) - len(cells))
         filled = any(cell != "" for cell in cells)
         if number > (MAX_ROWS if filled else 3 * MAX_ROWS):
             raise InputError(f"{label}: longer than the limit of {MAX_ROWS:,} rows")
@@ -138,14 +149,15 @@ def _body(
 
 
 def _heading_problems(
-    headings: list[str], unused: list[str], layout: Layout, header: Place
+    table: Table, headings: list[str], columns: Columns, layout: Layout
 ) -> Iterator[Problem]:
+    header = table.header
     for name in header.columns:
-        same = [h for h in headings if (found := layout.find(h)) and found[0] == name]
+        same = [headings[index] for index, (meaning, _) in columns.items() if meaning == name]
         if len(same) > 1:
             yield header.problem(f"the columns {' and '.join(same)} mean the same; keep one")
     absent = [name for name in layout.columns if name not in header.columns]
-    for heading in unused:
+    for heading in table.unused:
         words = re.findall(r"[^\W_]+", heading.lower())
         near = get_close_matches("_".join(words), absent, n=1, cutoff=0.8)
         with_units = (name for name in absent if "_" in name)
@@ -165,7 +177,7 @@ def _misaligned(cells: list[Cell], headings: list[str], separator: str) -> str |
     return None
 
 
-def _meaning(cell: Cell, kind: Kind, mark: str | None, separator: str) -> Any:
+def _meaning(cell: Cell, kind: Kind, marks: set[str], separator: str) -> Any:
     if kind == "number" and isinstance(cell, float):
         return cell
     text = cell if isinstance(cell, str) else f"{cell:.15g}"
@@ -173,7 +185,7 @@ def _meaning(cell: Cell, kind: Kind, mark: str | None, separator: str) -> Any:
         return None
     match kind:
         case "number":
-            return as_number(text, mark, separator)
+            return as_number(text, marks, separator)
         case "flag":
             return as_flag(text)
         case "word":

@@ -1,0 +1,131 @@
+"""A network from a user's own tables, before there is a case file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapters.case_folder.layout import TABLES
+from adapters.case_folder.reader import Reader
+from adapters.tables import Place, sheet_names
+from scenarios import InputError
+from scenarios.case import Origin
+from scenarios.errors import Problem
+from scenarios.gas import GasNetwork
+from scenarios.grid import Bus, Grid
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+NO_BUS = "?"
+"""The bus of a pump whose table names none."""
+
+
+@dataclass(frozen=True)
+class FromTables:
+    network: Any
+    positions: dict[str, complex]
+    """In km, for the buses or nodes whose rows give them."""
+    origin: Origin | None
+    """Where (0, 0) is, if the positions were latitudes and longitudes."""
+    assumed: dict[str, str]
+    """By the case file's key, a sentence on what the tables lack."""
+    notes: tuple[str, ...]
+
+
+def read_grid_tables(source: Path, base_kv: float | None = None) -> FromTables:
+    """`source` is a workbook or folder with `buses` and `lines`, or one of those two files."""
+    reader = Reader()
+    if base_kv is not None:
+        reader.set_defaults("buses", {"base_kv": base_kv}, Place("--base-kv"))
+    for name in ("buses", "lines"):
+        reader.read_part(name, _table_file(source, name))
+    buses, assumed = reader.parts["buses"], {}
+    if buses and not reader.parts["sources"]:
+        reader.add("sources", {"bus": buses[0].name or NO_BUS}, Place())
+        assumed["grid.sources"] = (
+            f"The substation is the first bus, {buses[0].name}, at 1 p.u. A column source_pu "
+            "would name others."
+        )
+    for column in ("min_pu", "max_pu"):
+        if buses and not reader.tables["buses"].has(column):
+            side, limit = ("lower", Bus.min_pu) if column == "min_pu" else ("upper", Bus.max_pu)
+            assumed[f"defaults.buses.{column}"] = f"The {side} voltage limit is {limit:g} p.u."
+    reader.problems = [_with_option(problem) for problem in reader.problems]
+    _finish(reader, "buses", "lines")
+    lines, sources = reader.parts["lines"], reader.parts["sources"]
+    grid = Grid(buses=tuple(buses), lines=tuple(lines), sources=tuple(sources))
+    return FromTables(grid, _positions(reader, "buses"), reader.origin, assumed, (*reader.notes(),))
+
+
+def read_gas_tables(source: Path, grid: Grid) -> FromTables:
+    """The same for `gas_nodes` and `gas_pipes`."""
+    reader = Reader()
+    reader.parts["buses"] = [*grid.buses, Bus(name=NO_BUS, base_kv=1.0)]
+    reader.read_part("gas_nodes", _table_file(source, "gas_nodes"))
+    reader.read_gas_links(
+        _table_file(source, "gas_pipes"), lambda row, place: ({"bus": NO_BUS} | row, place)
+    )
+    nodes, assumed = reader.parts["gas_nodes"], {}
+    if nodes and not reader.parts["wells"] and not reader.problems:
+        reader.add("wells", {"node": nodes[0].name, "pressure_bar": nodes[0].max_bar}, Place())
+        assumed["gas.wells"] = (
+            f"The well is the first gas node, {nodes[0].name}, at its highest pressure. A column "
+            "well_bar would name others."
+        )
+    _finish(reader, "gas_nodes", "gas_pipes")
+    gas = GasNetwork(
+        nodes=tuple(nodes),
+        pipes=tuple(reader.parts["gas_pipes"]),
+        pumps=tuple(reader.parts["pumps"]),
+        wells=tuple(reader.parts["wells"]),
+    )
+    positions = _positions(reader, "gas_nodes")
+    return FromTables(gas, positions, reader.origin, assumed, (*reader.notes(),))
+
+
+def _table_file(source: Path, name: str) -> Path:
+    """A workbook that holds several tables, or else the file that is named after this one."""
+    if source.is_file() and len(sheet_names(source)) > 1 and source.stem.lower() not in TABLES:
+        return source
+    if not source.exists():
+        raise InputError(f"{source}: no such file")
+    folder = source if source.is_dir() else source.parent
+    # Beside `north_buses.csv`, the lines are in `north_lines.csv`.
+    stem = source.stem.lower()
+    prefix = next((stem.removesuffix(one) for one in TABLES if stem.endswith(one)), "")
+    wanted = name if source.is_dir() else prefix + name
+    found = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.stem.lower() == wanted and path.suffix.lower() in TABLE_SUFFIXES
+    ]
+    if len(found) > 1 and source.is_file():
+        found = [path for path in found if path.suffix == source.suffix] or found
+    if len(found) > 1:
+        raise InputError(f"the {name} could be in {' or '.join(map(str, found))}; keep one")
+    if not found:
+        raise InputError(
+            f"{source}: the table of {name} is missing; give it as {folder / wanted}.csv, or as "
+            f"a sheet called {name} in one workbook with the other table"
+        )
+    return found[0]
+
+
+def _with_option(problem: Problem) -> Problem:
+    if problem.field == "base_kv" and "missing" in problem.message:
+        message = f"{problem.message}; add it, or give the nominal voltage with --base-kv"
+        return Problem(message, problem.file, problem.row, problem.field)
+    return problem
+
+
+def _finish(reader: Reader, *names: str) -> None:
+    for name in names:
+        if name in reader.tables and not reader.tables[name].rows:
+            reader.problems.append(reader.tables[name].header.problem("the table has no rows"))
+            reader.unread.add(name)
+    reader.check()
+
+
+def _positions(reader: Reader, name: str) -> dict[str, complex]:
+    rows = (row.cells for row in reader.tables[name].rows)
+    return {
+        row["name"]: complex(row["x_km"], row["y_km"]) for row in rows if {"x_km", "y_km"} <= {*row}
+    }
