@@ -10,12 +10,20 @@ from typing import Any
 from scenarios import InputError
 
 
-def claim_folder(folder: Path, overwrite: bool = False) -> Path:
-    """Make the folder. One that holds anything is refused, unless overwriting was asked for."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a folder")
+def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
+    """Refuse a folder that holds anything, unless overwriting was asked for."""
+    if folder is None:
+        return
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, not a folder")
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
         raise InputError(f"{folder} is not empty; choose another --out, or add --overwrite")
+
+
+def claim_folder(folder: Path, overwrite: bool = False) -> Path:
+    """Make the folder, if it is free."""
+    check_folder_is_free(folder, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 

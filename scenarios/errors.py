@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from pydantic import ValidationError
+
 
 class InputError(ValueError):
     """Something a user gave cannot be used; the message names the cause."""
@@ -40,3 +42,20 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     near = get_close_matches(str(name), list(known), n=3)
     hint = f" (nearest: {', '.join(near)})" if near else ""
     return InputError(f"unknown {what} '{name}'{hint}")
+
+
+def field_path(location: Iterable[str | int]) -> str:
+    """A field's place in a document, such as `steps[3].storage[0].p_kw`."""
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
+    return "".join(parts).removeprefix(".")
+
+
+def invalid_fields(error: ValidationError, file: str | None = None) -> list[Problem]:
+    return [
+        Problem(item["msg"].removeprefix("Value error, "), file, field=field_path(item["loc"]))
+        for item in error.errors()
+    ]
+
+
+def describe_invalid(error: ValidationError) -> str:
+    return "; ".join(map(str, invalid_fields(error)))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from scenarios.values import Message, value
+from scenarios.values import Message, NameSet, value
 
 VOLTAGE_TOLERANCE_PU = 1e-4
 PRESSURE_TOLERANCE_BAR = 1e-3
@@ -29,7 +29,6 @@ ViolationKind = Literal[
     "not_arrived",
     "not_switchable",
     "switching_delay",
-    "tagged",
     "link_lost",
     "bus_taken",
     "fleet",
@@ -66,7 +65,7 @@ class Injection:
 class OperatingPoint:
     """All that physics needs. It is hashable, so that a solution can be kept."""
 
-    open_lines: frozenset[str]
+    open_lines: NameSet
     """Every line that does not conduct."""
     electric_scale: float = 1.0
     gas_scale: float = 1.0
@@ -74,7 +73,7 @@ class OperatingPoint:
     """Further factors on load, by bus."""
     storage: tuple[Injection, ...] = ()
     generators: tuple[Injection, ...] = ()
-    gas_out: frozenset[str] = frozenset()
+    gas_out: NameSet = frozenset()
     """Broken pipes and pumps."""
     gas_shed_m3h: tuple[tuple[str, float], ...] = ()
     pump_ratio: tuple[tuple[str, float], ...] = ()

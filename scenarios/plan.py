@@ -61,10 +61,11 @@ class PlanStep(Message):
         return lines.difference(self.closed).union(self.opened)
 
 
-class Drive(Message):
-    origin: str = Field(alias="from")
-    to: str
-    hours: NonNegative
+class Arrival(Message):
+    vehicle: Name
+    at: Name
+    """A crew's fault, or a unit's bus."""
+    time_h: NonNegative
 
 
 class Conditions(Message):
@@ -76,8 +77,12 @@ class Conditions(Message):
     """The number of storage units."""
     crews: Annotated[int, Field(ge=0)] | None = None
     """The number of line crews."""
-    drives: tuple[Drive, ...] = ()
-    """Driving times between places, where the roads were not the case's."""
+    damage_known: bool = False
+    """All damage was known at time 0, though the case has it found by patrols."""
+    arrivals: tuple[Arrival, ...] = ()
+    """When crews and trucks really arrived, where the case's roads cannot tell."""
+    patrolled_h: dict[str, NonNegative] = Field(default_factory=dict)
+    """By line, when a crew saw it."""
 
 
 class Plan(Message):

@@ -7,6 +7,7 @@ from typing import Literal
 from scenarios.case import GAS_PREFIX, Case
 from scenarios.damage import Fault
 from scenarios.errors import InputError
+from scenarios.operating import Injection
 from scenarios.roads import TravelTimes, bus_place, depot_place, gas_place
 from scenarios.strategy import Strategy
 from scenarios.values import value
@@ -84,7 +85,9 @@ class Situation:
     faults: tuple[str, ...] = ()
     """All of the damage known so far, mended or not; the plan records it."""
     staged: tuple[str, ...] = ()
-    """Where units were staged, in the order of the case's units; the plan records it."""
+    """Where units were staged; the plan records it."""
+    held: tuple[Injection, ...] = ()
+    """Units and generators at an operator's set-point, which a plan must work around."""
 
 
 def repair_job(case: Case, fault: str, work_h: float | None = None) -> Job:
@@ -147,7 +150,7 @@ def after_storm(
             place=bus_place(bus),
             bus=bus,
             energy_kwh=unit.energy_kwh,
-            may_move=strategy.moves_staged,
+            may_move=strategy.moves_staged or case.rules.storage_moves_again,
         )
         for unit, bus in zip(case.units, buses, strict=False)
     ]

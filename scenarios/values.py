@@ -44,6 +44,8 @@ Name = Annotated[
     str, Field(min_length=1), BeforeValidator(_name_from_json, json_schema_input_type=int | str)
 ]
 BusName = Annotated[Name, PlainSerializer(name_to_json, when_used="json")]
+NameSet = Annotated[frozenset[str], PlainSerializer(sorted, list[str], when_used="json")]
+"""Written in order, so that the same run gives the same bytes."""
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(gt=0, le=1)]

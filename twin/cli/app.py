@@ -4,6 +4,10 @@ import sys
 
 import typer
 
+from twin.cli.restore import restore
+from twin.cli.run import run
+from twin.cli.validate import validate
+
 app = typer.Typer(
     name="stormtwin",
     help="A digital twin for storm restoration of coupled electric and gas distribution systems.",
@@ -15,9 +19,9 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _commands() -> None:
-    pass
+app.command()(run)
+app.command()(restore)
+app.command()(validate)
 
 
 def main() -> None:

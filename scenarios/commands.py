@@ -1,0 +1,167 @@
+"""The one way in: what the optimiser, a plan file, a SCADA client or a trainee can ask for."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
+
+from scenarios.errors import InputError, describe_invalid
+from scenarios.plan import Plan
+from scenarios.values import BusName, Message, Name, NonNegative, Positive
+
+
+class Close(Message):
+    """Close a tie, a switch or a repaired line."""
+
+    op: Literal["close"] = "close"
+    line: Name
+
+
+class Open(Message):
+    """Open a tie, a switch or a repaired line."""
+
+    op: Literal["open"] = "open"
+    line: Name
+
+
+class SendCrew(Message):
+    """Replace a crew's route. It first finishes the job that it has begun."""
+
+    op: Literal["send_crew"] = "send_crew"
+    crew: Name
+    route: tuple[Name, ...]
+    """Faults and patrols, in visiting order."""
+    depart_h: dict[str, NonNegative] = Field(default_factory=dict)
+    """By job, the earliest time to set out for it."""
+
+
+class SendStorage(Message):
+    """Drive a unit to a bus and connect it. Before the storm, this stages it."""
+
+    op: Literal["send_storage"] = "send_storage"
+    unit: Name
+    bus: BusName
+    depart_h: NonNegative | None = None
+    """By default at once."""
+
+
+class SetOutput(Message):
+    """Set the output of one unit or one generator."""
+
+    op: Literal["set_output"] = "set_output"
+    unit: Name | None = None
+    generator: BusName | None = None
+    """Its name or its bus."""
+    bus: BusName | None = None
+    """Refuse unless the unit is connected here."""
+    p_kw: float = 0.0
+    """Negative to charge a unit."""
+    q_kvar: float = 0.0
+    on: bool = True
+    forms_grid: bool = False
+    """Energise the dark section around it as an island. The load then decides the output."""
+
+    @model_validator(mode="after")
+    def _names_one(self) -> Self:
+        if (self.unit is None) == (self.generator is None):
+            raise ValueError("give either unit or generator")
+        return self
+
+
+class ShedGas(Message):
+    """Curtail a gas node's demand; 0 serves it all again."""
+
+    op: Literal["shed_gas"] = "shed_gas"
+    node: BusName
+    m3h: NonNegative
+
+
+class SetPump(Message):
+    """Fix a pump's pressure ratio. With none, it holds the lowest that keeps the limits."""
+
+    op: Literal["set_pump"] = "set_pump"
+    pump: Name
+    ratio: Positive | None = None
+
+
+class HandBack(Message):
+    """Let the optimiser again move a switch, crew, unit or generator that an operator took over."""
+
+    op: Literal["hand_back"] = "hand_back"
+    name: Name
+
+
+class InjectFault(Message):
+    """Break a line, or a `gas:` pipe or pump."""
+
+    op: Literal["inject_fault"] = "inject_fault"
+    fault: Name
+    repair_h: Positive | None = None
+
+
+class CloseRoad(Message):
+    op: Literal["close_road"] = "close_road"
+    road: Name
+    for_h: Positive | None = None
+    """By default for good."""
+
+
+class TripPump(Message):
+    """Stop a pump. It needs no crew, and starts again by itself."""
+
+    op: Literal["trip_pump"] = "trip_pump"
+    pump: Name
+    for_h: Positive = 1.0
+
+
+class CutLink(Message):
+    """Silence a bus's remote terminal."""
+
+    op: Literal["cut_link"] = "cut_link"
+    bus: BusName
+    for_h: Positive | None = None
+    """By default for good."""
+
+
+class AnnouncePlan(Message):
+    """Put on record the plan that a controller follows from now on."""
+
+    op: Literal["announce_plan"] = "announce_plan"
+    plan: Plan
+    reason: str
+    weighted_loss: float | None = None
+    lower_bound: float | None = None
+    verified: bool = False
+
+
+Command = Close | Open | SendCrew | SendStorage | SetOutput | ShedGas | SetPump | HandBack
+"""What an operator may do."""
+Incident = InjectFault | CloseRoad | TripPump | CutLink
+"""What only an instructor may do."""
+
+
+class Order(Message):
+    """A command as it was given. A run is its case, its set-up and its orders."""
+
+    time_h: float
+    by: str
+    planned: bool = False
+    """From a plan or a controller: it waits for the switching delay; a refusal is a violation."""
+    command: Annotated[Command | Incident | AnnouncePlan, Field(discriminator="op")]
+
+
+_COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="op")])
+_INCIDENT: TypeAdapter[Incident] = TypeAdapter(Annotated[Incident, Field(discriminator="op")])
+
+
+def parse_command(data: Any) -> Command:
+    try:
+        return _COMMAND.validate_python(data)
+    except ValidationError as error:
+        raise InputError(describe_invalid(error)) from None
+
+
+def parse_incident(data: Any) -> Incident:
+    try:
+        return _INCIDENT.validate_python(data)
+    except ValidationError as error:
+        raise InputError(describe_invalid(error)) from None

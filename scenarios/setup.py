@@ -1,0 +1,27 @@
+"""How one run begins."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from scenarios.damage import Scenario
+from scenarios.plan import Arrival
+from scenarios.strategy import Strategy
+from scenarios.values import Message
+
+
+class Setup(Message):
+    """With its case and its orders, this fixes a run. It holds the truth: keep it from trainees."""
+
+    format: Literal[1] = 1
+    scenario: Scenario = Scenario()
+    strategy: Strategy = Strategy.UNIFIED
+    staged: dict[str, str] = Field(default_factory=dict)
+    """By unit, the bus that it is staged on."""
+    through_storm: bool = False
+    """Start before the case's storm arrives, and drive the staged units out. Else start at 0."""
+    seed: int = 0
+    arrivals: tuple[Arrival, ...] = ()
+    """Recorded times, which take the place of driving."""
+    patrolled_h: dict[str, float] = Field(default_factory=dict)
+    """Recorded times, which take the place of patrols."""

@@ -1,0 +1,77 @@
+"""`stormtwin restore`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from twin.cli import options
+from twin.cli.inputs import given_faults
+from twin.cli.outcome import conclude
+
+
+def restore(
+    case: options.CaseName,
+    faults: options.Faults = None,
+    damage: options.Damage = None,
+    storm: options.Storm = None,
+    storm_name: options.StormName = None,
+    roads: options.Roads = None,
+    at: options.At = None,
+    staged: options.Staged = None,
+    storage: options.Storage = None,
+    crews: options.Crews = None,
+    strategy: options.StrategyName = "unified",
+    linear: Annotated[
+        bool, Option("--linear", help="Stop at the linear model, with no check in physics.")
+    ] = False,
+    method: Annotated[
+        Literal["search", "milp"], Option(help="The anytime search, or the exact MILP.")
+    ] = "search",
+    solver: Annotated[
+        Literal["auto", "highs", "gurobi"], Option(help="The MILP's solver.")
+    ] = "auto",
+    time_limit: Annotated[float, Option(min=0, metavar="S", help="Seconds for each solve.")] = 60,
+    write_model: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the MILP as .lp or .mps.")
+    ] = None,
+    seed: options.Seed = 0,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Plan the restoration of known damage, and verify the plan in physics.
+
+    With no --faults or --damage, the damage is what the case's storm does with this seed. With no
+    --staged, nothing is staged, unless the strategy stages every unit.
+    """
+    from adapters.results_folder import check_folder_is_free
+    from scenarios import InputError
+    from scenarios.wind import draw_damage
+    from twin import restoration
+    from twin.case_options import open_case
+    from twin.running import staging_for
+
+    check_folder_is_free(out, overwrite)
+    if write_model and write_model.exists() and not overwrite:
+        raise InputError(f"{write_model} exists; choose another name, or add --overwrite")
+    system = open_case(
+        case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
+    )
+    known = given_faults(system, faults, damage)
+    must_stage = staged is None and strategy in ("pre", "reroute")
+    result = restoration.restore(
+        system,
+        draw_damage(system, seed) if known is None else known,
+        staged=staging_for(system, strategy, seed)
+        if must_stage
+        else options.comma_list(staged or ""),
+        strategy=strategy,
+        linear=linear,
+        method=method,
+        solver=solver,
+        time_limit_s=time_limit,
+        write_model=write_model,
+    )
+    routes = tuple((crew.name, " > ".join(crew.route) or "stays") for crew in result.plan.crews)
+    conclude(result.summary(), as_json, out and result.write(out, overwrite), routes)

@@ -1,0 +1,1 @@
+"""Controllers: what decides, in a run, which commands to give."""

@@ -1,0 +1,137 @@
+"""The optimiser in the loop: follow a verified plan, and replan when reality departs from it."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from scenarios import Situation
+from scenarios.commands import AnnouncePlan, Command
+from scenarios.values import TIME_TOLERANCE_H
+from twin.control.follower import crew_commands, step_commands, truck_commands
+from twin.control.planner import VerifiedPlan
+from twin.control.safeguard import made_safe
+from twin.engine import Desk, Preview
+
+
+@dataclass(frozen=True)
+class _Request:
+    answer: VerifiedPlan | Future[VerifiedPlan]
+    reason: str
+
+
+class ClosedLoop:
+    """The planner may answer with a future. The old plan then holds until `is_ready`."""
+
+    name = "optimiser"
+
+    def __init__(self, planner: Callable[[Situation], VerifiedPlan | Future[VerifiedPlan]]) -> None:
+        self._planner = planner
+        self._current: VerifiedPlan | None = None
+        self._request: _Request | None = None
+        self._news: list[str] = []
+        self._played_step = 0
+        self.adopted = 0
+        self.timed_out = False
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether a plan that was being made is done, and waits for the next call of `act`."""
+        answer = self._request and self._request.answer
+        return answer is not None and (not isinstance(answer, Future) or answer.done())
+
+    def act(self, desk: Desk) -> None:
+        self._news += desk.news
+        self._adopt_if_ready(desk)
+        in_trouble = not desk.step_is_starting and self._trouble(desk, desk.preview())
+        if reason := self._reason_to_replan(desk) or in_trouble:
+            self._replan(desk, reason, this_step=bool(in_trouble))
+        if self._played_step != desk.step or in_trouble:
+            self._play_step(desk, is_fresh=bool(reason))
+
+    def _reason_to_replan(self, desk: Desk) -> str | None:
+        if self._current is None:
+            return "first plan"
+        if self._news:
+            return "; ".join(dict.fromkeys(self._news))
+        if desk.step_is_starting and self._played_step != desk.step:
+            world = desk.world
+            for job, ends_h in self._current.job_ends_h.items():
+                is_done = job in world.repaired or (
+                    job in world.patrols and not world.spans_left(job)
+                )
+                if is_done and ends_h > desk.time_h + TIME_TOLERANCE_H:
+                    return f"{job} is done early"
+                if not is_done and ends_h < desk.time_h - desk.case.horizon.step_h:
+                    return f"{job} is overdue"
+        return None
+
+    def _replan(self, desk: Desk, reason: str, this_step: bool) -> None:
+        if self._request is None:
+            self._news.clear()
+            self._request = _Request(self._planner(desk.situation(this_step)), reason)
+            self._adopt_if_ready(desk)
+
+    def _adopt_if_ready(self, desk: Desk) -> None:
+        if not (self._request and self.is_ready):
+            return
+        answer, reason, self._request = self._request.answer, self._request.reason, None
+        self._current = verified = answer.result() if isinstance(answer, Future) else answer
+        self.adopted += 1
+        self.timed_out |= verified.timed_out
+        plan = verified.solution.plan
+        desk.submit(
+            AnnouncePlan(
+                plan=plan,
+                reason=reason,
+                weighted_loss=verified.solution.weighted_loss,
+                lower_bound=verified.lower_bound,
+                verified=not verified.violations,
+            )
+        )
+        commands = crew_commands(desk.world, plan)
+        if plan.at(desk.step):
+            self._played_step = 0
+        else:  # a unit that is at work stays until the step is over
+            trips = truck_commands(desk.world, plan)
+            commands += (c for c in trips if getattr(c, "unit", None) not in desk.world.storage)
+        self._submit_what_is_allowed(desk, commands)
+
+    def _play_step(self, desk: Desk, is_fresh: bool) -> None:
+        commands = self._step_commands(desk)
+        trouble = self._trouble(desk, desk.preview(commands))
+        if trouble and not is_fresh:
+            self._replan(desk, trouble, this_step=True)
+            commands = self._step_commands(desk)
+            trouble = self._trouble(desk, desk.preview(commands))
+        for command in made_safe(desk, commands) if trouble else commands:
+            desk.submit(command)
+        self._played_step = desk.step
+
+    def _step_commands(self, desk: Desk) -> list[Command]:
+        plan = self._current and self._current.solution.plan
+        step = plan and plan.at(desk.step)
+        if not (plan and step):
+            return []
+        self._submit_what_is_allowed(desk, truck_commands(desk.world, plan))
+        by_hand = {name for kind, name in desk.world.taken_over if kind == "line"}
+        commands = step_commands(desk.world, step)
+        return [command for command in commands if getattr(command, "line", None) not in by_hand]
+
+    def _trouble(self, desk: Desk, preview: Preview) -> str | None:
+        """The first thing wrong with a preview, other than what the plan could not avoid."""
+        foreseen = self._current.violations if self._current else ()
+        unavoidable = {violation.kind for violation in foreseen if violation.step == desk.step}
+        for violation in preview.violations:
+            if violation.kind not in unavoidable:
+                return violation.message
+        step_ends_h = desk.step * desk.case.horizon.step_h
+        for unit, time_h in preview.after.runs_out_h.items():
+            if time_h < step_ends_h - TIME_TOLERANCE_H:
+                return f"{unit} would run out at {time_h:.2f} h"
+        return None
+
+    @staticmethod
+    def _submit_what_is_allowed(desk: Desk, commands: list[Command]) -> None:
+        for command in commands:
+            if desk.allows(command):
+                desk.submit(command)

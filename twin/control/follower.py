@@ -1,0 +1,143 @@
+"""From a plan to commands."""
+
+from collections.abc import Iterator
+
+from scenarios import Plan
+from scenarios.commands import (
+    AnnouncePlan,
+    Close,
+    Command,
+    Open,
+    SendCrew,
+    SendStorage,
+    SetOutput,
+    SetPump,
+    ShedGas,
+)
+from scenarios.operating import Injection
+from scenarios.plan import PlanStep
+from scenarios.values import TIME_TOLERANCE_H
+from twin.engine import Desk
+from twin.engine.world import World
+
+
+class PlanFollower:
+    """Plays one plan as written, whatever happens."""
+
+    name = "plan"
+
+    def __init__(self, announcement: AnnouncePlan) -> None:
+        self._announcement = announcement
+        self._step = 0
+
+    def act(self, desk: Desk) -> None:
+        plan = self._announcement.plan
+        if desk.step == self._step:
+            return
+        if self._step == 0:
+            desk.submit(self._announcement)
+            for route in crew_commands(desk.world, plan):
+                desk.submit(route)
+        self._step = desk.step
+        # One at a time, since a truck that is sent next door can be there at once.
+        for trip in truck_commands(desk.world, plan):
+            desk.submit(trip)
+        if step := plan.at(desk.step):
+            for command in step_commands(desk.world, step):
+                desk.submit(command)
+
+
+def crew_commands(world: World, plan: Plan) -> list[Command]:
+    """The routes that differ from what the crews are doing."""
+    commands: list[Command] = []
+    for crew in plan.crews:
+        status = world.crews.get(crew.name)
+        if ("crew", crew.name) in world.taken_over:
+            continue
+        ahead = tuple(job for job in crew.route if not status or job != status.job)
+        if (
+            not status
+            or status.blocked
+            or (ahead, crew.depart_h) != (status.route, status.depart_h)
+        ):
+            commands.append(SendCrew(crew=crew.name, route=crew.route, depart_h=crew.depart_h))
+    return commands
+
+
+def truck_commands(world: World, plan: Plan) -> list[Command]:
+    """Send each unit to the next bus that the plan has it on, if it leaves within this step."""
+    step_ends_h = world.step * world.case.horizon.step_h
+    present = plan.at(world.step)
+    ahead = [*([present] if present else []), *(s for s in plan.steps if s.step > world.step)]
+    next_stop = {setting.name: setting for step in reversed(ahead) for setting in step.storage}
+    commands: list[Command] = []
+    for name, setting in sorted(next_stop.items()):
+        unit = world.units.get(name)
+        if (unit and unit.destination == setting.bus) or ("unit", name) in world.taken_over:
+            continue
+        if (setting.depart_h or 0.0) < step_ends_h - TIME_TOLERANCE_H:
+            commands.append(SendStorage(unit=name, bus=setting.bus, depart_h=setting.depart_h))
+    return commands
+
+
+def step_commands(world: World, step: PlanStep) -> list[Command]:
+    """What turns the present settings into the step's: openings, closings, then outputs."""
+    wanted_open = step.open_lines(world.case.grid, world.damaged)
+    to_close = dict.fromkeys([*step.closed, *sorted(world.open_lines - wanted_open)])
+    outputs = [
+        command
+        for command in (*_unit_commands(world, step), *_generator_commands(world, step))
+        if ("output", command.unit or command.generator) not in world.taken_over
+    ]
+    # An island's source must let go before a closing brings another.
+    formers = {
+        s.name for s in (*world.storage.values(), *world.generators.values()) if s.forms_grid
+    }
+    letting_go = [c for c in outputs if (c.unit or c.generator) in formers and not c.forms_grid]
+    return [
+        *letting_go,
+        *(Open(line=line) for line in sorted(wanted_open - world.open_lines)),
+        *(Close(line=line) for line in to_close if line in world.open_lines),
+        *(command for command in outputs if command not in letting_go),
+        *_gas_commands(world, step),
+    ]
+
+
+def _unit_commands(world: World, step: PlanStep) -> Iterator[SetOutput]:
+    listed = {setting.name for setting in step.storage}
+    yield from (SetOutput(unit=name, on=False) for name in world.storage if name not in listed)
+    for setting in step.storage:
+        output = setting.model_dump(include={"bus", "p_kw", "q_kvar", "forms_grid"})
+        status = world.units.get(setting.name)
+        idle = Injection(name=setting.name, bus=setting.bus)
+        if not (status and status.bus == setting.bus) or _differs(
+            world.storage.get(setting.name, idle), Injection(name=setting.name, **output)
+        ):
+            yield SetOutput(unit=setting.name, **output)
+
+
+def _generator_commands(world: World, step: PlanStep) -> Iterator[SetOutput]:
+    listed = {setting.bus for setting in step.generators}
+    for bus, running in world.generators.items():
+        if bus not in listed:
+            yield SetOutput(generator=running.name, on=False)
+    for setting in step.generators:
+        name = world.case.generator_at[setting.bus].name
+        present = world.generators.get(setting.bus)
+        if present is None or _differs(present, Injection(name=name, **setting.model_dump())):
+            yield SetOutput(generator=name, **setting.model_dump(exclude={"bus"}))
+
+
+def _differs(present: Injection, wanted: Injection) -> bool:
+    return present != wanted and not (present.forms_grid and wanted.forms_grid)
+
+
+def _gas_commands(world: World, step: PlanStep) -> Iterator[Command]:
+    for node in sorted({*world.gas_shed_m3h, *step.gas_shed_m3h}):
+        m3h = step.gas_shed_m3h.get(node, 0.0)
+        if m3h != world.gas_shed_m3h.get(node, 0.0) and ("gas", node) not in world.taken_over:
+            yield ShedGas(node=node, m3h=m3h)
+    for pump in sorted({*world.pump_ratio, *step.pump_ratio}):
+        ratio = step.pump_ratio.get(pump)
+        if ratio != world.pump_ratio.get(pump) and ("gas", pump) not in world.taken_over:
+            yield SetPump(pump=pump, ratio=ratio)

@@ -1,0 +1,113 @@
+"""A plan's steps in full physics, before any of it is carried out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+
+from scenarios import Case, Plan, Situation, Violation
+from scenarios.cold_load import OutageHistory
+from scenarios.operating import Injection, OperatingPoint, SystemState
+from scenarios.plan import PlanStep
+from twin.engine.instant import ENERGY_TOLERANCE_KWH
+from twin.physics import Physics
+
+
+@dataclass(frozen=True)
+class RehearsedStep:
+    point: OperatingPoint
+    state: SystemState
+    violations: tuple[Violation, ...]
+
+
+def job_ends_h(case: Case, situation: Situation, plan: Plan) -> dict[str, float]:
+    """When each job on a route will be done, if all goes as estimated."""
+    jobs = {job.name: job for job in situation.jobs}
+    routes = {route.name: route for route in plan.crews}
+    ends_h = {crew.job: crew.free_h for crew in situation.crews if crew.job}
+    for crew in situation.crews:
+        place, time_h, route = crew.place, crew.free_h, routes.get(crew.name)
+        for name in route.route if route else ():
+            if route and name not in ends_h:
+                job = jobs[name]
+                start_h = max(time_h, job.not_before_h, route.depart_h.get(name, 0.0))
+                busy_h = situation.travel.between(place, job.place) + job.work_h
+                ends_h[name] = time_h = case.crew[crew.name].finish_h(start_h, busy_h)
+                place = job.end_place
+    return ends_h
+
+
+def rehearse(
+    case: Case, situation: Situation, plan: Plan, physics: Physics
+) -> Iterator[RehearsedStep]:
+    """Step by step. The optimiser answers for the rules; this asks only what physics says."""
+    horizon = case.horizon
+    ends_h = job_ends_h(case, situation, plan)
+    gas_back_in = {
+        job.element: horizon.first_step_from(ends_h.get(job.name, inf))
+        for job in situation.jobs
+        if job.kind == "gas" and job.element
+    }
+    outages = OutageHistory(dict(situation.dark_since_h), dict(situation.cold_since_h))
+    energy_kwh = {unit.name: unit.energy_kwh for unit in situation.units}
+    for step in plan.steps:
+        open_lines = step.open_lines(case.grid, situation.faults)
+        storage, generators = _injections(case, situation, step)
+        islands = (source.bus for source in (*storage, *generators) if source.forms_grid)
+        live = case.grid.trace([*case.grid.source_buses, *islands], open_lines)
+        outages = outages.after(case, live, horizon.start_h(step.step))
+        point = OperatingPoint(
+            open_lines=open_lines,
+            electric_scale=case.profile.electric_at(step.step) * situation.load_factor,
+            gas_scale=case.profile.gas_at(step.step),
+            cold_load=outages.factors(case, step.step),
+            storage=storage,
+            generators=generators,
+            gas_out=frozenset(link for link, back in gas_back_in.items() if step.step < back),
+            gas_shed_m3h=tuple(sorted(item for item in step.gas_shed_m3h.items() if item[1])),
+            pump_ratio=tuple(sorted(step.pump_ratio.items())),
+        )
+        state = physics.solve(point)
+        breaches = (*state.violations, *_overdrawn(case, state, energy_kwh))
+        violations = tuple(breach.model_copy(update={"step": step.step}) for breach in breaches)
+        yield RehearsedStep(point, state, violations)
+
+
+def _injections(
+    case: Case, situation: Situation, step: PlanStep
+) -> tuple[tuple[Injection, ...], tuple[Injection, ...]]:
+    """Listed as the engine lists them, so that it finds these solutions already made."""
+
+    def injection(name: str, bus: str, p_kw: float, q_kvar: float, forms_grid: bool) -> Injection:
+        if forms_grid:
+            return Injection(name=name, bus=bus, forms_grid=True)
+        return Injection(name=name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
+
+    storage = [
+        injection(unit.name, unit.bus, unit.p_kw, unit.q_kvar, unit.forms_grid)
+        for unit in step.storage
+        if unit.p_kw or unit.q_kvar or unit.forms_grid
+    ]
+    generators = [
+        injection(case.generator_at[each.bus].name, **each.model_dump()) for each in step.generators
+    ]
+    for held in situation.held:
+        (storage if held.name in case.unit else generators).append(held)
+    return (
+        tuple(sorted(storage, key=lambda each: each.name)),
+        tuple(sorted(generators, key=lambda each: each.bus)),
+    )
+
+
+def _overdrawn(case: Case, state: SystemState, energy_kwh: dict[str, float]) -> Iterator[Violation]:
+    """Drain the batteries by one step. An island's losses can take more than was planned."""
+    for flow in state.storage:
+        if flow.name not in energy_kwh:
+            continue
+        unit = case.unit[flow.name]
+        left_kwh = energy_kwh[flow.name] - unit.drain_kw(flow.p_kw) * case.horizon.step_h
+        energy_kwh[flow.name] = min(max(left_kwh, 0.0), unit.energy_kwh)
+        if left_kwh < -ENERGY_TOLERANCE_KWH:
+            message = f"{flow.name} would run {-left_kwh:.1f} kWh short"
+            yield Violation(
+                step=0, kind="storage_empty", element=flow.name, value=left_kwh, message=message
+            )

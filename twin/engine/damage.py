@@ -1,0 +1,116 @@
+"""The truth about what is broken, and how the world comes to know it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from scenarios import Fault
+from scenarios.events import (
+    CrewPatrolled,
+    DamageFailed,
+    DamageFound,
+    DamageRepaired,
+    DamageSuspected,
+    Switched,
+)
+from scenarios.situation import tripped_lines
+from twin.engine.simulation import Simulation
+
+
+class Damage:
+    def __init__(self, simulation: Simulation, repair_factor: float) -> None:
+        self._simulation = simulation
+        self._world = simulation.world
+        self._repair_factor = repair_factor
+        self._broken: dict[str, Fault] = {}
+        self.history: list[Fault] = []
+        """Every failure so far, hidden ones too."""
+        self.last_failure_h: float | None = None
+
+    def fail(self, faults: Iterable[Fault]) -> None:
+        """Break things together, so that protection shows only the edge of what goes dark."""
+        world, case = self._world, self._world.case
+        new = {fault.name: fault for fault in faults if fault.name not in self._broken}
+        if not new:
+            return
+        self._broken |= new
+        self.history += (replace(fault, time_h=world.time_h) for fault in new.values())
+        self.last_failure_h = world.time_h
+        self._simulation.unsolved = True
+        if case.rules.inspection:
+            self._go_dark(set().union(*(tripped_lines(case, name) for name in new)))
+        for name in new:
+            if name not in world.unpatrolled:
+                self._simulation.emit(DamageFailed(fault=name, repair_h=self._estimate_h(name)))
+                self._make_known(name, f"{name} failed")
+
+    def inspect(self, line: str, crew: str) -> None:
+        """A crew sees a line, and with it any fault."""
+        if self._world.unpatrolled.pop(line, None) is None:
+            return
+        self._simulation.emit(CrewPatrolled(crew=crew, line=line))
+        if line in self._broken:
+            estimate_h = self._estimate_h(line)
+            self._simulation.emit(DamageFound(fault=line, crew=crew, repair_h=estimate_h))
+            self._make_known(line, f"{crew} found {line}")
+
+    def assess(self, fault: str) -> float:
+        """How long the repair really takes, which a crew learns on site."""
+        actual_h = self._broken[fault].actual_repair_h
+        actual_h = actual_h or self._estimate_h(fault) * self._repair_factor
+        if actual_h != self._world.faults[fault]:
+            self._world.faults[fault] = actual_h
+            self._simulation.surprise(f"{fault} takes {actual_h:.2f} h to repair")
+        return actual_h
+
+    def repair(self, fault: str, crew: str) -> None:
+        del self._broken[fault], self._world.faults[fault]
+        self._world.repaired.append(fault)
+        self._simulation.emit(DamageRepaired(fault=fault, crew=crew))
+        self._simulation.unsolved |= fault not in self._world.case.grid.line
+
+    def _estimate_h(self, fault: str) -> float:
+        return self._broken[fault].repair_h or self._world.case.usual_repair_h(fault)
+
+    def _make_known(self, fault: str, news: str) -> None:
+        world = self._world
+        world.faults[fault] = self._estimate_h(fault)
+        world.repaired = [name for name in world.repaired if name != fault]
+        self._trip(tripped_lines(world.case, fault))
+        self._simulation.surprise(news)
+
+    def _go_dark(self, cut: set[str]) -> None:
+        """Open only what borders on live buses, and hold all that went dark for a patrol."""
+        world, grid = self._world, self._world.case.grid
+        was_live = world.energised()
+        # A source inside a faulted section trips, so it must not count as a root.
+        zones = set().union(*(grid.fault_zone(grid.line[f]) for f in self._broken if f in cut))
+        self._stop_islands_in(zones)
+        live = grid.trace(world.roots, world.open_lines | cut).keys()
+        self._trip(n for n in cut if grid.line[n].from_bus in live or grid.line[n].to_bus in live)
+        dark = was_live - live
+        suspects = []
+        for line in grid.lines:
+            held = dark.intersection((line.from_bus, line.to_bus))
+            if held and not line.normally_open and line.name not in world.faults:
+                world.unpatrolled[line.name] = world.unpatrolled.get(line.name, frozenset()) | held
+                suspects.append(line.name)
+        if suspects and world.time_h > 0:
+            self._simulation.emit(DamageSuspected(unpatrolled=tuple(suspects)))
+            self._simulation.surprise(f"{len(dark)} more buses went dark")
+
+    def _trip(self, lines: Iterable[str]) -> None:
+        world, grid = self._world, self._world.case.grid
+        for line in sorted(set(lines) - world.open_lines):
+            world.open_lines.add(line)
+            world.taken_over.discard(("line", line))
+            self._simulation.emit(Switched(type="switch.opened", line=line, by="protection"))
+            self._simulation.unsolved = True
+        for fault in world.faults:
+            if fault in grid.line:
+                self._stop_islands_in(grid.fault_zone(grid.line[fault]))
+
+    def _stop_islands_in(self, zone: Iterable[str]) -> None:
+        buses = set(zone)
+        for settings in (self._world.storage, self._world.generators):
+            for key in [k for k, s in settings.items() if s.forms_grid and s.bus in buses]:
+                del settings[key]

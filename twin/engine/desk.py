@@ -1,0 +1,66 @@
+"""A controller's place in the control room: it sees what is known, and gives commands."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Protocol
+
+from scenarios import Case, Situation
+from scenarios.commands import AnnouncePlan, Command
+from scenarios.values import TIME_TOLERANCE_H
+from twin.engine.effects import Outcome, carry_out
+from twin.engine.instant import Preview
+from twin.engine.world import World
+
+if TYPE_CHECKING:
+    from twin.engine.twin import Twin
+
+
+class Controller(Protocol):
+    name: str
+    """Shown as who gave each of its commands."""
+
+    def act(self, desk: "Desk") -> None:
+        """Called from time 0 on: as each step starts, when a job or a trip ends, and on news."""
+
+
+class Desk:
+    def __init__(self, twin: "Twin", name: str, news: tuple[str, ...]) -> None:
+        self._twin = twin
+        self._name = name
+        self.news = news
+        """How reality has departed from what was known at the last call."""
+
+    @property
+    def case(self) -> Case:
+        return self._twin.case
+
+    @property
+    def time_h(self) -> float:
+        return self._twin.time_h
+
+    @property
+    def step(self) -> int:
+        return self._twin.world.step
+
+    @property
+    def step_is_starting(self) -> bool:
+        return self.time_h <= self.case.horizon.start_h(self.step) + TIME_TOLERANCE_H
+
+    @property
+    def world(self) -> World:
+        """Switches, set-points and vehicles as they stand, to read and not to change."""
+        return self._twin.world
+
+    def situation(self, this_step: bool = False) -> Situation:
+        return self._twin.situation(this_step)
+
+    def preview(self, commands: Iterable[Command] = ()) -> Preview:
+        """What the commands would do, in full physics, with nothing changed."""
+        return self._twin.preview(commands, planned=True)
+
+    def allows(self, command: Command) -> bool:
+        """Whether the interlocks would let it through. This solves no physics."""
+        return carry_out(self.world.copy(), command, self._name, planned=True).ok
+
+    def submit(self, command: Command | AnnouncePlan) -> Outcome:
+        """A refusal counts as a violation, so preview what you are not sure of."""
+        return self._twin.submit(command, self._name, planned=True)

@@ -1,0 +1,268 @@
+"""What each command does to the world, once the interlocks let it through."""
+
+from dataclasses import dataclass, field
+
+from scenarios import InputError, Violation
+from scenarios.commands import (
+    Close,
+    Command,
+    HandBack,
+    Open,
+    SendCrew,
+    SendStorage,
+    SetOutput,
+    SetPump,
+    ShedGas,
+)
+from scenarios.errors import unknown
+from scenarios.events import (
+    CommandRefused,
+    CrewSent,
+    Event,
+    GasShed,
+    OutputSet,
+    PumpSet,
+    StorageSent,
+    Switched,
+)
+from scenarios.operating import POWER_TOLERANCE_KW, Injection, ViolationKind
+from scenarios.patrol import PATROL_PREFIX
+from scenarios.resources import Generator
+from twin.engine import interlocks
+from twin.engine.interlocks import Refusal
+from twin.engine.world import Equipment, World
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The answer to one command."""
+
+    refusal: Violation | None = None
+    clipped: tuple[Violation, ...] = ()
+    """The limits that an accepted set-point was cut back to."""
+    events: tuple[Event, ...] = field(default=(), repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.refusal is None
+
+    @property
+    def reason(self) -> str | None:
+        return self.refusal.message if self.refusal else None
+
+
+def carry_out(world: World, command: Command, by: str, planned: bool) -> Outcome:
+    """Change the world as the command says, or else not at all."""
+    action = _Action(world, by, planned)
+    try:
+        action.take(command)
+    except InputError as error:
+        refusal = Refusal("not_allowed", command.op, str(error), "Check the name.")
+    except Refusal as error:
+        refusal = error
+    else:
+        return Outcome(clipped=tuple(action.clipped), events=tuple(action.events))
+    violation = Violation(
+        step=world.step,
+        kind=refusal.kind,
+        element=refusal.element,
+        value=refusal.value,
+        limit=refusal.limit,
+        message=refusal.reason,
+        remedy=refusal.remedy,
+    )
+    event = CommandRefused(command=command, by=by, kind=refusal.kind, reason=refusal.reason)
+    return Outcome(refusal=violation, events=(event,))
+
+
+@dataclass
+class _Action:
+    world: World
+    by: str
+    planned: bool
+    events: list[Event] = field(default_factory=list)
+    clipped: list[Violation] = field(default_factory=list)
+
+    def take(self, command: Command) -> None:
+        match command:
+            case Close():
+                self._close(command)
+            case Open():
+                self._open(command)
+            case SendCrew():
+                self._send_crew(command)
+            case SendStorage():
+                self._send_storage(command)
+            case SetOutput(unit=str(unit)):
+                self._set_unit(unit, command)
+            case SetOutput(generator=str(generator)):
+                self._set_generator(self._find_generator(generator), command)
+            case ShedGas():
+                self._shed_gas(command)
+            case SetPump():
+                self._set_pump(command)
+            case HandBack():
+                self._hand_back(command.name)
+
+    def _close(self, command: Close) -> None:
+        line = self.world.case.grid.find_line(command.line)
+        if line.name in self.world.open_lines:
+            interlocks.check_closing(self.world, line, self.planned)
+            self.world.open_lines.remove(line.name)
+            self.events.append(Switched(type="switch.closed", line=line.name, by=self.by))
+            self._take_over(("line", line.name))
+
+    def _open(self, command: Open) -> None:
+        line = self.world.case.grid.find_line(command.line)
+        if line.name not in self.world.open_lines:
+            interlocks.check_opening(self.world, line, self.planned)
+            self.world.open_lines.add(line.name)
+            self.events.append(Switched(type="switch.opened", line=line.name, by=self.by))
+            self._take_over(("line", line.name))
+
+    def _send_crew(self, command: SendCrew) -> None:
+        world = self.world
+        crew = world.crews.get(command.crew)
+        if crew is None:
+            raise interlocks.beyond_fleet("crew", command.crew, world.crews)
+        route = tuple(dict.fromkeys(map(self._find_job, command.route)))
+        interlocks.check_crew_route(world, crew.name, route, self.planned)
+        crew.depart_h = {self._find_job(job): time_h for job, time_h in command.depart_h.items()}
+        crew.route = tuple(job for job in route if job != crew.job or crew.blocked)
+        self.events.append(CrewSent(crew=crew.name, route=route, by=self.by))
+        self._take_over(("crew", crew.name))
+
+    def _send_storage(self, command: SendStorage) -> None:
+        world = self.world
+        unit = world.units.get(command.unit)
+        if unit is None:
+            raise interlocks.beyond_fleet("unit", command.unit, world.units)
+        bus = world.case.grid.find_bus(command.bus).name
+        if bus == unit.destination:
+            return
+        interlocks.check_unit_trip(world, unit.name, bus, self.planned)
+        unit.destination = bus
+        unit.depart_h = max(world.time_h, command.depart_h or world.time_h)
+        if world.time_h < 0:
+            unit.staged_on = bus
+        if unit.depart_h == world.time_h and unit.bus != bus:
+            world.disconnect(unit.name)
+        self.events.append(StorageSent(unit=unit.name, bus=bus, depart_h=unit.depart_h, by=self.by))
+        self._take_over(("unit", unit.name))
+
+    def _set_unit(self, name: str, command: SetOutput) -> None:
+        world = self.world
+        if name not in world.units:
+            raise interlocks.beyond_fleet("unit", name, world.units)
+        interlocks.check_unit_output(world, name, command)
+        unit, bus = world.case.unit[name], str(world.units[name].bus)
+        self._check_island(command, world.storage.get(name), name, bus, unit.grid_forming)
+        setting = Injection(name=name, bus=bus, forms_grid=command.on and command.forms_grid)
+        if command.on and not command.forms_grid:
+            p_kw = self._clip("rating", name, command.p_kw, -unit.max_charge_kw, unit.max_p_kw)
+            q_kvar = self._clip_reactive(name, command.q_kvar, unit.max_q_kvar)
+            setting = Injection(name=name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
+        world.storage.pop(name, None)
+        if setting.p_kw or setting.q_kvar or setting.forms_grid:
+            world.storage[name] = setting
+        self._announce(OutputSet(type="storage.output", on=command.on, by=self.by, **vars(setting)))
+
+    def _set_generator(self, generator: Generator, command: SetOutput) -> None:
+        world, name, bus = self.world, generator.name, generator.bus
+        self._check_island(command, world.generators.get(bus), name, bus, generator.grid_forming)
+        setting = Injection(name=name, bus=bus, forms_grid=command.on and command.forms_grid)
+        if command.on and not command.forms_grid:
+            before_kw = world.ramp_from_kw.get(bus, 0.0)
+            ramp_kw = generator.ramp_kw_per_h * world.case.horizon.step_h
+            p_kw = self._clip("rating", name, command.p_kw, generator.min_p_kw, generator.max_p_kw)
+            p_kw = self._clip("ramp", name, p_kw, before_kw - ramp_kw, before_kw + ramp_kw)
+            q_kvar = self._clip_reactive(name, command.q_kvar, generator.max_q_kvar)
+            setting = Injection(name=name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
+        world.generators.pop(bus, None)
+        if command.on:
+            world.generators[bus] = setting
+        event = OutputSet(type="generator.output", on=command.on, by=self.by, **vars(setting))
+        self._announce(event)
+
+    def _shed_gas(self, command: ShedGas) -> None:
+        if command.node not in self.world.case.gas.node:
+            raise unknown("gas node", command.node, self.world.case.gas.node)
+        _set_or_clear(self.world.gas_shed_m3h, command.node, command.m3h)
+        self.events.append(GasShed(node=command.node, m3h=command.m3h, by=self.by))
+        self._take_over(("gas", command.node))
+
+    def _set_pump(self, command: SetPump) -> None:
+        if command.pump not in self.world.case.gas.pump:
+            raise unknown("pump", command.pump, self.world.case.gas.pump)
+        _set_or_clear(self.world.pump_ratio, command.pump, command.ratio)
+        self.events.append(PumpSet(pump=command.pump, ratio=command.ratio, by=self.by))
+        self._take_over(("gas", command.pump))
+
+    def _hand_back(self, name: str) -> None:
+        taken_over = self.world.taken_over
+        held = {equipment for equipment in taken_over if equipment[1] == name}
+        if not held:
+            raise unknown("hand-operated equipment", name, sorted(n for _, n in taken_over))
+        taken_over -= held
+
+    def _announce(self, event: OutputSet) -> None:
+        self.events.append(event)
+        self._take_over(("output", event.name))
+
+    def _take_over(self, equipment: Equipment) -> None:
+        if not self.planned and self.world.time_h >= 0:
+            self.world.taken_over.add(equipment)
+
+    def _check_island(
+        self, command: SetOutput, before: Injection | None, name: str, bus: str, can_form: bool
+    ) -> None:
+        if command.on and command.forms_grid and not (before and before.forms_grid):
+            interlocks.check_island(self.world, name, bus, can_form, self.planned)
+
+    def _clip_reactive(self, name: str, q_kvar: float, most_kvar: float) -> float:
+        return self._clip("rating", name, q_kvar, -most_kvar, most_kvar, "kvar")
+
+    def _clip(
+        self,
+        kind: ViolationKind,
+        name: str,
+        asked: float,
+        low: float,
+        high: float,
+        unit: str = "kW",
+    ) -> float:
+        allowed = min(max(asked, low), high) + 0.0  # never -0.0
+        if (excess := abs(asked - allowed)) > POWER_TOLERANCE_KW:
+            self.clipped.append(
+                Violation(
+                    step=self.world.step,
+                    kind=kind,
+                    element=name,
+                    value=asked,
+                    limit=allowed,
+                    message=f"{name} is set to {asked:g} {unit}, {excess:g} beyond its {kind}",
+                    remedy=f"Set it to {allowed:g} {unit} in this step.",
+                )
+            )
+        return allowed
+
+    def _find_job(self, name: str) -> str:
+        if not name.startswith(PATROL_PREFIX):
+            return self.world.case.find_fault(name)
+        if name not in self.world.patrols:
+            raise unknown("patrol", name, self.world.patrols)
+        return name
+
+    def _find_generator(self, name: str) -> Generator:
+        case = self.world.case
+        generators = case.generator_at | {each.name: each for each in case.generators}
+        if name not in generators:
+            raise unknown("generator", name, generators)
+        return generators[name]
+
+
+def _set_or_clear(settings: dict[str, float], name: str, setting: float | None) -> None:
+    if setting:
+        settings[name] = setting
+    else:
+        settings.pop(name, None)

@@ -1,0 +1,137 @@
+"""Physics for the world as it stands. The real run and a preview both come through here."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from scenarios import Violation
+from scenarios.commands import Command
+from scenarios.events import OutputLost
+from scenarios.operating import POWER_TOLERANCE_KW, Injection, OperatingPoint, SystemState
+from twin.engine.effects import Outcome, carry_out
+from twin.engine.world import World
+from twin.physics import Physics
+
+ENERGY_TOLERANCE_KWH = 0.01
+"""How far a set-point may overdraw a battery, so that rounding in a plan is no violation."""
+
+
+@dataclass(frozen=True)
+class Instant:
+    point: OperatingPoint
+    state: SystemState
+    violations: tuple[Violation, ...]
+    stops: tuple[OutputLost, ...]
+    """The batteries and generators that gave out at this moment."""
+    runs_out_h: Mapping[str, float]
+    """By unit, when it will be empty, or full, if nothing changes."""
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What some commands would do if they were given now."""
+
+    outcomes: tuple[Outcome, ...]
+    after: Instant
+
+    @property
+    def violations(self) -> tuple[Violation, ...]:
+        refusals = (outcome.refusal for outcome in self.outcomes if outcome.refusal)
+        clipped = (violation for outcome in self.outcomes for violation in outcome.clipped)
+        return (*refusals, *clipped, *self.after.violations)
+
+
+def preview(world: World, physics: Physics, commands: Iterable[Command], planned: bool) -> Preview:
+    world = world.copy()
+    outcomes = tuple(carry_out(world, command, "preview", planned) for command in commands)
+    return Preview(outcomes, settle(world, physics))
+
+
+def settle(world: World, physics: Physics) -> Instant:
+    """Solve physics, stop what cannot go on, and set the batteries draining."""
+    stops: list[OutputLost] = []
+    violations: list[Violation] = []
+    while True:
+        point = _operating_point(world)
+        state = physics.solve(point)
+        spent = [flow for flow in state.storage if _is_spent(world, flow)]
+        if not spent:
+            break
+        for flow in spent:
+            stops.append(
+                OutputLost(
+                    type="storage.empty" if flow.p_kw > 0 else "storage.full", name=flow.name
+                )
+            )
+            violations.append(_stop_battery(world, flow))
+    running = {flow.bus for flow in state.generators}
+    for bus in [bus for bus in world.generators if bus not in running]:
+        stops.append(OutputLost(type="generator.tripped", name=world.generators.pop(bus).name))
+        world.ramp_from_kw.pop(bus, None)
+    world.outages = world.outages.after(world.case, state.voltage_pu, world.time_h)
+    violations += (breach.model_copy(update={"step": world.step}) for breach in state.violations)
+    return Instant(point, state, tuple(violations), tuple(stops), _drain(world, state))
+
+
+def _operating_point(world: World) -> OperatingPoint:
+    case, step = world.case, world.step
+    cold_load: tuple[tuple[str, float], ...] = ()
+    if case.rules.cold_load:
+        cold_load = world.outages.after(case, world.energised(), world.time_h).factors(case, step)
+    return OperatingPoint(
+        open_lines=frozenset(world.open_lines),
+        electric_scale=case.profile.electric_at(step) * world.load_factor,
+        gas_scale=case.profile.gas_at(step),
+        cold_load=cold_load,
+        storage=tuple(world.storage[name] for name in sorted(world.storage)),
+        generators=tuple(world.generators[bus] for bus in sorted(world.generators)),
+        gas_out=world.gas_out,
+        gas_shed_m3h=tuple(sorted(world.gas_shed_m3h.items())),
+        pump_ratio=tuple(sorted(world.pump_ratio.items())),
+    )
+
+
+def _room_kwh(world: World, flow: Injection) -> float:
+    """The energy left to give, or while charging to take."""
+    stored_kwh = world.energy_kwh(flow.name)
+    return stored_kwh if flow.p_kw > 0 else world.case.unit[flow.name].energy_kwh - stored_kwh
+
+
+def _can_run_out(flow: Injection) -> bool:
+    """An island's source that takes in power spills what it cannot store."""
+    return flow.p_kw > POWER_TOLERANCE_KW or (
+        flow.p_kw < -POWER_TOLERANCE_KW and not flow.forms_grid
+    )
+
+
+def _is_spent(world: World, flow: Injection) -> bool:
+    return _can_run_out(flow) and _room_kwh(world, flow) <= 0
+
+
+def _stop_battery(world: World, flow: Injection) -> Violation:
+    setting = world.storage.pop(flow.name)
+    if setting.q_kvar:
+        world.storage[flow.name] = replace(setting, p_kw=0.0)
+    is_empty = flow.p_kw > 0
+    short_kwh = abs(flow.p_kw) * (world.step * world.case.horizon.step_h - world.time_h)
+    return Violation(
+        step=world.step,
+        kind="storage_empty" if is_empty else "rating",
+        element=flow.name,
+        value=flow.p_kw,
+        limit=0.0,
+        message=f"{flow.name} is {'empty' if is_empty else 'full'} at {world.time_h:.2f} h, "
+        f"{short_kwh:.1f} kWh short of what the step asks",
+        remedy="Ask less of it, here or in earlier steps.",
+    )
+
+
+def _drain(world: World, state: SystemState) -> dict[str, float]:
+    for name, unit in world.units.items():
+        unit.stored_kwh, unit.stored_at_h, unit.drain_kw = world.energy_kwh(name), world.time_h, 0.0
+    runs_out_h = {}
+    for flow in state.storage:
+        drain_kw = world.units[flow.name].drain_kw = world.case.unit[flow.name].drain_kw(flow.p_kw)
+        if _can_run_out(flow):
+            room_kwh = _room_kwh(world, flow) + ENERGY_TOLERANCE_KWH
+            runs_out_h[flow.name] = world.time_h + room_kwh / abs(drain_kw)
+    return runs_out_h

@@ -1,0 +1,169 @@
+"""The rules that every command must pass, whoever gives it."""
+
+from collections.abc import Collection
+
+from scenarios.case import GAS_PREFIX
+from scenarios.commands import SetOutput
+from scenarios.grid import Line
+from scenarios.operating import ViolationKind
+from scenarios.patrol import PATROL_PREFIX
+from scenarios.values import TIME_TOLERANCE_H
+from twin.engine.world import World
+
+
+class Refusal(Exception):
+    def __init__(
+        self,
+        kind: ViolationKind,
+        element: str,
+        reason: str,
+        remedy: str,
+        value: float | None = None,
+        limit: float | None = None,
+    ) -> None:
+        super().__init__(reason)
+        self.kind, self.element, self.reason, self.remedy = kind, element, reason, remedy
+        self.value, self.limit = value, limit
+
+
+def check_opening(world: World, line: Line, planned: bool) -> None:
+    _check_operable(world, line, planned)
+
+
+def check_closing(world: World, line: Line, planned: bool) -> None:
+    if line.name in world.faults:
+        raise _not_repaired(world, line.name, line.name, f"line {line.name} is not repaired")
+    if line.name in world.unpatrolled and line.name not in world.case.grid.switches:
+        raise _not_patrolled(line.name, line.name)
+    _check_operable(world, line, planned)
+    grid = world.case.grid
+    closed_ends = {
+        other.other_end(line.from_bus)
+        for other in grid.lines_at[line.from_bus]
+        if other.name not in world.open_lines
+    }
+    live = world.energised()
+    if line.to_bus not in closed_ends:  # a second circuit between two buses makes no loop
+        if line.to_bus in grid.trace([line.from_bus], world.open_lines):
+            raise _loop(line.name, f"closing {line.name} would make a loop")
+        if line.from_bus in live and line.to_bus in live:
+            raise _loop(line.name, f"closing {line.name} would join two sources")
+    would_be_live = grid.trace(world.roots, world.open_lines - {line.name})
+    _check_safe_to_energise(world, line.name, would_be_live.keys() - live)
+
+
+def check_crew_route(world: World, crew: str, route: Collection[str], planned: bool) -> None:
+    _check_storm_is_over(world, crew)
+    skill = world.case.crew[crew].skill
+    for job in route:
+        is_patrol = job.startswith(PATROL_PREFIX)
+        needed = "gas" if job.startswith(GAS_PREFIX) else "line"
+        if skill != needed and not (is_patrol and skill == "patrol"):
+            reason = f"{crew} is a {skill} crew, and {job} needs a {needed} crew"
+            raise Refusal("not_allowed", crew, reason, f"Send a {needed} crew.")
+        has_work = world.spans_left(job) if is_patrol else job in world.faults | world.unpatrolled
+        if not has_work and not planned:  # a plan may know of a fault that is yet to come
+            reason = f"there is nothing to do at {job}"
+            raise Refusal("not_allowed", crew, reason, "Leave it off the route.")
+
+
+def check_unit_trip(world: World, unit: str, bus: str, planned: bool) -> None:
+    if world.time_h < world.storm_arrives_h:
+        allowed = world.strategy.stages
+    else:
+        _check_storm_is_over(world, unit)
+        allowed = world.may_move(unit) or world.units[unit].bus == bus
+    if not allowed:
+        reason = f"{unit} may not be moved now, under the strategy '{world.strategy}'"
+        remedy = "Use another unit, or set storage_moves_again in the case."
+        raise Refusal("not_allowed", unit, reason, remedy)
+    if not planned:  # a plan may swap units; the later one then waits for its turn
+        _check_bus_is_free(world, unit, bus)
+
+
+def check_unit_output(world: World, unit: str, command: SetOutput) -> None:
+    status = world.units[unit]
+    wanted = command.bus or status.bus or status.destination
+    if status.bus is None or status.bus != wanted:
+        if wanted:
+            _check_bus_is_free(world, unit, wanted)
+        where = f"has not arrived at bus {wanted}" if wanted else "is still at its depot"
+        raise Refusal("not_arrived", unit, f"{unit} {where}", "Use it once it is connected.")
+
+
+def check_island(world: World, name: str, bus: str, can_form: bool, planned: bool) -> None:
+    if not can_form:
+        remedy = "Close a path from a substation, or set grid_forming in the case."
+        raise Refusal("not_allowed", name, f"{name} cannot form a grid", remedy)
+    _check_switching_delay(world, name, planned)
+    if bus in world.energised():
+        raise _loop(name, f"{name} cannot form a grid at bus {bus}, which already has a source")
+    _check_safe_to_energise(world, name, world.case.grid.trace([bus], world.open_lines))
+
+
+def beyond_fleet(what: str, name: str, names: Collection[str]) -> Refusal:
+    reason = f"there is no {what} '{name}': the case has {', '.join(names) or 'none'}"
+    remedy = f"Use no more than {len(names)}, or add one to the case."
+    return Refusal("fleet", name, reason, remedy, limit=len(names))
+
+
+def _check_operable(world: World, line: Line, planned: bool) -> None:
+    if line.name not in world.case.grid.switches and line.name not in world.repaired:
+        remedy = "Use a tie, a repaired line or a line with a switch."
+        raise Refusal("not_switchable", line.name, f"line {line.name} has no switch", remedy)
+    _check_switching_delay(world, line.name, planned)
+    for bus in (line.from_bus, line.to_bus):
+        if bus in world.lost_links:
+            reason = f"{line.name} does not answer: the link to bus {bus} is lost"
+            raise Refusal("link_lost", line.name, reason, "Wait for the link, or switch elsewhere.")
+
+
+def _check_switching_delay(world: World, element: str, planned: bool) -> None:
+    delay_h = world.case.horizon.switching_delay_h
+    if planned and world.time_h < delay_h - TIME_TOLERANCE_H:
+        reason = f"{element} is switched at {world.time_h:g} h, before the delay of {delay_h:g} h"
+        remedy = f"Switch in step {world.case.horizon.first_step_from(delay_h)} or later."
+        raise Refusal("switching_delay", element, reason, remedy, world.time_h, delay_h)
+
+
+def _check_safe_to_energise(world: World, element: str, buses: Collection[str]) -> None:
+    grid = world.case.grid
+    for fault in world.faults:
+        if fault in grid.line and not grid.fault_zone(grid.line[fault]).isdisjoint(buses):
+            reason = f"{element} would energise the section of {fault}, which is not repaired"
+            raise _not_repaired(world, element, fault, reason)
+    for line, held in world.unpatrolled.items():
+        if line == element or not held.isdisjoint(buses):
+            raise _not_patrolled(element, line)
+
+
+def _check_storm_is_over(world: World, vehicle: str) -> None:
+    if world.time_h < 0:
+        reason = f"{vehicle} cannot be sent out until the storm has passed"
+        raise Refusal("not_allowed", vehicle, reason, "Wait for time 0.")
+
+
+def _check_bus_is_free(world: World, unit: str, bus: str) -> None:
+    for other in world.units.values():
+        if other.name != unit and other.destination == bus != world.units[unit].bus:
+            reason = f"bus {bus} takes one unit, and it has {other.name}"
+            raise Refusal("bus_taken", unit, reason, "Choose a bus next to it.")
+
+
+def _not_repaired(world: World, element: str, fault: str, reason: str) -> Refusal:
+    crew = world.tagged_by(fault)
+    if crew is None:
+        return Refusal("not_repaired", element, reason, f"Have a crew repair {fault} first.")
+    ends_h = world.crews[crew].repair_ends_h
+    reason = f"{reason}: it is tagged, and {crew} is working on it until {ends_h:.2f} h"
+    remedy = f"Wait until {crew} releases it."
+    return Refusal("not_repaired", element, reason, remedy, world.time_h, ends_h)
+
+
+def _not_patrolled(element: str, line: str) -> Refusal:
+    reason = f"that would energise line {line}, which no crew has patrolled"
+    return Refusal("not_patrolled", element, reason, f"Have a crew patrol {line} first.")
+
+
+def _loop(element: str, reason: str) -> Refusal:
+    return Refusal("loop", element, reason, "Open another line on the path first.")

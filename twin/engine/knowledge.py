@@ -1,0 +1,188 @@
+"""The world, boiled down to the situation that the optimiser plans from."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from math import inf, isinf
+
+import numpy as np
+
+from adapters.roads import RoadMap
+from scenarios.case import GAS_PREFIX
+from scenarios.operating import SystemState
+from scenarios.roads import TravelTimes, bus_place, depot_place
+from scenarios.situation import CrewState, Job, Situation, UnitState, repair_job
+from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
+
+
+def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool) -> Situation:
+    """What is known now.
+
+    In mid-step, a plan normally starts with the next step, and outputs run on until then. With
+    `this_step` it takes in the rest of the present step, as if that had just begun.
+    """
+    horizon = world.case.horizon
+    now_h = max(world.time_h, 0.0)
+    step = max(world.step, 1) if this_step else horizon.first_step_from(now_h)
+    plan_start_h = max(horizon.start_h(step), now_h)
+    vehicles = [*world.crews.values(), *world.units.values()]
+    travel, opens_h = _travel(world, roads, {_place(each): each.node for each in vehicles})
+    jobs = _jobs(world, travel, opens_h)
+    units = (_unit(world, unit, travel, plan_start_h) for unit in world.units.values())
+    settings = (*world.storage.values(), *world.generators.values())
+    running_kw = {flow.bus: flow.p_kw for flow in state.generators}
+    outages = world.outages.after(world.case, state.voltage_pu, now_h)
+    if step == world.step:  # the present state has not yet lasted any time
+        outages = world.outages
+    return Situation(
+        time_h=min(now_h, horizon.start_h(step)),
+        jobs=tuple(jobs.values()),
+        repaired=frozenset(name for name in world.repaired if name in world.case.grid.line),
+        open_lines=frozenset(world.open_lines),
+        locked=_locked(world),
+        crews=tuple(_crew(world, crew, jobs, travel, opens_h) for crew in world.crews.values()),
+        units=tuple(unit for unit in units if unit),
+        generator_kw=dict(world.ramp_from_kw) if step == world.step else running_kw,
+        travel=travel,
+        load_factor=world.load_factor,
+        dark_since_h=outages.dark_since_h,
+        cold_since_h=outages.cold_since_h,
+        faults=tuple(world.damaged),
+        staged=tuple(unit.staged_on for unit in world.units.values() if unit.staged_on),
+        held=tuple(s for s in settings if ("output", s.name) in world.taken_over),
+    )
+
+
+def _place(vehicle: Vehicle) -> str:
+    return f"{'crew' if isinstance(vehicle, CrewStatus) else 'unit'}:{vehicle.name}"
+
+
+def _travel(
+    world: World, roads: RoadMap, vehicles: Mapping[str, str]
+) -> tuple[TravelTimes, dict[str, float]]:
+    """Times on the open roads, and when each place that is cut off can be reached again.
+
+    Crews get the times that will hold then. Trucks are not sent where they would have to wait.
+    """
+    closed = world.closed_roads
+    travel = roads.travel_times(frozenset(closed), vehicles)
+    opens_h: dict[str, float] = {}
+    reopenings_h = sorted({end_h for end_h in closed.values() if not isinf(end_h)})
+    if not reopenings_h:
+        return travel.scaled(world.travel_factor), opens_h
+    depots = [depot_place(depot.name) for depot in world.case.depots]
+    buses = map(bus_place, world.case.grid.bus)
+    gas_jobs = (repair_job(world.case, fault).place for fault in _out(world))
+    places = tuple(dict.fromkeys([*depots, *vehicles, *buses, *gas_jobs]))
+    hours = travel.table(places, places)
+    by_truck = np.array([place.startswith("unit:") for place in places])
+    for time_h in reopenings_h:
+        cut_off = np.isinf(hours[0] + hours[:, 0]) & ~by_truck
+        if not cut_off.any():
+            break
+        still_closed = frozenset(road for road, end_h in closed.items() if end_h > time_h)
+        later = roads.travel_times(still_closed, vehicles).table(places, places)
+        hours = np.where(np.isinf(hours) & ~by_truck[:, None], later, hours)
+        opens_h |= {places[index]: time_h for index in np.flatnonzero(cut_off)}
+    return TravelTimes(places, hours * world.travel_factor), opens_h
+
+
+def _out(world: World) -> list[str]:
+    return [*world.faults, *(GAS_PREFIX + pump for pump in world.tripped_pumps)]
+
+
+def _jobs(world: World, travel: TravelTimes, opens_h: Mapping[str, float]) -> dict[str, Job]:
+    case = world.case
+    estimates: dict[str, float | None] = dict.fromkeys(world.suspected) | world.faults
+    jobs = [repair_job(case, fault, hours) for fault, hours in estimates.items()]
+    jobs = [replace(job, not_before_h=opens_h.get(job.place, 0.0)) for job in jobs]
+    # Nobody can say when a tripped pump will start, so the plan does without it.
+    tripped = (GAS_PREFIX + pump for pump in world.tripped_pumps)
+    jobs += (replace(repair_job(case, pump), not_before_h=case.horizon.end_h) for pump in tripped)
+    for patrol in world.patrols:
+        if spans := world.spans_left(patrol):
+            stops = [bus_place(spans[0].near_bus), *(bus_place(span.far_bus) for span in spans)]
+            job = Job(
+                name=patrol,
+                kind="patrol",
+                place=stops[0],
+                end_place=stops[-1],
+                work_h=_patrol_h(world, travel, stops),
+                holds_dark=frozenset().union(*(world.unpatrolled[span.line] for span in spans)),
+                not_before_h=max(opens_h.get(stop, 0.0) for stop in stops),
+            )
+            if isinf(job.work_h):
+                job = replace(job, work_h=case.horizon.end_h, not_before_h=case.horizon.end_h)
+            jobs.append(job)
+    return {job.name: job for job in jobs}
+
+
+def _patrol_h(world: World, travel: TravelTimes, stops: Collection[str]) -> float:
+    driving_h = sum(travel.between(*pair) for pair in pairwise(stops))
+    return driving_h * world.case.rules.patrol_slowdown
+
+
+def _crew(
+    world: World,
+    crew: CrewStatus,
+    jobs: Mapping[str, Job],
+    travel: TravelTimes,
+    opens_h: Mapping[str, float],
+) -> CrewState:
+    finish_h = world.case.crew[crew.name].finish_h
+    place, route = _place(crew), tuple(job for job in crew.route if job in jobs)
+    free_h = max(crew.at_node_h(world.time_h), opens_h.get(place, 0.0))
+    job = None if crew.blocked else jobs.get(crew.job or "")
+    ends_h = inf
+    if job and crew.repair_ends_h is not None:
+        ends_h = crew.repair_ends_h
+    elif job:
+        stops = [place, *(bus_place(span.far_bus) for span in world.spans_left(job.name))]
+        ends_h = finish_h(max(free_h, job.not_before_h), _patrol_h(world, travel, stops))
+    elif route and ("crew", crew.name) in world.taken_over and not world.tagged_by(route[0]):
+        job, route = jobs[route[0]], route[1:]
+        busy_h = travel.between(place, job.place) + job.work_h
+        ends_h = finish_h(max(free_h, job.not_before_h), busy_h)
+    if job is None or isinf(ends_h):
+        return CrewState(name=crew.name, place=place, free_h=free_h, route=route)
+    return CrewState(name=crew.name, place=job.end_place, free_h=ends_h, job=job.name, route=route)
+
+
+def _unit(
+    world: World, unit: UnitStatus, travel: TravelTimes, plan_start_h: float
+) -> UnitState | None:
+    now_h = max(world.time_h, 0.0)
+    may_move = world.may_move(unit.name) and ("unit", unit.name) not in world.taken_over
+    state = UnitState(
+        name=unit.name,
+        place=_place(unit),
+        free_h=now_h,
+        energy_kwh=world.energy_kwh(unit.name, plan_start_h),
+        may_move=may_move,
+    )
+    if ("output", unit.name) in world.taken_over:
+        return None
+    if unit.destination is None:
+        return state if may_move else None
+    if unit.bus:
+        return replace(
+            state, bus=unit.bus, free_h=plan_start_h if unit.name in world.storage else now_h
+        )
+    place = bus_place(unit.destination)
+    connects_h = unit.connects_h
+    if connects_h is None:
+        leaves_h = max(unit.at_node_h(world.time_h), unit.depart_h)
+        connects_h = leaves_h + travel.between(state.place, place)
+        connects_h += world.case.unit[unit.name].connect_h
+    if isinf(connects_h):
+        return state if may_move else None
+    may_move &= world.case.rules.storage_moves_again
+    return replace(
+        state, place=place, bus=unit.destination, free_h=max(connects_h, now_h), may_move=may_move
+    )
+
+
+def _locked(world: World) -> frozenset[str]:
+    by_hand = {name for kind, name in world.taken_over if kind == "line"}
+    silent = {line.name for bus in world.lost_links for line in world.case.grid.lines_at[bus]}
+    return frozenset(by_hand | silent)

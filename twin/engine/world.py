@@ -1,0 +1,153 @@
+"""The state of a run as the control room knows it: plain data, so a preview can copy it.
+
+Hidden damage is not here. It lies among dark buses that the interlocks keep dark until they are
+patrolled, so it can make no difference to the physics.
+"""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
+from typing import Literal
+
+from scenarios import Case, Strategy
+from scenarios.case import GAS_PREFIX
+from scenarios.cold_load import OutageHistory
+from scenarios.events import VehicleMoved
+from scenarios.operating import Injection
+from scenarios.patrol import Span
+
+Equipment = tuple[Literal["line", "crew", "unit", "output", "gas"], str]
+
+
+@dataclass
+class Vehicle:
+    name: str
+    node: str
+    """The road node that it is at, or is about to reach."""
+    leg: VehicleMoved | None = None
+    blocked: bool = False
+
+    def at_node_h(self, now_h: float) -> float:
+        return self.leg.until_h if self.leg else now_h
+
+
+@dataclass
+class CrewStatus(Vehicle):
+    route: tuple[str, ...] = ()
+    """The jobs that it has not begun."""
+    depart_h: Mapping[str, float] = field(default_factory=dict)
+    job: str | None = None
+    repair_ends_h: float | None = None
+
+
+@dataclass
+class UnitStatus(Vehicle):
+    bus: str | None = None
+    """Where it is connected."""
+    destination: str | None = None
+    """Where it was last sent."""
+    depart_h: float = 0.0
+    connects_h: float | None = None
+    staged_on: str | None = None
+    has_moved: bool = False
+    """It has completed a trip that began after the storm."""
+    stored_kwh: float = 0.0
+    stored_at_h: float = 0.0
+    drain_kw: float = 0.0
+
+
+@dataclass
+class World:
+    case: Case
+    strategy: Strategy
+    patrols: Mapping[str, tuple[Span, ...]]
+    time_h: float
+    storm_arrives_h: float
+    crews: dict[str, CrewStatus]
+    units: dict[str, UnitStatus]
+    open_lines: set[str]
+    load_factor: float = 1.0
+    travel_factor: float = 1.0
+    """As far as drivers have reported it."""
+    faults: dict[str, float] = field(default_factory=dict)
+    """Known and not yet repaired, with the estimate in hours."""
+    repaired: list[str] = field(default_factory=list)
+    unpatrolled: dict[str, frozenset[str]] = field(default_factory=dict)
+    """By line, the buses that stay dark until a crew has seen it."""
+    tripped_pumps: dict[str, float] = field(default_factory=dict)
+    """This and the next two give the time at which each ends; infinite for never."""
+    closed_roads: dict[str, float] = field(default_factory=dict)
+    lost_links: dict[str, float] = field(default_factory=dict)
+    storage: dict[str, Injection] = field(default_factory=dict)
+    """The set-points of the units that are not idle, by name."""
+    generators: dict[str, Injection] = field(default_factory=dict)
+    """The set-points of the generators that are on, by bus."""
+    ramp_from_kw: dict[str, float] = field(default_factory=dict)
+    """By bus, each generator's output at the end of the step before."""
+    gas_shed_m3h: dict[str, float] = field(default_factory=dict)
+    pump_ratio: dict[str, float] = field(default_factory=dict)
+    outages: OutageHistory = field(default_factory=OutageHistory)
+    taken_over: set[Equipment] = field(default_factory=set)
+    """What an operator has set by hand, which the optimiser leaves alone."""
+
+    def copy(self) -> "World":
+        members = ((member.name, getattr(self, member.name)) for member in fields(self))
+        twin = replace(self, **{k: copy(v) for k, v in members if isinstance(v, dict | set | list)})
+        twin.crews = {name: copy(crew) for name, crew in self.crews.items()}
+        twin.units = {name: copy(unit) for name, unit in self.units.items()}
+        return twin
+
+    @property
+    def step(self) -> int:
+        return min(self.case.horizon.step_at(self.time_h), self.case.horizon.steps)
+
+    @property
+    def suspected(self) -> list[str]:
+        """Lines with no switch that parted a live bus from a dark one, and that nobody has seen."""
+        switches = self.case.grid.switches.union(self.repaired, self.faults)
+        return [line for line in self.unpatrolled if line in self.open_lines - switches]
+
+    @property
+    def damaged(self) -> list[str]:
+        """All of the damage known so far, mended or not."""
+        return list(dict.fromkeys([*self.repaired, *self.faults, *self.suspected]))
+
+    @property
+    def gas_out(self) -> frozenset[str]:
+        broken = (fault for fault in self.faults if fault.startswith(GAS_PREFIX))
+        return frozenset(f.removeprefix(GAS_PREFIX) for f in broken).union(self.tripped_pumps)
+
+    @property
+    def roots(self) -> list[str]:
+        """The buses of the substations, and of the sources that form islands."""
+        settings = (*self.storage.values(), *self.generators.values())
+        return [*self.case.grid.source_buses, *(s.bus for s in settings if s.forms_grid)]
+
+    def energised(self) -> set[str]:
+        return set(self.case.grid.trace(self.roots, self.open_lines))
+
+    def energy_kwh(self, unit: str, time_h: float | None = None) -> float:
+        status = self.units[unit]
+        elapsed_h = (self.time_h if time_h is None else time_h) - status.stored_at_h
+        stored_kwh = status.stored_kwh - status.drain_kw * elapsed_h
+        return min(max(stored_kwh, 0.0), self.case.unit[unit].energy_kwh)
+
+    def tagged_by(self, fault: str) -> str | None:
+        """The crew that is at work on it."""
+        return next((crew.name for crew in self.crews.values() if crew.job == fault), None)
+
+    def spans_left(self, patrol: str) -> list[Span]:
+        return [span for span in self.patrols[patrol] if span.line in self.unpatrolled]
+
+    def may_move(self, unit: str) -> bool:
+        """Whether the strategy and the case let this unit be sent somewhere, after the storm."""
+        status = self.units[unit]
+        if status.staged_on is None and not self.strategy.sends_from_depot:
+            return False
+        if self.case.rules.storage_moves_again:
+            return True
+        return not status.has_moved and (status.staged_on is None or self.strategy.moves_staged)
+
+    def disconnect(self, unit: str) -> None:
+        self.units[unit].bus = None
+        self.storage.pop(unit, None)

@@ -1,0 +1,176 @@
+"""Put an outside plan into its case's own names."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from scenarios import Case, InputError, Plan
+from scenarios.errors import FileProblems, Problem, unknown
+from scenarios.patrol import PATROL_PREFIX, patrols
+from scenarios.plan import Conditions, CrewRoute, GeneratorSetting, PlanStep, StorageSetting
+
+
+def in_case_names(case: Case, plan: Plan, file: str = "plan") -> tuple[Plan, dict[str, str]]:
+    """The plan with proper names and its steps in order; and, by unit, the staged buses.
+
+    A name that the case lacks raises, with the field's path. Crews and units may be called
+    anything: they take the case's in turn, and those beyond its fleet keep their own names.
+    """
+    reader = _Reader(case, plan, file)
+    plan = reader.read()
+    if reader.problems:
+        raise FileProblems(reader.problems)
+    return plan, _staged_units(case, plan)
+
+
+def _renaming(used: Iterable[str], known: Sequence[str]) -> dict[str, str]:
+    used = list(dict.fromkeys(used))
+    free = (name for name in known if name not in used)
+    return {name: name if name in known else next(free, name) for name in used}
+
+
+def _staged_units(case: Case, plan: Plan) -> dict[str, str]:
+    first_seen: dict[str, StorageSetting] = {}
+    for step in plan.steps:
+        first_seen |= {unit.name: unit for unit in step.storage if unit.name not in first_seen}
+    unit_on: dict[str, str] = {}
+    for unit in sorted(first_seen.values(), key=lambda unit: unit.origin is None):
+        left_depot = unit.origin is None and unit.depart_h is not None
+        if (unit.origin or unit.bus) in plan.staged and not left_depot:
+            unit_on.setdefault(unit.origin or unit.bus, unit.name)
+    unused = (name for name in case.unit if name not in first_seen)
+    return {
+        unit_on.get(bus) or next(unused, f"the unit staged at {bus}"): bus for bus in plan.staged
+    }
+
+
+class _Reader:
+    def __init__(self, case: Case, plan: Plan, file: str) -> None:
+        self._case, self._plan, self._file = case, plan, file
+        self.problems: list[Problem] = []
+        units = (unit.name for step in plan.steps for unit in step.storage)
+        self._unit = _renaming(units, list(case.unit))
+        crews = sorted(case.crews, key=lambda crew: crew.skill != "line")
+        self._crew = _renaming((crew.name for crew in plan.crews), [crew.name for crew in crews])
+        self._faults = self._names("faults", plan.faults, case.find_fault)
+        self._staged = self._names("staged", plan.staged, self._bus)
+
+    def read(self) -> Plan:
+        plan = self._plan
+        self._refuse_repeats("crews[{}].name", [crew.name for crew in plan.crews])
+        self._refuse_repeats("steps[{}].step", [str(step.step) for step in plan.steps])
+        steps = [self._step(f"steps[{index}]", step) for index, step in enumerate(plan.steps)]
+        return Plan(
+            faults=self._faults,
+            staged=self._staged,
+            crews=tuple(self._route(f"crews[{i}]", crew) for i, crew in enumerate(plan.crews)),
+            steps=tuple(sorted(steps, key=lambda step: step.step)),
+            conditions=plan.conditions and self._conditions(plan.conditions),
+        )
+
+    def _route(self, path: str, crew: CrewRoute) -> CrewRoute:
+        jobs = self._names(f"{path}.depart_h", crew.depart_h, self._job)
+        return CrewRoute(
+            name=self._crew[crew.name],
+            route=self._names(f"{path}.route", crew.route, self._job),
+            depart_h=dict(zip(jobs, crew.depart_h.values(), strict=True)),
+        )
+
+    def _step(self, path: str, step: PlanStep) -> PlanStep:
+        case = self._case
+        if step.step > case.horizon.steps:
+            self._complain(f"{path}.step", f"the case has only {case.horizon.steps} steps")
+        closed = self._names(f"{path}.closed", step.closed, self._line)
+        opened = self._names(f"{path}.opened", step.opened, self._line)
+        for line in sorted(set(closed) & set(opened)):
+            self._complain(f"{path}.opened", f"{line} is listed as closed too")
+        self._refuse_repeats(path + ".storage[{}].name", [unit.name for unit in step.storage])
+        self._refuse_repeats(path + ".generators[{}].bus", [each.bus for each in step.generators])
+        for node in step.gas_shed_m3h:
+            self._name(f"{path}.gas_shed_m3h.{node}", node, _among("gas node", case.gas.node))
+        for pump in step.pump_ratio:
+            self._name(f"{path}.pump_ratio.{pump}", pump, _among("pump", case.gas.pump))
+        storage = (self._storage(f"{path}.storage[{i}]", s) for i, s in enumerate(step.storage))
+        generators = (
+            self._generator(f"{path}.generators[{i}]", s) for i, s in enumerate(step.generators)
+        )
+        return step.model_copy(
+            update={
+                "closed": closed,
+                "opened": opened,
+                "storage": tuple(storage),
+                "generators": tuple(generators),
+            }
+        )
+
+    def _storage(self, path: str, unit: StorageSetting) -> StorageSetting:
+        origin = unit.origin and self._name(f"{path}.from", unit.origin, self._bus)
+        if origin in self._case.grid.bus and origin not in self._staged:
+            self._complain(f"{path}.from", f"no unit is staged at bus {origin}")
+        bus = self._name(f"{path}.bus", unit.bus, self._bus)
+        return unit.model_copy(update={"name": self._unit[unit.name], "bus": bus, "origin": origin})
+
+    def _generator(self, path: str, generator: GeneratorSetting) -> GeneratorSetting:
+        if generator.bus not in self._case.generator_at:
+            buses = ", ".join(self._case.generator_at) or "none"
+            self._complain(
+                f"{path}.bus", f"bus {generator.bus} has no generator (these do: {buses})"
+            )
+        return generator
+
+    def _conditions(self, conditions: Conditions) -> Conditions:
+        path, scenario = "conditions.scenario", conditions.scenario
+        names = self._names(f"{path}.faults", [f.name for f in scenario.faults], self._job)
+        for index, closure in enumerate(scenario.closures):
+            roads = _among("road", self._case.roads.road)
+            self._name(f"{path}.closures[{index}].road", closure.road, roads)
+        for index, outage in enumerate(scenario.link_outages):
+            self._name(f"{path}.link_outages[{index}].bus", outage.bus, self._bus)
+        faults = (replace(f, name=name) for f, name in zip(scenario.faults, names, strict=True))
+        return conditions.model_copy(update={"scenario": replace(scenario, faults=tuple(faults))})
+
+    def _bus(self, name: str) -> str:
+        return self._case.grid.find_bus(name).name
+
+    def _line(self, name: str) -> str:
+        return self._case.grid.find_line(name).name
+
+    def _job(self, name: str) -> str:
+        if name.startswith(PATROL_PREFIX):
+            return _among("patrol", patrols(self._case.grid))(name)
+        fault = self._case.find_fault(name)
+        if fault not in self._faults:
+            raise InputError(f"{fault} is not among the plan's faults")
+        return fault
+
+    def _names(
+        self, path: str, names: Iterable[str], find: Callable[[str], str]
+    ) -> tuple[str, ...]:
+        found = tuple(self._name(f"{path}[{i}]", name, find) for i, name in enumerate(names))
+        self._refuse_repeats(path + "[{}]", found)
+        return found
+
+    def _name(self, path: str, name: str, find: Callable[[str], str]) -> str:
+        try:
+            return find(name)
+        except InputError as error:
+            self._complain(path, str(error))
+            return name
+
+    def _refuse_repeats(self, path: str, names: Sequence[str]) -> None:
+        seen = set()
+        for index, name in enumerate(names):
+            if name in seen:
+                self._complain(path.format(index), f"{name} is listed twice")
+            seen.add(name)
+
+    def _complain(self, path: str, message: str) -> None:
+        self.problems.append(Problem(message, self._file, field=path))
+
+
+def _among(what: str, names: Iterable[str]) -> Callable[[str], str]:
+    def find(name: str) -> str:
+        if name not in names:
+            raise unknown(what, name, names)
+        return name
+
+    return find

@@ -1,0 +1,177 @@
+"""A plan for known damage."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from adapters.plan_file import write_plan
+from adapters.results_folder import claim_folder, write_json
+from adapters.roads import RoadMap
+from optimizer.corrections import Corrections
+from optimizer.search import search
+from optimizer.solution import Solution
+from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
+from scenarios.plan import Conditions
+from scenarios.situation import after_storm
+from scenarios.values import name_to_json
+from twin.as_operated import conditions_of
+from twin.case_options import open_case
+from twin.control.planner import Planner
+from twin.physics import Physics
+from twin.running import TIMED_OUT, checked_faults, strategy_named
+from twin.validation import validate, with_damage_known
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """The losses are the linear model's for a linear plan, and otherwise those of physics."""
+
+    case: Case
+    plan: Plan
+    electric_loss_mwh: float
+    gas_loss_m3: float
+    weighted_loss: float
+    lower_bound: float
+    """Proven for the linear model."""
+    solve_seconds: float
+    verified: bool = False
+    """Whether it was played through the twin."""
+    violations: tuple[Violation, ...] = ()
+    min_voltage_pu: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """As in `summary.json`."""
+        return {
+            "format": 1,
+            "case": self.case.name,
+            "faults": list(self.plan.faults),
+            "staged": [name_to_json(bus) for bus in self.plan.staged],
+            "electric_loss_mwh": self.electric_loss_mwh,
+            "gas_loss_m3": self.gas_loss_m3,
+            "weighted_loss": self.weighted_loss,
+            "lower_bound": self.lower_bound,
+            "solve_seconds": self.solve_seconds,
+            "verified": self.verified,
+            **({"min_voltage_pu": self.min_voltage_pu} if self.verified else {}),
+            "violations": [violation.model_dump() for violation in self.violations],
+            "notes": [*self.case.notes, *self.notes],
+        }
+
+    def write(self, folder: str | Path, overwrite: bool = False) -> Path:
+        folder = claim_folder(Path(folder), overwrite)
+        write_plan(folder / "plan.json", self.plan)
+        write_json(folder / "summary.json", self.summary())
+        return folder
+
+
+def restore(
+    case: str | Path | Case,
+    faults: Iterable[Fault | str],
+    *,
+    staged: Iterable[str | int] = (),
+    strategy: Strategy | str = Strategy.UNIFIED,
+    linear: bool = False,
+    method: Literal["search", "milp"] = "search",
+    solver: Literal["auto", "highs", "gurobi"] = "auto",
+    time_limit_s: float = 60.0,
+    write_model: str | Path | None = None,
+) -> Restoration:
+    """Plan from time 0, and verify the plan in physics unless `linear`.
+
+    The time limit holds for each solve, and verification may take several.
+    """
+    given = open_case(case)
+    case = with_damage_known(given)
+    damage = checked_faults(case, faults)
+    for fault in damage:
+        if fault.time_h > 0:
+            raise InputError(f"{fault.name} fails after time 0; only `run` meets new faults")
+    solve = _Method(method, solver, time_limit_s, Path(write_model) if write_model else None)
+    travel = RoadMap(case).travel_times()
+    situation = after_storm(case, travel, damage, list(staged), strategy_named(strategy))
+    conditions = Conditions(
+        scenario=Scenario(
+            faults=tuple(Fault(name=f.name, repair_h=f.repair_h) for f in damage if f.repair_h)
+        ),
+        fleet=len(case.units),
+        crews=sum(crew.skill == "line" for crew in case.crews),
+        damage_known=given.rules.inspection,
+    )
+    if not linear:
+        return _verified(case, situation, solve, conditions)
+    solution = solve(case, situation, Corrections())
+    restoration = Restoration(
+        case,
+        solution.plan.model_copy(update={"conditions": conditions}),
+        solution.electric_loss_mwh,
+        solution.gas_loss_m3,
+        solution.weighted_loss,
+        solution.lower_bound,
+        solution.solve_seconds,
+        notes=(TIMED_OUT,) if solution.timed_out else (),
+    )
+    if solution.within_limits:
+        return restoration
+    return replace(restoration, violations=validate(case, restoration.plan).violations)
+
+
+def _verified(
+    case: Case, situation: Situation, solve: "_Method", conditions: Conditions
+) -> Restoration:
+    physics = Physics(case)
+    verified = Planner(case, physics, solve, models_losses=solve.method == "search")(situation)
+    plan = verified.solution.plan.model_copy(update={"conditions": conditions})
+    result = validate(case, plan, physics=physics)
+    conditions = conditions.model_copy(update={"arrivals": conditions_of(result).arrivals})
+    return Restoration(
+        case,
+        plan.model_copy(update={"conditions": conditions}),
+        result.electric_loss_mwh,
+        result.gas_loss_m3,
+        result.weighted_loss,
+        verified.lower_bound,
+        verified.solve_seconds,
+        verified=True,
+        violations=result.violations,
+        min_voltage_pu=result.min_voltage_pu,
+        notes=(TIMED_OUT,) if verified.timed_out else (),
+    )
+
+
+@dataclass(frozen=True)
+class _Method:
+    method: str
+    solver: str
+    time_limit_s: float
+    write_model: Path | None
+
+    def __post_init__(self) -> None:
+        if self.method not in ("search", "milp"):
+            raise InputError(f"unknown method '{self.method}'; choose search or milp")
+        if self.method == "search" and (self.write_model or self.solver != "auto"):
+            raise InputError("--solver and --write-model belong to --method milp")
+        if not self.time_limit_s >= 0:
+            raise InputError(f"the time limit must be 0 s or more, not {self.time_limit_s}")
+
+    def __call__(self, case: Case, situation: Situation, corrections: Corrections) -> Solution:
+        found = search(case, situation, corrections=corrections, time_limit_s=self.time_limit_s)
+        if self.method == "search":
+            return found
+        from optimizer.milp import solve_milp
+
+        exact = solve_milp(
+            case,
+            situation,
+            corrections=corrections,
+            solver=self.solver,
+            time_limit_s=max(self.time_limit_s - found.solve_seconds, 0.0),
+            start=found.plan,
+            write_model=self.write_model,
+        )
+        return replace(
+            exact,
+            lower_bound=max(exact.lower_bound, found.lower_bound),
+            solve_seconds=exact.solve_seconds + found.solve_seconds,
+        )

@@ -1,0 +1,138 @@
+"""A finished run, and playing one out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from scenarios import Case, Fault, Plan, Violation
+from scenarios.commands import Order
+from scenarios.events import Alarm, Event, RunFinished, StateSolved, StormPassed
+from scenarios.setup import Setup
+from scenarios.values import name_to_json
+from twin.as_operated import as_operated
+from twin.engine import Controller, Twin
+from twin.physics import Physics
+from twin.progress import Progress, silent
+
+E = TypeVar("E", bound=Event)
+
+
+@dataclass(frozen=True)
+class Result:
+    """What happened in a run. Every figure is read from its events."""
+
+    case: Case
+    setup: Setup
+    events: tuple[Event, ...]
+    orders: tuple[Order, ...]
+    failures: tuple[Fault, ...]
+    """All that failed, whether or not anyone found it."""
+    notes: tuple[str, ...] = ()
+    given_plan: Plan | None = None
+    """The plan that was played, where the run was the validation of one."""
+
+    def of(self, kind: type[E]) -> Iterator[E]:
+        return (event for event in self.events if isinstance(event, kind))
+
+    @cached_property
+    def plan(self) -> Plan:
+        """What was done, as a plan that can be validated again."""
+        return self.given_plan or as_operated(self)
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        return tuple(a.violation for a in self.of(Alarm) if a.type == "alarm.violation")
+
+    @property
+    def electric_loss_mwh(self) -> float:
+        return self._end.electric_loss_mwh
+
+    @property
+    def gas_loss_m3(self) -> float:
+        return self._end.gas_loss_m3
+
+    @property
+    def weighted_loss(self) -> float:
+        return self._end.weighted_loss
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(fault.name for fault in self.failures))
+
+    @property
+    def staged(self) -> tuple[str, ...]:
+        passed = next(self.of(StormPassed), None)
+        return tuple((passed or self.setup).staged.values())
+
+    @property
+    def min_voltage_pu(self) -> float | None:
+        """The lowest AC voltage on a live bus, from time 0 on."""
+        states = (event.state for event in self.of(StateSolved) if event.step > 0)
+        return min((pu for state in states for pu in state.voltage_pu.values()), default=None)
+
+    def summary(self) -> dict[str, Any]:
+        """As in `summary.json`."""
+        return {
+            "format": 1,
+            "case": self.case.name,
+            "strategy": self.setup.strategy.value,
+            "seed": self.setup.seed,
+            "complete": self._end.complete,
+            "faults": list(self.faults),
+            "staged": [name_to_json(bus) for bus in self.staged],
+            "electric_loss_mwh": self.electric_loss_mwh,
+            "gas_loss_m3": self.gas_loss_m3,
+            "weighted_loss": self.weighted_loss,
+            "min_voltage_pu": self.min_voltage_pu,
+            "violations": [violation.model_dump() for violation in self.violations],
+            "notes": [*self.case.notes, *self.notes],
+        }
+
+    def write(self, folder: str | Path, overwrite: bool = False) -> Path:
+        """Write the plan, the summary, the events, the tables and the report."""
+        from twin.outputs import write_result
+
+        return write_result(self, Path(folder), overwrite)
+
+    @property
+    def _end(self) -> RunFinished:
+        end = self.events[-1]
+        assert isinstance(end, RunFinished)
+        return end
+
+
+class Recording:
+    """A twin that keeps its events and orders in memory."""
+
+    def __init__(
+        self,
+        case: Case,
+        setup: Setup,
+        controller: Controller | None = None,
+        physics: Physics | None = None,
+    ) -> None:
+        self.events: list[Event] = []
+        self.orders: list[Order] = []
+        self.twin = Twin(
+            case,
+            setup,
+            controller=controller,
+            on_event=self.events.append,
+            on_order=self.orders.append,
+            physics=physics,
+        )
+
+    def play_out(self, progress: Progress = silent) -> Result:
+        horizon = self.twin.case.horizon
+        for step in range(1, horizon.steps + 1):
+            progress("Restoring", step - 1, horizon.steps)
+            self.twin.advance(step * horizon.step_h)
+        progress("Restoring", horizon.steps, horizon.steps)
+        return self.finish()
+
+    def finish(self) -> Result:
+        twin = self.twin
+        twin.finish()
+        return Result(twin.case, twin.setup, tuple(self.events), tuple(self.orders), twin.failures)

@@ -1,0 +1,154 @@
+"""The main job: forecast, staging, storm, damage reveal and restoration."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from adapters.damage_file import read_scenario
+from scenarios import Case, Fault, InputError, Scenario, Strategy
+from scenarios.case import GAS_PREFIX
+from scenarios.errors import unknown
+from scenarios.setup import Setup
+from scenarios.situation import checked_staging
+from scenarios.wind import draw_closures, draw_damage
+from twin.case_options import open_case
+from twin.control.closed_loop import ClosedLoop
+from twin.control.open_loop import OpenLoop
+from twin.control.planner import Planner
+from twin.engine import Controller
+from twin.physics import Physics
+from twin.progress import Progress, silent
+from twin.result import Recording, Result
+
+DEFAULT_SCENARIOS = 8
+TIMED_OUT = "A search ran into its time limit, so the same seed may give another plan."
+
+
+def run(
+    case: str | Path | Case = "paper69",
+    *,
+    faults: Iterable[Fault | str] | None = None,
+    scenario: Scenario | str | Path | None = None,
+    staged: Iterable[str | int] | None = None,
+    strategy: Strategy | str = Strategy.UNIFIED,
+    controller: Controller | str = "optimiser",
+    scenarios: int = DEFAULT_SCENARIOS,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Play a storm out. With no `faults`, the storm decides; with no `staged`, preparation does.
+
+    `controller` is `optimiser`, `open-loop`, `priority`, or an object of your own.
+    """
+    case = open_case(case)
+    physics = Physics(case)
+    if isinstance(controller, str):
+        controller = controller_named(controller, case, physics)
+    setup = set_up(
+        case,
+        faults=faults,
+        scenario=scenario,
+        staged=staged,
+        strategy=strategy,
+        scenarios=scenarios,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    result = Recording(case, setup, controller, physics).play_out(progress)
+    timed_out = isinstance(controller, ClosedLoop) and controller.timed_out
+    return replace(result, notes=(TIMED_OUT,)) if timed_out else result
+
+
+def set_up(
+    case: Case,
+    *,
+    faults: Iterable[Fault | str] | None = None,
+    scenario: Scenario | str | Path | None = None,
+    staged: Iterable[str | int] | None = None,
+    strategy: Strategy | str = Strategy.UNIFIED,
+    scenarios: int = DEFAULT_SCENARIOS,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Setup:
+    """Draw the truth, and stage storage without a look at it. Given damage skips the storm."""
+    strategy = strategy_named(strategy)
+    if isinstance(scenario, str | Path):
+        scenario = read_scenario(scenario, case)
+    scenario = scenario or Scenario()
+    through_storm = faults is None and not any(fault.time_h <= 0 for fault in scenario.faults)
+    closures = scenario.closures
+    if through_storm:
+        faults, closures = draw_damage(case, seed), (*draw_closures(case, seed), *closures)
+    damage = checked_faults(case, [*(faults or ()), *scenario.faults])
+    if staged is None:
+        staged = staging_for(case, strategy, seed, scenarios, workers, scheduler, progress)
+    buses = checked_staging(case, staged, strategy)
+    return Setup(
+        scenario=replace(scenario, faults=damage, closures=closures),
+        strategy=strategy,
+        staged=dict(zip(case.unit, buses, strict=False)),
+        through_storm=through_storm,
+        seed=seed,
+    )
+
+
+def staging_for(
+    case: Case,
+    strategy: Strategy | str,
+    seed: int,
+    scenarios: int = DEFAULT_SCENARIOS,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> tuple[str, ...]:
+    """Where preparation stages storage for the case's forecast."""
+    from twin.preparation import prepare  # the only part that needs worker processes
+
+    if not (strategy_named(strategy).stages and case.units):
+        return ()
+    return prepare(
+        case,
+        scenarios=scenarios,
+        strategy=strategy_named(strategy),
+        seed=seed,
+        fresh=0,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    ).staged
+
+
+def checked_faults(case: Case, faults: Iterable[Fault | str]) -> tuple[Fault, ...]:
+    """The faults under their proper names. Only one that fails again later may come twice."""
+    given = (Fault(name=fault) if isinstance(fault, str) else fault for fault in faults)
+    named = [replace(fault, name=case.find_fault(fault.name)) for fault in given]
+    for fault in named:
+        if fault.name.startswith(GAS_PREFIX) and all(crew.skill != "gas" for crew in case.crews):
+            raise InputError(f'{fault.name} needs a crew with skill = "gas", and the case has none')
+    return tuple({(fault.name, max(fault.time_h, 0.0)): fault for fault in named}.values())
+
+
+def strategy_named(name: Strategy | str) -> Strategy:
+    try:
+        return Strategy(name)
+    except ValueError:
+        raise unknown("strategy", name, list(Strategy)) from None
+
+
+def controller_named(name: str, case: Case, physics: Physics) -> Controller:
+    match name:
+        case "optimiser" | "optimizer":
+            return ClosedLoop(Planner(case, physics))
+        case "open-loop":
+            return OpenLoop()
+        case "priority":
+            from twin.control.priority import PriorityRule
+
+            return PriorityRule()
+    raise unknown("controller", name, ("optimiser", "open-loop", "priority"))
