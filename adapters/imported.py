@@ -12,7 +12,7 @@ from pyproj import Geod
 
 from adapters.geography import WGS84
 from adapters.tables.cells import tidy
-from scenarios.errors import InputError
+from scenarios.errors import InputError, unknown
 
 Coordinates = Mapping[str, tuple[float, float]]
 
@@ -28,6 +28,15 @@ def check_size(count: int, what: str) -> None:
 def refuse_pickle(path: Path) -> None:
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path}: opening a pickle can run code; save the network with to_json")
+
+
+def missing_source(path: Path, names: Iterable[str]) -> InputError:
+    """The error for what is neither a file nor one of the networks' names."""
+    if path.is_dir():
+        return InputError("a folder, where a file or a network's name is needed")
+    if path.suffix or len(path.parts) > 1:
+        return InputError("no such file")
+    return unknown("file or network", path, names)
 
 
 def given_name(cell: Any) -> str:

@@ -1,30 +1,36 @@
-"""The steady hydraulics of a gas network, for given demands and pump ratios."""
+"""The steady hydraulics of a gas network, for given demands and pump ratios.
+
+`pipeflow` spends most of its time turning tables into arrays and back again. Here pandapipes
+builds its arrays once, and each solve runs its Newton-Raphson loop on a copy of them.
+"""
 
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandapipes
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
+from pandapipes.component_models import Compressor, Sink
+from pandapipes.idx_branch import IdxBranch
+from pandapipes.idx_node import IdxNode
+from pandapipes.pf.pipeflow_setup import PipeflowNotConverged, get_lookup
+from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
-from adapters.gas.net import LINK_STATUS, build_net, kg_per_s_per_m3h
+from adapters.gas.net import LINK_STATUS, build_net, kg_per_s_per_m3h, table_of
+from adapters.network_files import reading
 from scenarios.gas import GasNetwork
 
-_OPTIONS = {
-    "mode": "hydraulics",
-    "use_numba": False,
-    "max_iter_hyd": 40,
-    "calc_compression_power": False,
-}
+_ITERATIONS = 40
 
 
 @dataclass(frozen=True)
 class GasSolution:
     pressure_bar: Mapping[str, float]
-    """Fed nodes only. It can be negative, which no real network can do."""
+    """It can be negative, which no real network can do."""
     flow_m3h: Mapping[str, float]
-    """By pipe and pump that passes gas, from its `from_node`."""
+    """By pipe and pump, from its `from_node`."""
+    unknowns: tuple[np.ndarray, np.ndarray] = field(repr=False, compare=False)
+    """pandapipes' own pressures and mass flows, for a nearby solve to start from."""
 
 
 class GasFlow:
@@ -32,9 +38,22 @@ class GasFlow:
 
     def __init__(self, gas: GasNetwork) -> None:
         self._gas = gas
-        self._net = build_net(gas)
-        self._kg_per_s = kg_per_s_per_m3h(self._net)
-        self._tables = [table for table in LINK_STATUS if len(self._net.get(table, ()))]
+        self._net = net = build_net(gas)
+        self._kg_per_s = kg_per_s_per_m3h(net)
+        with reading("the case's gas network", "pandapipes"):
+            init_pipeflow(net, mode="hydraulics", use_numba=False, max_iter_hyd=_ITERATIONS)
+        self._arrays = net["_pit"]
+        self._damping = net["_options"]["alpha"]
+        rows = get_lookup(net, "node", "index")["junction"][net.junction.index]
+        self._node_row = dict(zip(net.junction.name, rows.tolist(), strict=True))
+        # A pipe of several sections has a row for each.
+        self._rows_of: dict[str, list[int]] = {name: [] for name in gas.link}
+        for table in LINK_STATUS:
+            if len(names := table_of(net, table).name):
+                start, end = get_lookup(net, "branch", "from_to")[table]
+                owners = self._arrays["branch"][start:end, IdxBranch.ELEMENT_IDX].astype(int)
+                for row, name in enumerate(names[owners], start):
+                    self._rows_of.get(name, []).append(row)
         self.solves = 0
 
     def solve(
@@ -43,24 +62,34 @@ class GasFlow:
         links: Collection[str],
         drawn_m3h: Mapping[str, float],
         pump_ratio: Mapping[str, float],
+        near: GasSolution | None = None,
     ) -> GasSolution | None:
-        """Solve the part made of these nodes and links. None if it has no solution."""
+        """Solve the part made of these nodes and links. None if it has no solution.
+
+        `near` is a solution of the same part to start from.
+        """
         self.solves += 1
-        net = self._net
-        net.ext_grid["in_service"] = [well.node in nodes for well in self._gas.wells]
-        net.sink["mdot_kg_per_s"] = [drawn_m3h.get(n, 0.0) * self._kg_per_s for n in self._gas.node]
-        for table in self._tables:
-            net[table][LINK_STATUS[table]] = [name in links for name in net[table].name]
-        if self._gas.pumps:
-            net.compressor["pressure_ratio"] = [pump_ratio.get(p, 1.0) for p in self._gas.pump]
+        net, gas = self._net, self._gas
+        net["_pit"] = arrays = deepcopy(self._arrays)
+        net["_options"]["alpha"] = self._damping
+        shut = [row for name in self._rows_of.keys() - links for row in self._rows_of[name]]
+        arrays["branch"][shut, IdxBranch.ACTIVE] = False
+        drawn = np.array([drawn_m3h.get(name, 0.0) for name in gas.node])
+        arrays["components"]["sink"][:, Sink.MDOT] = drawn * self._kg_per_s
+        if gas.pumps:
+            ratios = [pump_ratio.get(name, 1.0) for name in gas.pump]
+            arrays["components"]["compressor"][:, Compressor.PRESSURE_RATIO] = ratios
+        unknowns = arrays["node"][:, IdxNode.PINIT], arrays["branch"][:, IdxBranch.MDOTINIT]
+        if near:
+            unknowns[0][:], unknowns[1][:] = near.unknowns
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                pandapipes.pipeflow(net, **_OPTIONS)
+                execute_pipeflow(net)
         except PipeflowNotConverged:
             return None
-        pressure = dict(zip(net.junction.name, net.res_junction.p_bar.tolist(), strict=True))
-        flow = {}
-        for table in self._tables:
-            m3h = net[f"res_{table}"].mdot_from_kg_per_s / self._kg_per_s
-            flow.update(zip(net[table].name, m3h.tolist(), strict=True))
-        return GasSolution({n: pressure[n] for n in nodes}, {name: flow[name] for name in links})
+        bar, m3h = unknowns[0].tolist(), (unknowns[1] / self._kg_per_s).tolist()
+        pressure_bar = {name: bar[self._node_row[name]] for name in nodes}
+        flow_m3h = {name: m3h[self._rows_of[name][0]] for name in links}
+        if not np.isfinite([*pressure_bar.values(), *flow_m3h.values()]).all():
+            return None
+        return GasSolution(pressure_bar, flow_m3h, unknowns)

@@ -3,10 +3,13 @@
 from typing import Any
 
 import pandapipes
+import pandas as pd
 from pandapipes.constants import NORMAL_TEMPERATURE
 
+from adapters.gas.files import net_from_json
+from adapters.network_files import quietly, reading
 from scenarios.errors import InputError
-from scenarios.gas import GasNetwork
+from scenarios.gas import GasNetwork, Pipe
 
 LINK_STATUS = {"pipe": "in_service", "valve": "opened", "compressor": "in_service"}
 """The tables of what joins two nodes, each with the column that says whether it passes gas."""
@@ -16,41 +19,83 @@ def kg_per_s_per_m3h(net: Any) -> float:
     return float(net.fluid.get_density(NORMAL_TEMPERATURE)) / 3600
 
 
-def build_net(gas: GasNetwork) -> Any:
-    """The outline's values, laid over all else that the user's own network holds.
+def table_of(net: Any, name: str) -> pd.DataFrame:
+    """Older nets have no table for what they do not use."""
+    return net.get(name, pd.DataFrame(columns=["name"]))
 
-    There is one sink for each node, in the outline's order, and one external grid for each well.
+
+def build_net(gas: GasNetwork) -> Any:
+    """The user's own network, if there is one, with whatever was changed in its outline.
+
+    There is one sink for each node, in the outline's order, and it draws nothing yet.
     """
-    net = _empty_net(gas.fluid)
-    temperature_k = NORMAL_TEMPERATURE + gas.temperature_c
-    if new := [name for name in gas.node if name not in set(net.junction.name)]:
-        pandapipes.create_junctions(net, len(new), 1.0, temperature_k, name=new)
-    junction = dict(zip(net.junction.name, net.junction.index, strict=True))
-    pandapipes.create_sinks(net, [junction[name] for name in gas.node], 0.0)
-    for well in gas.wells:
-        pandapipes.create_ext_grid(net, junction[well.node], well.pressure_bar, temperature_k)
-    for pump in gas.pumps:
-        ends = junction[pump.from_node], junction[pump.to_node]
-        pandapipes.create_compressor(net, *ends, pressure_ratio=1.0, name=pump.name)
-    if pipes := gas.pipes:
-        pandapipes.create_pipes_from_parameters(
-            net,
-            [junction[pipe.from_node] for pipe in pipes],
-            [junction[pipe.to_node] for pipe in pipes],
-            length_km=[pipe.length_km for pipe in pipes],
-            inner_diameter_mm=[pipe.diameter_mm for pipe in pipes],
-            k_mm=[pipe.roughness_mm for pipe in pipes],
-            name=[pipe.name for pipe in pipes],
-        )
-    net.junction["pn_bar"] = max((well.pressure_bar for well in gas.wells), default=1.0)
-    return net
+    if gas.native_json:
+        with reading("the case's pandapipes network", "pandapipes"):
+            return _outlined(net_from_json(gas.native_json), gas)
+    with quietly():
+        return _outlined(_empty_net(gas.fluid), gas)
 
 
 def _empty_net(fluid: str) -> Any:
     try:
         net = pandapipes.create_empty_network(fluid=fluid, add_stdtypes=False)
-    except AttributeError as error:
-        raise InputError(f"unknown gas '{fluid}'; pandapipes has hgas, lgas and others") from error
+    except AttributeError:
+        raise InputError(f"unknown gas '{fluid}'; pandapipes has hgas, lgas and others") from None
     if not net.fluid.is_gas:
         raise InputError(f"the fluid '{fluid}' is not a gas")
     return net
+
+
+def _outlined(net: Any, gas: GasNetwork) -> Any:
+    temperature_k = NORMAL_TEMPERATURE + gas.temperature_c
+    known = set(table_of(net, "junction").name)
+    if new := [name for name in gas.node if name not in known]:
+        height_m = net.junction.height_m.median() if known else 0.0
+        pandapipes.create_junctions(net, len(new), 1.0, temperature_k, height_m, name=new)
+    net.junction["pn_bar"] = max((well.pressure_bar for well in gas.wells), default=1.0)
+    net.junction["in_service"] = net.junction.name.isin(gas.node)
+    junction = dict(zip(net.junction.name, net.junction.index, strict=True))
+
+    for table in {"sink", "ext_grid"} & net.keys():
+        net[table] = net[table].iloc[:0]
+    pandapipes.create_sinks(net, [junction[name] for name in gas.node], 0.0)
+    for well in gas.wells:
+        at = junction[well.node]
+        pandapipes.create_ext_grid(net, at, well.pressure_bar, net.junction.tfluid_k[at])
+    _outline_links(net, gas, junction)
+    # pandapipes visits every kind of component in each iteration, used or not.
+    net.component_list = [c for c in net.component_list if len(table_of(net, c.table_name()))]
+    return net
+
+
+def _outline_links(net: Any, gas: GasNetwork, junction: dict[str, int]) -> None:
+    if "compressor" in net:
+        net["compressor"] = net.compressor.iloc[:0]
+    for pump in gas.pumps:
+        ends = junction[pump.from_node], junction[pump.to_node]
+        pandapipes.create_compressor(net, *ends, pressure_ratio=1.0, name=pump.name)
+
+    valves = table_of(net, "valve")
+    if len(valves):  # a valve on a pipe's end is part of that pipe, and stays as it is
+        between = valves.et == "ju"
+        valves.loc[between, "opened"] = valves.name[between].isin(gas.link)
+    known = {*table_of(net, "pipe").name, *valves.name}
+    if new := [pipe for pipe in gas.pipes if pipe.name not in known]:
+        columns = _columns(new, junction)
+        ends = columns.pop("from_junction"), columns.pop("to_junction")
+        pandapipes.create_pipes_from_parameters(net, *ends, **columns, name=[p.name for p in new])
+    if len(pipes := table_of(net, "pipe")):
+        pipes["in_service"] = used = pipes.name.isin([pipe.name for pipe in gas.pipes])
+        by_name = {pipe.name: pipe for pipe in gas.pipes}
+        for column, values in _columns([by_name[n] for n in pipes.name[used]], junction).items():
+            pipes.loc[used, column] = pd.array(values, dtype=pipes[column].dtype)
+
+
+def _columns(pipes: list[Pipe], junction: dict[str, int]) -> dict[str, list[float]]:
+    return {
+        "from_junction": [junction[pipe.from_node] for pipe in pipes],
+        "to_junction": [junction[pipe.to_node] for pipe in pipes],
+        "length_km": [pipe.length_km for pipe in pipes],
+        "inner_diameter_mm": [pipe.diameter_mm for pipe in pipes],
+        "k_mm": [pipe.roughness_mm for pipe in pipes],
+    }

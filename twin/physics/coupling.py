@@ -12,7 +12,7 @@ from twin.physics import limits
 from twin.physics.fuel import clipped_to_flow_limits, fuel_drawn_m3h, has_gas
 from twin.physics.hydraulics import GasState, Hydraulics
 
-_KEPT_VALUES = 1_000_000
+_KEPT_VALUES = 500_000
 """About how many numbers each cache holds, so that a large network keeps fewer solutions."""
 _ROUNDS = 50
 _OUTPUT_TOLERANCE_KW = 1e-3
@@ -38,7 +38,7 @@ class Physics:
     def __init__(self, case: Case) -> None:
         self.case = case
         size = len(case.grid.buses) + 3 * len(case.grid.lines) + 2 * len(case.gas.nodes)
-        kept = min(max(_KEPT_VALUES // size, 64), 4096)
+        kept = min(max(_KEPT_VALUES // size, 128), 4096)
         self._power = PowerFlow(case.grid)
         self._hydraulics = Hydraulics(case.gas, kept)
         self._trace = lru_cache(kept // 8)(case.grid.trace)

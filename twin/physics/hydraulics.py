@@ -84,12 +84,13 @@ class Hydraulics:
         if solution is None and ratios != control.highest:
             ratios = control.highest
             solution = self._flow.solve(nodes, links, drawn_m3h, ratios)
-        for _ in range(_RATIO_ROUNDS if solution else 0):
-            assert solution is not None
+        if solution is None:
+            return None, ratios
+        for _ in range(_RATIO_ROUNDS):
             wanted = control.next_ratios(solution.pressure_bar)
             if all(abs(wanted[pump] - ratios[pump]) < _RATIO_TOLERANCE for pump in ratios):
                 break
-            if (better := self._flow.solve(nodes, links, drawn_m3h, wanted)) is None:
+            if (better := self._flow.solve(nodes, links, drawn_m3h, wanted, solution)) is None:
                 break
             solution, ratios = better, wanted
         return solution, ratios

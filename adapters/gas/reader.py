@@ -1,0 +1,252 @@
+"""A user's gas network, from a file or by name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import pandapipes
+import pandas as pd
+from pandapipes.constants import NORMAL_TEMPERATURE
+
+from adapters.gas import files
+from adapters.gas.flow import GasFlow
+from adapters.gas.net import LINK_STATUS, kg_per_s_per_m3h, table_of
+from adapters.imported import (
+    Coordinates,
+    given_name,
+    guess_crs,
+    listing,
+    missing_source,
+    node_names,
+    number,
+    refuse_pickle,
+    unique_names,
+)
+from adapters.network_files import MAX_NETWORK_MB, reading
+from adapters.tables import read_text
+from scenarios.errors import InputError
+from scenarios.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well
+
+UNASSIGNED_BUS = "?"
+"""A pandapipes network does not say which bus powers a compressor."""
+
+_LOWEST_SHARE, _HIGHEST_SHARE = 0.5, 1.5
+_SMOOTHEST_MM = 1e-6
+
+
+@dataclass(frozen=True)
+class ImportedGas:
+    gas: GasNetwork
+    """With `native_json`, every node at (0, 0), and every pump on `UNASSIGNED_BUS`."""
+    coordinates: Coordinates
+    """As in the file, for the nodes that have any."""
+    crs: str | None
+    """None for a drawing, or for a coordinate system that cannot be told."""
+    assumed: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def read_gas(source: str | Path) -> ImportedGas:
+    """A pandapipes JSON file, or the name of a gas network that ships with pandapipes."""
+    with reading(str(source), "pandapipes"):
+        net = _open(source)
+        _write_names(net)
+        gas = _outline(net)
+        for table in [name for name in net if name.startswith("res_")]:
+            del net[table]
+        gas = replace(gas, native_json=pandapipes.to_json(net))
+        _check_units(gas)
+        places = _coordinates(net, gas)
+        crs, crs_assumed = guess_crs(
+            places, ((p.from_node, p.to_node, p.length_km) for p in gas.pipes)
+        )
+        assumed = (*_assumptions(gas), *crs_assumed)
+        return ImportedGas(gas, places, crs, assumed, tuple(_notes(net, gas)))
+
+
+def _open(source: str | Path) -> Any:
+    path, shipped = Path(source), files.shipped_networks()
+    if not path.is_file():
+        if str(source) not in shipped:
+            raise missing_source(path, shipped)
+        net = shipped[str(source)]()
+        files.check_supported(net)
+        return net
+    refuse_pickle(path)
+    if path.suffix.lower() != ".json":
+        raise InputError("a gas network must be pandapipes' .json")
+    return files.net_from_json(read_text(path, MAX_NETWORK_MB))
+
+
+def _write_names(net: Any) -> None:
+    """Give every node and link a name of its own, since names tie the outline to the network."""
+    if table_of(net, "junction").empty:
+        raise InputError("it has no junctions")
+    net.junction["name"] = node_names(net.junction)
+    node = net.junction.name.to_dict()
+    rows = [(table, row) for table in LINK_STATUS for row in table_of(net, table).itertuples()]
+    wanted = [
+        given_name(row.name) or "-".join(node.get(end, "?") for end in _ends(row)) or "valve"
+        for _, row in rows
+    ]
+    names = iter(unique_names(wanted, (row.Index for _, row in rows)))
+    for table in LINK_STATUS:
+        if table in net:
+            net[table]["name"] = pd.array([next(names) for _ in net[table].index], dtype=object)
+
+
+def _ends(link: Any) -> tuple[int, ...]:
+    """Empty for a valve on a pipe's end, which is part of that pipe."""
+    if hasattr(link, "et"):
+        return (link.junction, link.element) if link.et == "ju" else ()
+    return link.from_junction, link.to_junction
+
+
+def _in_service(net: Any, table: str) -> list[Any]:
+    status = LINK_STATUS.get(table, "in_service")
+    return [row for row in table_of(net, table).itertuples() if getattr(row, status)]
+
+
+def _outline(net: Any) -> GasNetwork:
+    node = {row.Index: row.name for row in _in_service(net, "junction")}
+    feeds = [g for g in _in_service(net, "ext_grid") if g.junction in node and "p" in g.type]
+    well_bar = {node[feed.junction]: _positive(feed, "p_bar", "external grid") for feed in feeds}
+    if not well_bar:
+        raise InputError("it has no well: no external grid in service holds a pressure")
+    pipes, pumps = _links(net, node)
+    nominal_bar = _nominal_bar(well_bar, pipes, pumps)
+    demand_m3h = _demand_m3h(net, node)
+    return GasNetwork(
+        nodes=tuple(
+            GasNode(
+                name=name,
+                demand_m3h=demand_m3h.get(name, 0.0),
+                min_bar=round(_LOWEST_SHARE * nominal_bar[name][0], 9),
+                max_bar=round(_HIGHEST_SHARE * nominal_bar[name][1], 9),
+            )
+            for name in node.values()
+            if name in nominal_bar
+        ),
+        pipes=tuple(pipe for pipe in pipes if pipe.from_node in nominal_bar),
+        pumps=tuple(pump for pump in pumps if pump.from_node in nominal_bar),
+        wells=tuple(Well(node=name, pressure_bar=bar) for name, bar in well_bar.items()),
+        fluid=net.fluid.name,
+        temperature_c=round(float(net.junction.tfluid_k.mean()) - NORMAL_TEMPERATURE, 6),
+    )
+
+
+def _positive(row: Any, column: str, what: str, least: float = 1e-12) -> float:
+    if (value := number(getattr(row, column))) is None or value < least:
+        raise InputError(f"{what} {row.name or row.Index} has no usable {column}")
+    return value
+
+
+def _links(net: Any, node: dict[int, str]) -> tuple[list[Pipe], list[Pump]]:
+    """An open valve between two junctions is a pipe of no length."""
+    valves = table_of(net, "valve").itertuples()
+    shut_pipes = {valve.element for valve in valves if not _ends(valve) and not valve.opened}
+    pipes, pumps = [], []
+    for table in LINK_STATUS:
+        for row in _in_service(net, table):
+            ends = {node[end]: None for end in _ends(row) if end in node}
+            if len(ends) < 2 or (table == "pipe" and row.Index in shut_pipes):
+                continue
+            link = dict(zip(("name", "from_node", "to_node"), (row.name, *ends), strict=True))
+            if table == "compressor":
+                max_ratio = _positive(row, "pressure_ratio", table, least=1.0)
+                pumps.append(Pump(**link, bus=UNASSIGNED_BUS, max_ratio=max_ratio))
+                continue
+            link["diameter_mm"] = _positive(row, "inner_diameter_mm", table)
+            link["length_km"] = _positive(row, "length_km", table, 0.0) if table == "pipe" else 0.0
+            if table == "pipe":
+                link["roughness_mm"] = max(_positive(row, "k_mm", table, 0.0), _SMOOTHEST_MM)
+            pipes.append(Pipe(**link))
+    return pipes, pumps
+
+
+def _nominal_bar(
+    well_bar: dict[str, float], pipes: list[Pipe], pumps: list[Pump]
+) -> dict[str, tuple[float, float]]:
+    """For each node that gas can reach: its wells' lowest pressure, and the highest it can see."""
+    graph = nx.DiGraph((link.from_node, link.to_node) for link in (*pipes, *pumps))
+    graph.add_edges_from((pipe.to_node, pipe.from_node) for pipe in pipes)
+    graph.add_nodes_from(well_bar)
+    nominal: dict[str, tuple[float, float]] = {}
+    for well, bar in well_bar.items():
+        for name in nx.dfs_preorder_nodes(graph, well):
+            low, high = nominal.get(name, (bar, bar))
+            nominal[name] = min(low, bar), max(high, bar)
+    for pump in pumps:
+        for name in nx.dfs_preorder_nodes(graph, pump.to_node) if pump.from_node in nominal else ():
+            low, high = nominal[name]
+            nominal[name] = low, (high + ATMOSPHERE_BAR) * pump.max_ratio - ATMOSPHERE_BAR
+    return nominal
+
+
+def _demand_m3h(net: Any, node: dict[int, str]) -> dict[str, float]:
+    demand: dict[str, float] = {}
+    unit = kg_per_s_per_m3h(net)
+    for sink in _in_service(net, "sink"):
+        if name := node.get(sink.junction):
+            kg_per_s = number(sink.mdot_kg_per_s * sink.scaling)
+            if kg_per_s is None or kg_per_s < 0:
+                raise InputError(
+                    f"sink {sink.name or sink.Index} has a missing or negative flow; "
+                    "what feeds gas in must be a source"
+                )
+            demand[name] = demand.get(name, 0.0) + kg_per_s / unit
+    return demand
+
+
+def _check_units(gas: GasNetwork) -> None:
+    flow = GasFlow(gas)
+    ratios = {pump.name: pump.max_ratio for pump in gas.pumps}
+
+    def carries(share: float) -> bool:
+        drawn_m3h = {node.name: node.demand_m3h * share for node in gas.nodes}
+        solution = flow.solve(gas.node, gas.link, drawn_m3h, ratios)
+        return solution is not None and min(solution.pressure_bar.values()) >= 0
+
+    if not carries(1.0) and not carries(0.05):
+        raise InputError(
+            f"pandapipes finds no solution for its sinks, which add up to "
+            f"{sum(node.demand_m3h for node in gas.nodes):,.0f} m³/h, nor for a twentieth of that. "
+            "Check the units: flows must be in kg/s, lengths in km and diameters in mm"
+        )
+
+
+def _coordinates(net: Any, gas: GasNetwork) -> Coordinates:
+    points = net.get("junction_geodata", pd.DataFrame(columns=["x", "y"]))[["x", "y"]]
+    names = net.junction.name.to_dict()
+    return {
+        names[index]: (float(x), float(y))
+        for index, x, y in points.itertuples()
+        if names.get(index) in gas.node and number(x) is not None and number(y) is not None
+    }
+
+
+def _assumptions(gas: GasNetwork) -> Iterator[str]:
+    yield (
+        f"Gas pressures must stay between {_LOWEST_SHARE:.0%} of the well's and "
+        f"{_HIGHEST_SHARE:.0%} of the highest that wells and compressors can give."
+    )
+    if gas.pumps:
+        yield (
+            f"Each compressor's ratio is its highest, and it draws {gas.pumps[0].kwh_per_m3:g} kWh "
+            f"for each m³: {listing(gas.pump)}."
+        )
+
+
+def _notes(net: Any, gas: GasNetwork) -> Iterator[str]:
+    if nodes := [name for name in net.junction.name if name not in gas.node]:
+        yield (
+            "These junctions are out of service or reached by no well, so they and their sinks "
+            f"are not part of the case: {listing(nodes)}."
+        )
+    rows = (row for table in LINK_STATUS for row in table_of(net, table).itertuples())
+    if links := [row.name for row in rows if _ends(row) and row.name not in gas.link]:
+        yield f"These pipes, valves and compressors pass no gas, and stay so: {listing(links)}."
+    if count := len(_in_service(net, "source")) + len(_in_service(net, "mass_storage")):
+        yield f"The {count} gas sources and stores keep their set flows while a well reaches them."
