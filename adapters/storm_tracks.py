@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -66,7 +66,7 @@ class _Record:
 def read_track(path: str | Path, name: str | None = None) -> Track:
     """A file's only storm, or the one with this name (IAN), name and year, or code (AL092022)."""
     rows = list(_rows(read_text(path, MAX_FILE_MB)))
-    records = _hurdat_records(rows, path) or _atcf_records(rows)
+    records = _hurdat_records(rows, path) or _atcf_records(rows, path)
     if not records:
         raise InputError(f"{path}: not a HURDAT2 or ATCF file; it holds no storm")
     record = _choose(records, name, path)
@@ -86,7 +86,7 @@ def read_track(path: str | Path, name: str | None = None) -> Track:
 def _rows(text: str) -> Iterator[_Row]:
     """A file that went through a spreadsheet may have quotes, semicolons or tabs."""
     for number, line in enumerate(text.upper().splitlines(), start=1):
-        separator = ";" if ";" in line else "," if "," in line and "\t" not in line else "\t"
+        separator = max(",;\t", key=line.count)
         cells = [cell.strip().strip('"').strip() for cell in line.split(separator)]
         if any(cells) and not cells[0].startswith("#"):
             yield _Row(number, cells)
@@ -105,7 +105,7 @@ def _hurdat_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
     return records
 
 
-def _atcf_records(rows: Sequence[_Row]) -> list[_Record]:
+def _atcf_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
     records: dict[str, _Record] = {}
     for row in rows:
         if re.fullmatch(r"[A-Z]{2},\d{1,2}", f"{row.cell(0)},{row.cell(1)}"):
@@ -113,6 +113,9 @@ def _atcf_records(rows: Sequence[_Row]) -> list[_Record]:
             record = records.setdefault(code, _Record(code))
             record.name = row.cell(27) or record.name  # it is named only once it is strong
             record.rows.append(row)
+        elif records and row.cell(8):
+            message = "an ATCF row starts with a basin and a number, as in AL, 13"
+            raise FileProblems([Problem(message, str(path), row.number)])
     return list(records.values())
 
 
@@ -163,7 +166,10 @@ def _fixes(rows: Sequence[_Row], parse: Callable[[_Row], Fix], path: str | Path)
     if problems:
         raise FileProblems(problems[:20])
     if len(fixes) < 2:
-        raise InputError(f"{path}: a track needs at least two times with a position and a wind")
+        raise InputError(
+            f"{path}: a track needs at least two times with a position and a wind, "
+            f"and the {len(rows)} row(s) of this storm's latest track give {len(fixes)}"
+        )
     if max(fixes) - min(fixes) > timedelta(hours=MAX_TRACK_H):
         raise InputError(f"{path}: no storm lasts from {min(fixes)} to {max(fixes)}")
     return tuple(sorted(fixes.values()))
@@ -172,22 +178,21 @@ def _fixes(rows: Sequence[_Row], parse: Callable[[_Row], Fix], path: str | Path)
 def _hurdat_fix(row: _Row) -> Fix:
     clock = row.cell(1).zfill(4)
     time = _time(row.cell(0) + clock[:2], clock[2:])
-    return _fix(time, *map(row.cell, (4, 5, 6, 7, 20)))
+    return _fix(time, map(row.cell, (4, 5, 6, 7, 20)), tenths=False)
 
 
 def _atcf_fix(row: _Row) -> Fix:
     minutes = row.cell(3) if row.cell(4) == "BEST" else ""
     lead = timedelta(hours=_number(row.cell(5), "lead time"))
-    return _fix(_time(row.cell(2), minutes) + lead, *map(row.cell, (6, 7, 8, 9, 19)), tenths=True)
+    return _fix(_time(row.cell(2), minutes) + lead, map(row.cell, (6, 7, 8, 9, 19)), tenths=True)
 
 
-def _fix(
-    time: datetime, north: str, east: str, knots: str, hpa: str, miles: str, tenths: bool = False
-) -> Fix:
+def _fix(time: datetime, cells: Iterable[str], tenths: bool) -> Fix:
+    north, east, knots, hpa, miles = cells
     wind_ms = _number(knots, "wind") * MS_PER_KNOT
     if wind_ms > MAX_WIND_MS:
         raise ValueError(f"a wind of {knots} knots is beyond any storm")
-    pressure_hpa, radius_km = _number(hpa or "0", "pressure"), _number(miles or "0", "radius")
+    pressure_hpa, radius_nm = _number(hpa or "0", "pressure"), _number(miles or "0", "radius")
     if pressure_hpa > 0 and not 800 <= pressure_hpa <= 1100:
         raise ValueError(f"a pressure of {hpa} hPa is beyond any storm")
     return Fix(
@@ -196,7 +201,7 @@ def _fix(
         (_degrees(east, "EW", 360, tenths) + 180) % 360 - 180,
         wind_ms,
         pressure_hpa if pressure_hpa > 0 else None,
-        radius_km * KM_PER_MILE if radius_km > 0 else None,
+        radius_nm * KM_PER_MILE if radius_nm > 0 else None,
     )
 
 

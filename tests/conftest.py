@@ -1,3 +1,4 @@
+import socket
 from pathlib import Path
 
 import pytest
@@ -25,3 +26,16 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("needs the road and storm files in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads(tmp_path_factory):
+    """Send every road download to a port of our own that takes no connections."""
+    with socket.socket() as dead_end, pytest.MonkeyPatch.context() as patch:
+        dead_end.bind(("127.0.0.1", 0))
+        address = f"http://127.0.0.1:{dead_end.getsockname()[1]}"
+        patch.setenv("STORMTWIN_OVERPASS_URL", address)
+        patch.setenv("STORMTWIN_NOMINATIM_URL", address)
+        patch.setenv("STORMTWIN_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        yield

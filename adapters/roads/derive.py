@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import networkx as nx
 import numpy as np
 
-from scenarios.grid import Grid
+from scenarios.grid import Bus, Grid
 from scenarios.resources import Depot
 from scenarios.roads import Road, RoadNetwork, RoadNode
 
@@ -17,7 +17,7 @@ DERIVED_ROADS = (
 
 def roads_along_lines(grid: Grid, depots: Sequence[Depot] = ()) -> RoadNetwork:
     """A two-way road beside each line, and straight ones to the depots and between parts."""
-    sites = {site.name: site for site in (*depots, *grid.buses)}
+    sites: dict[str, Bus | Depot] = {**{depot.name: depot for depot in depots}, **grid.bus}
     graph = nx.Graph()
     graph.add_nodes_from(sites)
     for line in sorted(grid.lines, key=grid.length_km, reverse=True):  # the shortest one stays

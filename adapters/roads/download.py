@@ -43,8 +43,9 @@ def download_ways(area: str | Box) -> list[Way]:
     return ways_of_graph(graph)
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stormtwin" / "osm"
+def _cache_folder() -> Path:
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("STORMTWIN_CACHE") or caches / "stormtwin") / "osm"
 
 
 def _outline(area: str | Box) -> Any:
@@ -75,7 +76,7 @@ def _osmnx_settings() -> Iterator[None]:
     settings = osmnx.settings
     ours = {
         "use_cache": True,
-        "cache_folder": cache_folder(),
+        "cache_folder": _cache_folder(),
         "overpass_url": os.environ.get("STORMTWIN_OVERPASS_URL") or settings.overpass_url,
         "nominatim_url": os.environ.get("STORMTWIN_NOMINATIM_URL") or settings.nominatim_url,
         # Left alone, OSMnx asks a public resolver and waits a minute when it is offline,

@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
 def read_graphml(found: MapFile) -> list[Way]:
     """Values are read as text: `osmnx.load_graphml` would evaluate those that look like lists."""
     try:
-        with found.open() as file, warnings.catch_warnings(action="ignore"):
+        with found.unpacked.open("rb") as file, warnings.catch_warnings(action="ignore"):
             return ways_of_graph(nx.read_graphml(file, force_multigraph=True))
     except InputError as error:
         raise InputError(f"{found.path}: {error}") from None
@@ -33,7 +33,7 @@ def read_graphml(found: MapFile) -> list[Way]:
 def ways_of_graph(graph: nx.MultiGraph) -> list[Way]:
     """The drivable edges. An edge and its reverse are one two-way road, to be closed together."""
     ways: list[Way] = []
-    unpaired = defaultdict(list)
+    unpaired: dict[tuple[Any, ...], list[int]] = defaultdict(list)
     for way in _edges(graph):
         length_m = round(1000 * (way.length_km or 0))
         start, end, likeness = way.nodes[0], way.nodes[-1], (length_m, way.highway, way.limit_kmh)
@@ -62,7 +62,7 @@ def _edges(graph: nx.MultiGraph) -> Iterator[Way]:
         numbers[osmid] += 1
         name = f"{osmid}-{numbers[osmid]}"
         points = _course(_point(graph, start), _point(graph, end), tags.get("geometry", ""))
-        longitude, latitude = to_degrees(*zip(*points, strict=True), crs)
+        longitude, latitude = to_degrees([x for x, _ in points], [y for _, y in points], crs)
         yield Way(
             name=name,
             nodes=[f"osm{start}", *(f"{name}:{n}" for n in range(1, len(points) - 1)), f"osm{end}"],

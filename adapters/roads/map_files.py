@@ -3,8 +3,11 @@
 import bz2
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO, Any, Literal, NamedTuple
 from xml.parsers import expat
 
@@ -15,90 +18,87 @@ MAX_PACKING = 200
 """Maps pack about 10 to 20 times. A file that packs this well is refused without reading on."""
 
 _MB = 1 << 20
+_HEAD = 1 << 16
 Kind = Literal["osm", "pbf", "graphml"]
 
 
 class MapFile(NamedTuple):
     path: Path
+    """As the user gave it."""
     kind: Kind
-    packing: Literal["", "gz", "bz2"]
-
-    def open(self) -> IO[bytes]:
-        opener: Any = {"": open, "gz": gzip.open, "bz2": bz2.open}[self.packing]
-        return opener(self.path, "rb")
+    unpacked: Path
 
 
-def identify(path: Path) -> MapFile:
-    with path.open("rb") as file:
-        start = file.read(32)
-    if start[4:15] == b"\n\tOSMHeader":
-        found = MapFile(path, "pbf", "")
-    else:
-        found = MapFile(
-            path, "osm", "gz" if start[:2] == b"\x1f\x8b" else "bz2" if start[:3] == b"BZh" else ""
-        )
-    try:
-        if found.kind != "pbf":
-            found = found._replace(kind=_xml_kind(found))
-        _check_size(found)
-    except (OSError, EOFError, zlib.error, IndexError) as error:
-        raise damaged(path, error) from None
-    return found
+@contextmanager
+def open_map(path: Path) -> Iterator[MapFile]:
+    with TemporaryDirectory(prefix="stormtwin-") as folder:
+        try:
+            found = _checked(path, Path(folder) / "map")
+        except (OSError, EOFError, zlib.error, IndexError) as error:
+            raise damaged(path, error) from None
+        yield found
 
 
 def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path}: damaged or cut short ({error})")
+    return InputError(f"{path}: unreadable, damaged or cut short ({error})")
 
 
-def _xml_kind(found: MapFile) -> Kind:
+def _checked(path: Path, scratch: Path) -> MapFile:
+    with path.open("rb") as file:
+        start = file.read(_HEAD)
+        if start[4:15] == b"\n\tOSMHeader":
+            file.seek(0)
+            _check_size(path, "pbf", _block_sizes(file))
+            return MapFile(path, "pbf", path)
+    unpack: Any = gzip.open if start[:2] == b"\x1f\x8b" else start[:3] == b"BZh" and bz2.open
+    if not unpack:
+        kind = _xml_kind(path, start)
+        _check_size(path, kind, [path.stat().st_size])
+        return MapFile(path, kind, path)
+    # osmium could unpack it, but would not stop at our limit, nor join the parts of every bz2 file
+    with unpack(path) as file, scratch.open("wb") as copy:
+        kind = _xml_kind(path, file.read(_HEAD))
+        file.seek(0)
+        _check_size(path, kind, map(copy.write, iter(lambda: file.read(_MB), b"")))
+    return MapFile(path, kind, scratch)
+
+
+def _xml_kind(path: Path, start: bytes) -> Kind:
     """Go by the root element. Entities can only be declared before it, so none gets past."""
 
     def refuse(*_: object) -> None:
-        raise InputError(f"{found.path}: declares XML entities, which maps never need")
+        raise InputError(f"{path}: declares XML entities, which maps never need")
 
     elements: list[str] = []
     parser = expat.ParserCreate()
     parser.EntityDeclHandler = refuse
     parser.StartElementHandler = lambda name, _: elements.append(name)
-    with found.open() as file:
-        try:
-            parser.Parse(file.read(_MB // 16))
-        except InputError:
-            raise
-        except (expat.ExpatError, LookupError, ValueError):
-            pass  # past the root element, the reader proper says what is wrong
+    try:
+        parser.Parse(start)
+    except InputError:
+        raise
+    except (expat.ExpatError, LookupError, ValueError):
+        pass  # past the root element, the reader proper says what is wrong
     match elements:
         case ["osm", *_]:
             return "osm"
         case ["graphml", *_]:
             return "graphml"
-    raise InputError(f"{found.path}: not OSM XML (plain, gz or bz2), PBF or GraphML")
+    raise InputError(f"{path}: not OSM XML (plain, gz or bz2), PBF or GraphML")
 
 
-def _check_size(found: MapFile) -> None:
-    limit_mb, packed = MAX_UNPACKED_MB[found.kind], found.path.stat().st_size
-    unpacked = 0
-    for size in _unpacked_sizes(found):
-        unpacked += size
+def _check_size(path: Path, kind: Kind, unpacked_sizes: Iterable[int]) -> None:
+    limit_mb, packed = MAX_UNPACKED_MB[kind], path.stat().st_size
+    for unpacked in accumulate(unpacked_sizes):
         if max(packed, unpacked) > limit_mb * _MB:
             raise InputError(
-                f"{found.path}: larger than the limit of {limit_mb:,} MB unpacked; "
+                f"{path}: larger than the limit of {limit_mb:,} MB unpacked; "
                 "cut it to the area that you serve"
             )
         if unpacked > max(MAX_PACKING * packed, 20 * _MB):
             raise InputError(
-                f"{found.path}: unpacks to over {MAX_PACKING} times its size, which no map does"
+                f"{path}: unpacks to over {MAX_PACKING} times its size, which no map does"
             )
-
-
-def _unpacked_sizes(found: MapFile) -> Iterator[int]:
-    with found.open() as file:
-        if found.kind == "pbf":
-            yield from _block_sizes(file)
-        elif found.packing:
-            yield from map(len, iter(lambda: file.read(_MB), b""))
-        else:
-            yield found.path.stat().st_size
 
 
 def _block_sizes(file: IO[bytes]) -> Iterator[int]:

@@ -34,7 +34,7 @@ def _highways(
     found: MapFile,
 ) -> Iterator[tuple[int, dict[str, str], list[tuple[int, Degrees | None]]]]:
     # A full path, since osmium takes "-" for standard input and "http:..." for a download
-    file = osmium.io.File(str(found.path.resolve()), f"{found.kind}.{found.packing}".rstrip("."))
+    file = osmium.io.File(str(found.unpacked.resolve()), found.kind)
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     with osmium.io.Reader(file, osmium.osm.NODE) as nodes:  # first, wherever the file has them

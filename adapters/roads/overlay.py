@@ -35,14 +35,14 @@ def lay_over_roads(case: Case, source: str | Path) -> Case:
     ways = read_ways(source)
     label = Path(source).name
     on_earth = case.origin is not None
-    origin = case.origin or origin_of(*zip(*(way.degrees[0] for way in ways), strict=True))
+    longitude, latitude = np.array([way.degrees[0] for way in ways]).T
+    origin = case.origin or origin_of(longitude, latitude)
     within_km = _surroundings(case) if on_earth else None
     roads = road_network(ways, origin, case.roads.storm_slowdown, within_km)
     if not roads.roads and on_earth:
-        longitude, latitude = ways[0].degrees[0]
         raise InputError(
             f"{label} has no connected roads within {MARGIN_KM:.0f} km of the case: its roads are "
-            f"near {latitude:.2f},{longitude:.2f}, and the case near "
+            f"near {latitude[0]:.2f},{longitude[0]:.2f}, and the case near "
             f"{origin.latitude:.2f},{origin.longitude:.2f}"
         )
     if not roads.roads:

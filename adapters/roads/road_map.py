@@ -77,17 +77,18 @@ class RoadMap:
 
 
 def road_graph(roads: RoadNetwork) -> nx.MultiDiGraph:
-    """The roads with OSMnx's attributes and units: metres, km/h and seconds."""
+    """The roads as OSMnx wants them: numbered nodes, and metres, km/h and seconds."""
     graph = nx.MultiDiGraph(crs="+proj=aeqd +datum=WGS84 +units=m", simplified=True)
+    number = {node.name: index for index, node in enumerate(roads.nodes)}
     for node in roads.nodes:
-        graph.add_node(node.name, x=1000 * node.x_km, y=1000 * node.y_km)
+        graph.add_node(number[node.name], name=node.name, x=1000 * node.x_km, y=1000 * node.y_km)
     for road in roads.roads:
         hours = road.length_km / road.speed_kmh
         ends = (road.from_node, road.to_node)
         for start, end in [ends] if road.one_way else [ends, ends[::-1]]:
             graph.add_edge(
-                start,
-                end,
+                number[start],
+                number[end],
                 osmid=road.name,
                 oneway=road.one_way,
                 length=1000 * road.length_km,
@@ -111,10 +112,14 @@ def assets(case: Case) -> Iterator[tuple[str, str, float, float]]:
 def _snap(case: Case, graph: nx.MultiDiGraph) -> dict[str, str]:
     """A place's own node, or else the nearest one that can be both reached and left."""
     core = max(nx.strongly_connected_components(graph), key=len)
-    nodes = [node for node in case.roads.nodes if node.name in core]
+    nodes = [case.roads.nodes[number] for number in sorted(core)]
     points = np.array([complex(node.x_km, node.y_km) for node in nodes])
+
+    def nearest(x_km: float, y_km: float) -> str:
+        return nodes[np.abs(points - complex(x_km, y_km)).argmin()].name
+
     return {
-        place: own if own in graph else nodes[np.abs(points - complex(x_km, y_km)).argmin()].name
+        place: own if own in case.roads.node else nearest(x_km, y_km)
         for place, own, x_km, y_km in assets(case)
     }
 
@@ -127,13 +132,12 @@ class _OpenRoads:
 
     def __init__(self, graph: nx.MultiDiGraph, closed: frozenset[str], stops: list[str]) -> None:
         self.stops = dict.fromkeys(stops)
-        self._index = {node: index for index, node in enumerate(graph)}
+        self._index = {name: number for number, name in graph.nodes(data="name")}
         self._legs: dict[tuple[int, int], Leg] = {}
         for start, end, leg in graph.edges(data="leg"):
-            ends = self._index[start], self._index[end]
-            rival = self._legs.get(ends)
+            rival = self._legs.get((start, end))
             if leg.road not in closed and (rival is None or leg.hours < rival.hours):
-                self._legs[ends] = leg
+                self._legs[start, end] = leg
         starts, finishes = np.array(list(self._legs), dtype=np.int32).reshape(-1, 2).T
         hours = np.array([leg.hours for leg in self._legs.values()], dtype=float)
         self._hours = csr_array((hours, (starts, finishes)), shape=(len(graph), len(graph)))

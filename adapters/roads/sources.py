@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from adapters.roads.graphs import read_graphml
-from adapters.roads.map_files import identify
+from adapters.roads.map_files import open_map
 from adapters.roads.osm import read_osm
 from adapters.roads.ways import Box, Way
 from scenarios import InputError
@@ -17,8 +17,8 @@ _ONLY_NUMBERS = re.compile(r"[-+−\d.\s]+(,[-+−\d.\s]*)+")
 def read_ways(source: str | Path) -> list[Way]:
     text = str(source)
     if _is_file(text):
-        found = identify(Path(text))
-        ways = read_graphml(found) if found.kind == "graphml" else read_osm(found)
+        with open_map(Path(text)) as found:
+            ways = read_graphml(found) if found.kind == "graphml" else read_osm(found)
     elif isinstance(source, Path) or _LIKE_A_FILE.search(text) or Path(text[:200]).is_dir():
         raise InputError(f"there is no road file '{text}'")
     else:
