@@ -1,0 +1,188 @@
+"""From a plan to values for the model's variables."""
+
+from collections.abc import Container
+
+from networkx.utils import UnionFind
+
+from optimizer.milp.algebra import KILO, Model
+from optimizer.milp.fleets import ready_step
+from optimizer.milp.problem import Problem
+from optimizer.milp.program import Setting
+from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
+from scenarios import Plan
+from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
+
+
+class Decisions:
+    def __init__(self, m: Model, problem: Problem, plan: Plan) -> None:
+        self.choices: list[Setting] = []
+        """Routes, switches, sites, and what is on."""
+        self.set_points: list[Setting] = []
+        self.impossible: list[str] = []
+        """What the plan asks that the model has no variable for."""
+        self._m, self._problem = m, problem
+        self._done_step = self._follow_routes(plan)
+        steps = {t: plan.at(t) or self._as_found(t) for t in problem.steps}
+        self._fleet_of = self._park_units(steps)
+        for t, step in steps.items():
+            open_lines = step.open_lines(problem.case.grid, self._damaged())
+            slacks, live = self._energise(t, step, open_lines)
+            self._set_lines(t, open_lines)
+            self._set_generators(t, step, slacks, live)
+            self._set_units(t, step, slacks, live)
+            self._set_gas(t, step, live)
+
+    def _damaged(self) -> set[str]:
+        situation = self._problem.situation
+        return {*situation.faults, *situation.repaired, *filter(None, self._problem.line_job)}
+
+    def _as_found(self, t: int) -> PlanStep:
+        open_now = self._problem.topology.open_now
+        closed = self._problem.case.grid.line.keys() - open_now
+        return PlanStep(step=t, closed=tuple(closed), opened=tuple(open_now))
+
+    def _follow_routes(self, plan: Plan) -> dict[str, int]:
+        """Returns the step from which each job counts as done."""
+        m, case, situation = self._m, self._problem.case, self._problem.situation
+        first_step, left = case.horizon.first_step_from, open_jobs(situation)
+        done_step = {state.job: first_step(state.free_h) for state in situation.crews if state.job}
+        states, legs, done_by = {state.name: state for state in situation.crews}, set(), {}
+        for route in plan.crews:
+            if (state := states.pop(route.name, None)) is None:
+                self.impossible.append(f"crew {route.name} is unknown, or has two routes")
+                continue
+            jobs = [left.pop(name) for name in route.route if name in left]
+            if unsuited := [job.name for job in jobs if not job.suits(case.crew[state.name].skill)]:
+                self.impossible.append(f"crew {state.name} cannot do {', '.join(unsuited)}")
+                continue
+            before = TERMINUS
+            for job, end_h in timetable(case, situation, state, jobs, route.depart_h):
+                if first_step(end_h) in self._problem.steps:
+                    done_step[job.name] = done_by[state.name, job.name] = first_step(end_h)
+                    legs.add((state.name, before, job.name))
+                    before = job.name
+            legs.add((state.name, before, TERMINUS))
+        self.choices += [(goes, key in legs) for key, goes in m.goes.items()]
+        self.choices += [
+            (done, (crew, job) in done_by and t >= done_by[crew, job])
+            for (crew, job, t), done in m.done_by.items()
+        ]
+        return done_step
+
+    def _park_units(self, steps: dict[int, PlanStep]) -> dict[str, int]:
+        """Returns each unit's fleet."""
+        case, situation, fleets = self._problem.case, self._problem.situation, self._problem.fleets
+        fleet_of = {name: f for f, fleet in enumerate(fleets) for name in fleet.names}
+        sites: dict[str, str] = {}
+        for t, step in steps.items():
+            if len({unit.bus for unit in step.storage}) < len(step.storage):
+                self.impossible.append(f"step {t}: two units are on one bus")
+            for unit in step.storage:
+                if unit.name not in fleet_of or unit.bus not in case.grid.bus:
+                    self.impossible.append(
+                        f"step {t}: there is no unit {unit.name} for bus {unit.bus}"
+                    )
+                elif sites.setdefault(unit.name, unit.bus) != unit.bus:
+                    self.impossible.append(f"step {t}: unit {unit.name} moves a second time")
+                else:
+                    state = fleets[fleet_of[unit.name]].state
+                    if t < ready_step(case, situation, state, unit.bus, unit.depart_h or 0.0):
+                        self.impossible.append(
+                            f"step {t}: unit {unit.name} has not arrived at bus {unit.bus}"
+                        )
+        parked = {(f, sites.get(name, fleets[f].state.bus)) for name, f in fleet_of.items()}
+        self.choices += [(variable, key in parked) for key, variable in self._m.parked.items()]
+        return fleet_of
+
+    def _energise(
+        self, t: int, step: PlanStep, open_lines: frozenset[str]
+    ) -> tuple[list[StorageSetting | GeneratorSetting], Container[str]]:
+        """Returns the islands' sources and the live buses."""
+        m, grid, net = self._m, self._problem.case.grid, self._problem.topology
+        slacks: list[StorageSetting | GeneratorSetting] = []
+        feeder = grid.trace(grid.source_buses, open_lines)
+        for source in (*step.storage, *step.generators):
+            if source.forms_grid and source.bus in grid.bus and source.bus not in feeder:
+                slacks.append(source)
+                feeder |= grid.trace([source.bus], open_lines)
+        self.choices += [(m.live[block, t], block in feeder) for block in net.blocks]
+        for link, _, head in net.arcs:
+            _, lines, *ends, _ = net.links[link]
+            end, other = ends if net.block_of[ends[0]] == head else ends[::-1]
+            parallel = (line.name for line in grid.lines_at[end] if line.other_end(end) == other)
+            closed = tuple(name for name in parallel if name not in open_lines)
+            feeds = closed == lines and feeder.get(end) is grid.line[lines[0]]
+            self.choices.append((m.feeds[link, head, t], feeds))
+        return slacks, feeder
+
+    def _set_lines(self, t: int, open_lines: frozenset[str]) -> None:
+        grid, net = self._problem.case.grid, self._problem.topology
+        joined, corridors = UnionFind(), set()
+        joined.union(*grid.source_buses)
+        for line in grid.lines:
+            closed, ends = line.name not in open_lines, frozenset((line.from_bus, line.to_bus))
+            if (line.name, t) in self._m.closed:
+                self.choices.append((self._m.closed[line.name, t], closed))
+            elif closed == (line.name in net.open_now):
+                self.impossible.append(f"step {t}: line {line.name} cannot be switched")
+            if closed and ends not in corridors:
+                if joined[line.from_bus] == joined[line.to_bus]:
+                    self.impossible.append(f"step {t}: line {line.name} closes a loop")
+                joined.union(*ends)
+                corridors.add(ends)
+
+    def _set_generators(
+        self, t: int, step: PlanStep, slacks: Container[object], live: Container[str]
+    ) -> None:
+        m, case = self._m, self._problem.case
+        listed = {setting.bus: setting for setting in step.generators if setting.bus in live}
+        for bus, setting in listed.items():
+            if bus not in case.generator_at:
+                self.impossible.append(f"step {t}: there is no generator at bus {bus}")
+            elif setting in slacks and not case.generator_at[bus].grid_forming:
+                self.impossible.append(f"step {t}: the generator at bus {bus} cannot form a grid")
+        for bus, generator in case.generator_at.items():
+            key, setting = (bus, t), listed.get(bus, GeneratorSetting(bus=bus))
+            self.choices.append((m.generator_on[key], bus in listed))
+            if generator.grid_forming:
+                self.choices.append((m.generator_forms[key], setting in slacks))
+            if setting not in slacks:
+                self._split(setting.p_kw, m.generator_p[key], None)
+                self._split(setting.q_kvar, m.generator_q_out[key], m.generator_q_in[key])
+
+    def _set_units(
+        self, t: int, step: PlanStep, slacks: Container[object], live: Container[str]
+    ) -> None:
+        m = self._m
+        listed = {(self._fleet_of.get(u.name), u.bus, t): u for u in step.storage if u.bus in live}
+        for key in (key for key in self._problem.unit_steps if key[2] == t):
+            setting = listed.get(key)
+            if key in m.unit_forms:
+                self.choices.append((m.unit_forms[key], setting in slacks))
+            elif setting and setting in slacks:
+                self.impossible.append(f"step {t}: unit {setting.name} cannot form a grid")
+            if setting not in slacks:
+                p_kw, q_kvar = (setting.p_kw, setting.q_kvar) if setting else (0.0, 0.0)
+                charge = m.charge[key] if key in m.charging else None
+                self._split(p_kw, m.discharge[key], charge)
+                self._split(q_kvar, m.unit_q_out[key], m.unit_q_in[key])
+
+    def _split(self, kilo: float, positive: object, negative: object | None) -> None:
+        self.set_points.append((positive, max(kilo, 0.0) / KILO))
+        if negative is not None:
+            self.set_points.append((negative, max(-kilo, 0.0) / KILO))
+        elif kilo < -0.01:
+            self.impossible.append(f"{positive} is set to {kilo:g} kW, but cannot take in power")
+
+    def _set_gas(self, t: int, step: PlanStep, live: Container[str]) -> None:
+        problem = self._problem
+        broken = {
+            link for link, job in problem.gas_job.items() if self._done_step.get(job, t + 1) > t
+        }
+        scale = problem.case.profile.gas_at(t)
+        for node, fed in zip(problem.gas.nodes, problem.gas.fed(broken, live), strict=True):
+            served_m3h = sum(
+                max(member.demand_m3h * scale - step.gas_shed_m3h.get(member.name, 0.0), 0.0)
+                for member in node.members
+            )
+            self.set_points.append((self._m.gas_served[node.name, t], fed * served_m3h / KILO))

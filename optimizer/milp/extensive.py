@@ -1,0 +1,125 @@
+"""Staging before the storm as one two-stage MILP: exact, and for small cases only."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
+from time import perf_counter
+
+import pyomo.environ as pyo
+
+from optimizer.corrections import Corrections
+from optimizer.milp.algebra import Model, Term, binaries, declare
+from optimizer.milp.model import state_problem
+from optimizer.milp.problem import Problem
+from optimizer.milp.program import compile_model
+from optimizer.milp.read_plan import is_on
+from optimizer.milp.solvers import Limits, pick_solver
+from scenarios import Case, DamageScenario, InputError, Strategy, after_storm
+from scenarios.resources import StorageUnit
+from scenarios.roads import TravelTimes, bus_place, depot_place
+from scenarios.situation import UnitState
+from scenarios.values import value
+
+
+@value
+class ExtensiveSolution:
+    staged: tuple[str, ...]
+    """In the order of the case's units."""
+    expected_weighted_loss: float
+    lower_bound: float
+    solve_seconds: float
+    timed_out: bool = False
+
+
+def solve_extensive(
+    case: Case,
+    travel: TravelTimes,
+    scenarios: Sequence[DamageScenario],
+    strategy: Strategy = Strategy.UNIFIED,
+    solver: str = "auto",
+    time_limit_s: float = 300.0,
+) -> ExtensiveSolution:
+    """The staging with the least expected loss. Probabilities are scaled to sum to 1."""
+    from optimizer.search import staging_sites
+
+    began = perf_counter()
+    total = sum(scenario.probability for scenario in scenarios)
+    if total <= 0:
+        raise InputError("the extensive form needs a scenario with a probability above zero")
+    sites = staging_sites(case, strategy) if strategy.stages else ()
+    m = pyo.ConcreteModel(name="preparation")
+    _staging(m, case, sites, strategy)
+    likely = [scenario for scenario in scenarios if scenario.probability > 0]
+    m.scenario = pyo.Block(range(len(likely)))
+    for block, scenario in zip(m.scenario.values(), likely, strict=True):
+        states, sizes = _possible_units(m, case, sites, strategy)
+        situation = replace(after_storm(case, travel, scenario.faults), units=tuple(states))
+        problem = Problem(case, situation, Corrections())
+        state_problem(
+            block, problem, [sum(sizes[n, f.state.bus] for n in f.names) for f in problem.fleets]
+        )
+    m.loss = pyo.Objective(
+        expr=sum(s.probability / total * m.scenario[k].weighted_loss for k, s in enumerate(likely))
+    )
+    [program] = compile_model(m)
+    solve = pick_solver(solver, program)
+    x, bound, timed_out = solve(program, Limits(began + time_limit_s - perf_counter()), None)
+    if x is None and timed_out:
+        x = solve(program, Limits(good_enough=1e18), None).x
+    if x is None:
+        raise InputError("in one of the scenarios no plan keeps the limits, whatever is staged")
+    program.load(x)
+    loss = max(program.objective(x), 0.0)
+    return ExtensiveSolution(
+        staged=tuple(bus for (_, bus), staged in m.staged.items() if is_on(staged)),
+        expected_weighted_loss=loss,
+        lower_bound=min(max(bound, 0.0), loss),
+        solve_seconds=perf_counter() - began,
+        timed_out=timed_out,
+    )
+
+
+def _batches(case: Case) -> list[list[StorageUnit]]:
+    """The units in their order, with equal neighbours together."""
+    return [list(batch) for _, batch in groupby(case.units, lambda unit: replace(unit, name=""))]
+
+
+def _staging(m: Model, case: Case, sites: Sequence[str], strategy: Strategy) -> None:
+    """The first stage. Units are staged in the case's order, at most one on a bus."""
+    declare(m, "batch_size", "in_order", "bus_taken", "all_staged")
+    batches = _batches(case)
+    m.staged = binaries((k, bus) for k in range(len(batches)) for bus in sites)
+    if not len(m.staged):
+        return
+    counts = [sum(m.staged[k, bus] for bus in sites) for k in range(len(batches))]
+    m.batch_begun = binaries(range(len(batches)))
+    for k, batch in enumerate(batches):
+        m.batch_size[k] = counts[k] <= len(batch) * m.batch_begun[k]
+    for k, later in pairwise(range(len(batches))):
+        m.in_order[k] = counts[k] >= len(batches[k]) * m.batch_begun[later]
+    for bus in sites:
+        m.bus_taken[bus] = sum(m.staged[k, bus] for k in range(len(batches))) <= 1
+    if not strategy.sends_from_depot:
+        m.all_staged[0] = sum(counts) == min(len(case.units), len(sites))
+
+
+def _possible_units(
+    m: Model, case: Case, sites: Sequence[str], strategy: Strategy
+) -> tuple[list[UnitState], dict[tuple[str, str | None], Term]]:
+    """Each state in which the storm could find a batch's units, and how many it finds so."""
+    states: list[UnitState] = []
+    sizes: dict[tuple[str, str | None], Term] = {}
+    for k, batch in enumerate(_batches(case)):
+        unit = batch[0]
+        waiting = UnitState(
+            name=unit.name, place=depot_place(unit.depot), energy_kwh=unit.energy_kwh
+        )
+        for bus in sites:
+            states.append(
+                replace(waiting, place=bus_place(bus), bus=bus, may_move=strategy.moves_staged)
+            )
+            sizes[unit.name, bus] = m.staged[k, bus]
+        if strategy.sends_from_depot:
+            states.append(waiting)
+            sizes[unit.name, None] = len(batch) - sum(m.staged[k, bus] for bus in sites)
+    return states, sizes

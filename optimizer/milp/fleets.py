@@ -1,0 +1,55 @@
+"""Storage units, grouped so that the solver never has to tell equal units apart."""
+
+from collections import defaultdict
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+from optimizer.corrections import Corrections
+from scenarios import Case, Situation
+from scenarios.resources import StorageUnit
+from scenarios.roads import bus_place
+from scenarios.situation import UnitState
+
+
+class Fleet(NamedTuple):
+    """Units of one make, in one place and one state."""
+
+    names: tuple[str, ...]
+    unit: StorageUnit
+    state: UnitState
+    ready_step: dict[str, int]
+    """By each bus that they can be on, the first step in which they serve there."""
+
+
+def fleets(case: Case, situation: Situation, corrections: Corrections) -> list[Fleet]:
+    alike = defaultdict(list)
+    for state in situation.units:
+        reserve_kw = corrections.island_reserve_kw.get(state.name, 0.0)
+        make = replace(case.unit[state.name], name="", depot="")
+        alike[make, replace(state, name=""), reserve_kw].append(state)
+    return [
+        Fleet(
+            names=tuple(state.name for state in states),
+            unit=case.unit[states[0].name],
+            state=states[0],
+            ready_step=_sites(case, situation, states[0]),
+        )
+        for states in alike.values()
+    ]
+
+
+def ready_step(
+    case: Case, situation: Situation, state: UnitState, bus: str, depart_h: float = 0.0
+) -> int:
+    """The first step in which a unit can serve on a bus; past the horizon if it never can."""
+    ready_h = max(state.free_h, situation.time_h)
+    if bus != state.bus:
+        drive_h = situation.travel.between(state.place, bus_place(bus)) if state.may_move else inf
+        ready_h = max(ready_h, depart_h) + drive_h + case.unit[state.name].connect_h
+    return case.horizon.first_step_from(ready_h)
+
+
+def _sites(case: Case, situation: Situation, state: UnitState) -> dict[str, int]:
+    steps = {bus: ready_step(case, situation, state, bus) for bus in case.grid.bus}
+    return {bus: k for bus, k in steps.items() if k <= case.horizon.steps or bus == state.bus}

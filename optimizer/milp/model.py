@@ -1,0 +1,95 @@
+"""The whole restoration problem: its families of constraints, its loss, and its tie-breakers."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from optimizer.milp import crews, gas, generators, power, storage, switching
+from optimizer.milp.algebra import KILO, Model, Term
+from optimizer.milp.problem import Problem
+from optimizer.milp.reach import Reach
+
+LIMITS = ("undervoltage", "overvoltage", "overload", "gas_pressure")
+"""The constraints that give way when no plan can keep them all."""
+
+
+def build_model(problem: Problem, soft_limits: bool = False) -> Model:
+    """With `soft_limits`, each of the `LIMITS` is a row, so that a solver can relax it."""
+    m = pyo.ConcreteModel(name="restoration")
+    state_problem(m, problem, [len(fleet.names) for fleet in problem.fleets], soft_limits)
+    m.loss = pyo.Objective(expr=m.weighted_loss)
+    m.effort = pyo.Objective(expr=_effort(m, problem))
+    return m
+
+
+def state_problem(
+    m: Model, problem: Problem, fleet_sizes: Sequence[Term], soft_limits: bool = False
+) -> None:
+    """Fill a block with the variables and constraints, and with the loss as expressions."""
+    for family in (crews, switching, generators, storage, gas):
+        family.add_variables(m, problem)
+    power.add_variables(m, problem, soft_limits)
+    reach = Reach(problem)
+
+    crews.routes(m, problem)
+    crews.arrival_times(m, problem)
+    crews.completion(m, problem)
+
+    switching.line_states(m, problem)
+    switching.radiality(m, problem)
+    switching.connectivity(m, problem)
+    switching.safe_work(m, problem)
+    switching.islands(m, problem)
+
+    power.power_balance(m, problem)
+    power.link_flows(m, problem, reach)
+    power.voltage_drops(m, problem)
+    power.source_voltages(m, problem)
+    power.voltage_limits(m, problem)
+    power.line_ratings(m, problem, reach)
+
+    generators.generator_ratings(m, problem)
+    generators.generator_needs(m, problem)
+    generators.ramps(m, problem)
+    generators.black_start(m, problem)
+
+    storage.placement(m, problem, fleet_sizes)
+    storage.unit_ratings(m, problem)
+    storage.stored_energy(m, problem)
+
+    gas.gas_supply(m, problem)
+    gas.gas_flows(m, problem)
+    gas.gas_pressures(m, problem)
+
+    _losses(m, problem)
+
+
+def _losses(m: Model, problem: Problem) -> None:
+    case, step_h = problem.case, problem.case.horizon.step_h
+    dark_mwh, weighted = [], []
+    for (block, names), t in problem.in_each_step(problem.topology.blocks.items()):
+        buses, dark = [case.grid.bus[name] for name in names], 1 - m.live[block, t]
+        hours = step_h * problem.load_scale(t) / KILO
+        dark_mwh.append(hours * sum(bus.p_kw for bus in buses) * dark)
+        weighted.append(hours * sum(bus.weight * bus.p_kw for bus in buses) * dark)
+    demand_m3h = sum(node.demand_m3h for node in case.gas.nodes)
+    demand_m3 = step_h * demand_m3h * sum(case.profile.gas_at(t) for t in problem.steps)
+    m.electric_loss_mwh = pyo.Expression(expr=sum(dark_mwh))
+    m.gas_loss_m3 = pyo.Expression(expr=demand_m3 - step_h * KILO * sum(m.gas_served.values()))
+    m.weighted_loss = pyo.Expression(expr=sum(weighted) + case.gas.weight * m.gas_loss_m3)
+
+
+def _effort(m: Model, problem: Problem) -> Term:
+    """What decides between plans of one loss. A switching operation counts 1."""
+    sent = [v for (f, bus), v in m.parked.items() if bus != problem.fleets[f].state.bus]
+    outputs = (m.generator_p, m.discharge, m.charge)
+    reactive = (m.generator_q_out, m.generator_q_in, m.unit_q_out, m.unit_q_in)
+    return (
+        sum(switching.operations(m, problem))
+        + 10 * (m.electric_loss_mwh + m.gas_loss_m3 / KILO)  # load whose weight is zero
+        + 2 * sum(sent)
+        - 0.2 * sum(m.done.values())
+        + 0.05 * (sum(m.generator_on.values()) + sum(m.forms.values()))
+        + 0.1 * sum(sum(output.values()) for output in outputs)
+        + 0.02 * sum(sum(output.values()) for output in reactive)
+    )

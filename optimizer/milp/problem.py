@@ -1,0 +1,56 @@
+"""The data of one restoration problem, as its families of constraints read it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from optimizer.corrections import Corrections
+from optimizer.gas_model import gas_model
+from optimizer.milp.fleets import fleets
+from optimizer.milp.rounds import rounds
+from optimizer.milp.topology import Topology
+from scenarios import Case, InputError, Situation
+
+
+class Problem:
+    def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
+        _refuse_what_cannot_be_stated(case, situation, corrections)
+        self.case, self.situation, self.corrections = case, situation, corrections
+        horizon = case.horizon
+        self.steps = range(horizon.first_step_from(situation.time_h), horizon.steps + 1)
+        self.first_switching = horizon.first_step_from(horizon.switching_delay_h)
+        self.topology = Topology(case.grid, situation, corrections.rating_factor)
+        self.rounds = rounds(case, situation, self.steps)
+        self.fleets = fleets(case, situation, corrections)
+        self.line_job = {job.element: job.name for job in situation.jobs if job.kind == "line"}
+        self.gas_job = {j.element: j.name for j in situation.jobs if j.kind == "gas" and j.element}
+        self.gas = gas_model(case, self.gas_job)
+        self.unit_steps = [
+            (number, bus, t)
+            for number, fleet in enumerate(self.fleets)
+            for bus, ready in fleet.ready_step.items()
+            for t in range(ready, self.steps.stop)
+        ]
+        """Each fleet, bus and step in which one of its units could be connected there."""
+
+    def in_each_step(self, items: Iterable[Any]) -> Iterator[tuple[Any, int]]:
+        return ((item, t) for item in items for t in self.steps)
+
+    def load_scale(self, step: int) -> float:
+        return self.case.profile.electric_at(step) * self.situation.load_factor
+
+    def reserve_kw(self, source: str) -> float:
+        return self.corrections.island_reserve_kw.get(source, 0.0)
+
+
+def _refuse_what_cannot_be_stated(
+    case: Case, situation: Situation, corrections: Corrections
+) -> None:
+    settings = {
+        "cold-load pick-up (rules.cold_load)": case.rules.cold_load,
+        "storage that moves again (rules.storage_moves_again)": (
+            case.rules.storage_moves_again and situation.units
+        ),
+        "line losses": corrections.line_losses,
+    }
+    if beyond := [setting for setting, used in settings.items() if used]:
+        raise InputError(f"the MILP does not model {' or '.join(beyond)}; use the search")

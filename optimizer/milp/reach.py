@@ -1,0 +1,103 @@
+"""How far each branch's flow can range, which sizes the model's big numbers."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.milp.algebra import KILO
+from optimizer.milp.problem import Problem
+from optimizer.milp.topology import Branch
+
+Box = NDArray[np.float64]
+"""The lowest and the highest P in its first row, and Q in its second; in MW and Mvar."""
+
+
+class Reach:
+    def __init__(self, problem: Problem) -> None:
+        net = problem.topology
+        self._draws, self._storage = _draws(problem), _storage(problem)
+        self._joined: defaultdict[str, list[str]] = defaultdict(list)
+        for branch in net.fixed:
+            self._joined[branch.from_bus].append(branch.to_bus)
+            self._joined[branch.to_bus].append(branch.from_bus)
+        self._feeds = defaultdict(list, {bus: list(ends) for bus, ends in self._joined.items()})
+        self._entries = set(problem.case.grid.source_buses)
+        for arc in net.arcs:
+            link = net.links[arc.link]
+            forward = net.block_of[link.to_bus] == arc.head
+            near, far = (link.from_bus, link.to_bus) if forward else (link.to_bus, link.from_bus)
+            self._feeds[near].append(far)
+            self._entries.add(far)
+
+    def while_feeding(self, branch: Branch, forward: bool) -> Box:
+        """The flow from `from_bus` to `to_bus`, while `to_bus` is the fed end, or is not."""
+        ends = (branch.from_bus, branch.to_bus)
+        beyond = _beyond(self._feeds, *(ends if forward else ends[::-1]))
+        drawn = self._storage + sum(self._draws[bus] for bus in beyond)
+        return drawn if forward else -drawn[:, ::-1]
+
+    def at_any_time(self, branch: Branch) -> Box:
+        """A side that nothing else feeds can only be at the fed end."""
+        ends = (branch.from_bus, branch.to_bus)
+        directions = [
+            forward
+            for forward, (near, far) in ((True, ends), (False, ends[::-1]))
+            if far not in self._joined[near]
+            or self._entries & _beyond(self._joined, far, near).keys()
+        ]
+        boxes = np.hstack([self.while_feeding(branch, forward) for forward in directions or [True]])
+        return np.column_stack([boxes.min(axis=1), boxes.max(axis=1)])
+
+
+def _beyond(neighbours: Mapping[str, list[str]], near: str, far: str) -> dict[str, None]:
+    """The buses that `far` leads to without passing `near`."""
+    seen, frontier = {far: None}, [far]
+    for bus in frontier:
+        for end in neighbours[bus]:
+            if end != near and end not in seen:
+                seen[end] = None
+                frontier.append(end)
+    return seen
+
+
+def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> Box:
+    """It holds zero too, since any bus may be dark."""
+    return (
+        np.array([[min(0, *values), max(0, *values)] for values in map(list, (p_kw, q_kvar))])
+        / KILO
+    )
+
+
+def _draws(problem: Problem) -> dict[str, Box]:
+    scales = [problem.load_scale(t) for t in problem.steps] or [0.0]
+    draws = {
+        bus.name: _box(
+            (bus.p_kw * scale - bus.embedded_p_kw for scale in scales),
+            (bus.q_kvar * scale - bus.embedded_q_kvar for scale in scales),
+        )
+        for bus in problem.case.grid.buses
+    }
+    for g in problem.case.generators:
+        draws[g.bus] += _box(
+            (-g.max_p_kw, problem.reserve_kw(g.name)), (-g.max_q_kvar, g.max_q_kvar)
+        )
+    for node in problem.gas.nodes:
+        if pump := node.pump:
+            p_kw = pump.kwh_per_m3 * node.max_flow_m3h
+            draws[pump.bus] += _box([p_kw], [p_kw * pump.kvar_per_kw])
+    return draws
+
+
+def _storage(problem: Problem) -> Box:
+    """All of the units at once."""
+    units = problem.case.units if problem.fleets else ()
+    boxes = (
+        _box(
+            (-u.max_p_kw, u.max_charge_kw + problem.reserve_kw(u.name)),
+            (-u.max_q_kvar, u.max_q_kvar),
+        )
+        for u in units
+    )
+    return sum(boxes, np.zeros((2, 2)))

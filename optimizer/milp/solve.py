@@ -1,0 +1,143 @@
+"""Solve the Pyomo model: first for the least loss, then for the least effort at that loss."""
+
+from math import inf
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from pyomo.environ import value
+
+from optimizer.corrections import Corrections
+from optimizer.milp import export
+from optimizer.milp.decisions import Decisions
+from optimizer.milp.model import LIMITS, build_model
+from optimizer.milp.problem import Problem
+from optimizer.milp.program import Program, Vector, compile_model
+from optimizer.milp.read_plan import read_plan
+from optimizer.milp.rounds import full_routes
+from optimizer.milp.solvers import Limits, Outcome, highs, pick_solver
+from optimizer.solution import Solution
+from scenarios import Case, InputError, Plan, Situation
+
+_TIDYING = Limits(gap=1e-3, nodes=200)
+_ANY_SOLUTION = Limits(good_enough=1e18)
+
+
+def solve_milp(
+    case: Case,
+    situation: Situation,
+    *,
+    corrections: Corrections = Corrections(),
+    solver: str = "auto",
+    time_limit_s: float = 300.0,
+    start: Plan | None = None,
+    write_model: str | Path | None = None,
+    stop_at_loss: float | None = None,
+) -> Solution:
+    """The best plan in the linear model, or the best found in time; never worse than `start`.
+
+    `write_model` is a file that ends in .lp or .mps. With `stop_at_loss`, the first plan that
+    loses no more is returned at once. The time limit does not cut short the work that a first
+    plan needs. A start that the model does not allow is passed over.
+    """
+    began = perf_counter()
+    problem = Problem(case, situation, corrections)
+    run = _Run(problem, solver, began + time_limit_s)
+    if write_model is not None:
+        export.write_model(run.model, Path(write_model))
+    x, bound = run.least_loss(start, stop_at_loss)
+    within_limits = x is not None
+    if x is None:
+        run = _Run(problem, solver, began + time_limit_s, soft_limits=True)
+        x, bound = run.least_breach(start), 0.0
+    if stop_at_loss is None:
+        x = run.least_effort(x)
+    run.loss.load(run.settle(x))
+    loss = max(value(run.model.weighted_loss), 0.0)
+    return Solution(
+        plan=read_plan(run.model, problem),
+        electric_loss_mwh=max(value(run.model.electric_loss_mwh), 0.0),
+        gas_loss_m3=max(value(run.model.gas_loss_m3), 0.0),
+        weighted_loss=loss,
+        lower_bound=min(max(bound, 0.0), loss),
+        solve_seconds=perf_counter() - began,
+        timed_out=run.timed_out,
+        within_limits=within_limits,
+    )
+
+
+class _Run:
+    """One model, and the solves that share its clock. Their linear programs go to HiGHS."""
+
+    def __init__(
+        self, problem: Problem, solver: str, deadline: float, soft_limits: bool = False
+    ) -> None:
+        self.problem, self.deadline, self.timed_out = problem, deadline, False
+        self.model = build_model(problem, soft_limits)
+        self.loss, self.effort = compile_model(self.model)
+        self.solver_name = solver
+
+    def least_loss(
+        self, start: Plan | None, stop_at_loss: float | None = None
+    ) -> tuple[Vector | None, float]:
+        """A solution and a bound; no solution only where it is proven that there is none."""
+        first = self._complete(self.loss, start) if start else None
+        good_enough = -inf if stop_at_loss is None else stop_at_loss
+        x, bound, _ = self._solve(self.loss, Limits(good_enough=good_enough), first)
+        if x is None and bound < inf:
+            x = self._any_solution(self.loss)
+        return x, bound
+
+    def least_breach(self, start: Plan | None) -> Vector:
+        """From here on, the limits give way by as little as they must."""
+        breach = self.loss.elastic(np.isin(self.loss.families(), LIMITS).astype(float))
+        x = self._solve(breach, Limits(), self._complete(breach, start) if start else None).x
+        if x is None and (x := self._any_solution(breach)) is None:
+            raise InputError("no plan keeps the switching rules: the closed lines form a loop")
+        self.loss = breach.capped(breach.objective(x) + 1e-7).minimising(self.loss)
+        return _or_else(self._solve(self.loss, Limits(), x).x, x)
+
+    def least_effort(self, x: Vector) -> Vector:
+        """Among the plans that serve all that this one does."""
+        self.loss.load(x)
+        m, bus = self.model, self.problem.case.grid.bus
+        blocks = self.problem.topology.blocks
+        loaded = {block for block, names in blocks.items() if any(bus[n].p_kw for n in names)}
+        served = [(live, live.value) for (block, _), live in m.live.items() if block in loaded]
+        tidy = self._no_worse_than(x).fixing(served, only_from_below=True)
+        return _or_else(self._solve(tidy, _TIDYING, x, decisive=False).x, x)
+
+    def settle(self, x: Vector) -> Vector:
+        """Exact set-points for these decisions, with each job done when its route ends it."""
+        self.loss.load(x)
+        x = _or_else(self._complete(self.loss, read_plan(self.model, self.problem)), x)
+        return _or_else(highs(self._no_worse_than(x).with_integers_of(x)).x, x)
+
+    def _no_worse_than(self, x: Vector) -> Program:
+        return self.loss.capped(self.loss.objective(x) + 1e-9).minimising(self.effort)
+
+    def _solve(
+        self, program: Program, limits: Limits, start: Vector | None, decisive: bool = True
+    ) -> Outcome:
+        solver = pick_solver(self.solver_name, program) if decisive else highs
+        seconds = self.deadline - perf_counter()
+        outcome = Outcome(None, -inf, timed_out=True)
+        if seconds > 0:
+            outcome = solver(program, limits._replace(seconds=seconds), start)
+        self.timed_out |= outcome.timed_out
+        return outcome._replace(x=start) if outcome.x is None else outcome
+
+    def _complete(self, program: Program, plan: Plan) -> Vector | None:
+        """The best solution with the plan's routes, switches and sites; None if there is none."""
+        decisions = Decisions(self.model, self.problem, plan)
+        return None if decisions.impossible else highs(program.fixing(decisions.choices)).x
+
+    def _any_solution(self, program: Program) -> Vector | None:
+        """Out of time: send the crews and touch nothing, or else take the first plan found."""
+        wait = Plan(crews=full_routes(self.problem.case, self.problem.situation, {}))
+        x = self._complete(program, wait)
+        return highs(program, _ANY_SOLUTION).x if x is None else x
+
+
+def _or_else(x: Vector | None, fallback: Vector) -> Vector:
+    return fallback if x is None else x

@@ -1,0 +1,139 @@
+"""HiGHS and Gurobi behind one call: silent, on one thread, and never raising for lack of time."""
+
+import logging
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from optimizer.milp.program import Program, Vector
+from scenarios import InputError
+from scenarios.errors import unknown
+
+log = logging.getLogger(__name__)
+
+
+class Limits(NamedTuple):
+    seconds: float = inf
+    gap: float = 1e-6
+    good_enough: float = -inf
+    """Stop at the first solution whose objective is no higher."""
+    nodes: int = 2**31 - 1
+
+
+class Outcome(NamedTuple):
+    x: Vector | None
+    bound: float
+    """Infinite when there is no solution."""
+    timed_out: bool = False
+
+
+_NO_LIMITS = Limits()
+Solver = Callable[[Program, Limits, Vector | None], Outcome]
+
+
+def pick_solver(name: str, program: Program) -> Solver:
+    """`auto` is Gurobi where it is installed and its licence takes the model, and else HiGHS."""
+    if name not in ("auto", "highs", "gurobi"):
+        raise unknown("solver", name, ("auto", "highs", "gurobi"))
+    if name == "highs":
+        return highs
+    if (obstacle := _gurobi_obstacle(program)) is None:
+        return gurobi
+    if name == "gurobi":
+        raise InputError(f"{obstacle}; use the solver 'highs' or 'auto'")
+    log.info("using HiGHS, since %s", obstacle)
+    return highs
+
+
+def highs(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None = None) -> Outcome:
+    if not len(program.cost):
+        return Outcome(np.zeros(0), program.offset)
+    solver = highspy.Highs()
+    is_mip = bool(program.integer.any())
+    options = {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": max(float(limits.seconds), 0.0),
+        "mip_rel_gap": limits.gap,
+        "mip_max_nodes": limits.nodes,
+        "objective_target": limits.good_enough if is_mip else -inf,
+    }
+    for option, setting in options.items():
+        solver.setOptionValue(option, setting)
+    solver.passModel(_highs_model(program))
+    if start is not None and is_mip:
+        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    solver.run()
+    status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
+    if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
+        return Outcome(None, inf)
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    if not found and status not in (statuses.kTimeLimit, statuses.kSolutionLimit):
+        raise RuntimeError(f"HiGHS stopped with no solution: {solver.modelStatusToString(status)}")
+    solved_bound = info.objective_function_value if status == statuses.kOptimal else -inf
+    return Outcome(
+        np.array(solver.getSolution().col_value) if found else None,
+        info.mip_dual_bound if is_mip else solved_bound,
+        timed_out=status == statuses.kTimeLimit,
+    )
+
+
+def _highs_model(program: Program) -> highspy.HighsLp:
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = program.matrix.shape
+    lp.col_cost_, lp.offset_ = program.cost, program.offset
+    lp.col_lower_, lp.col_upper_ = program.low, program.high
+    lp.row_lower_ = np.where(program.sense <= 0, program.rhs, -inf)
+    lp.row_upper_ = np.where(program.sense >= 0, program.rhs, inf)
+    lp.a_matrix_.start_ = program.matrix.indptr
+    lp.a_matrix_.index_ = program.matrix.indices
+    lp.a_matrix_.value_ = program.matrix.data
+    if program.integer.any():
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        lp.integrality_ = [kinds[flag] for flag in program.integer.tolist()]
+    return lp
+
+
+def gurobi(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None = None) -> Outcome:
+    import gurobipy as gp
+
+    settings = {"OutputFlag": 0, "Threads": 1, "IntFeasTol": 1e-6}
+    with gp.Env(params=settings) as environment, gp.Model(env=environment) as model:
+        model.Params.TimeLimit = max(limits.seconds, 0.0)
+        model.Params.MIPGap = limits.gap
+        model.Params.NodeLimit = limits.nodes
+        model.Params.BestObjStop = limits.good_enough
+        kinds = np.where(program.integer, gp.GRB.INTEGER, gp.GRB.CONTINUOUS)
+        x = model.addMVar(len(kinds), program.low, program.high, program.cost, kinds)
+        model.ObjCon = program.offset
+        model.addMConstr(
+            program.matrix, x, np.array([">", "=", "<"])[program.sense + 1], program.rhs
+        )
+        if start is not None:
+            x.Start = start
+        model.optimize()
+        if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
+            return Outcome(None, inf)
+        return Outcome(
+            np.array(x.X) if model.SolCount else None,
+            getattr(model, "ObjBound", -inf),
+            timed_out=model.Status == gp.GRB.TIME_LIMIT,
+        )
+
+
+def _gurobi_obstacle(program: Program) -> str | None:
+    """A size-limited licence says that it is valid, and refuses only when asked to solve."""
+    try:
+        import gurobipy
+    except ImportError:
+        return "Gurobi is not installed (it comes with stormtwin[gurobi])"
+    try:
+        gurobi(program, Limits(seconds=0))
+    except gurobipy.GurobiError as error:
+        rows, columns = program.matrix.shape
+        size = f"{columns:,} variables and {rows:,} constraints"
+        return f"Gurobi's licence does not take this model of {size} ({error})"
+    return None

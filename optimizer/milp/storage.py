@@ -1,0 +1,68 @@
+"""Mobile storage: where each unit goes, and what it can give there."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
+from optimizer.milp.problem import Problem
+from optimizer.milp.switching import live_at
+
+
+def add_variables(m: Model, problem: Problem) -> None:
+    fleets, index = problem.fleets, problem.unit_steps
+    chargers = [key for key in index if fleets[key[0]].unit.max_charge_kw]
+    m.parked = binaries((f, bus) for f, fleet in enumerate(fleets) for bus in fleet.ready_step)
+    m.unit_forms = binaries(key for key in index if fleets[key[0]].unit.grid_forming)
+    m.charging = binaries(chargers)
+    m.discharge, m.charge = reals(index), reals(chargers)
+    m.unit_q_out, m.unit_q_in = reals(index), reals(index)
+    m.unit_p = {k: m.discharge[k] - m.charge[k] if k in m.charge else m.discharge[k] for k in index}
+    m.unit_q = {key: m.unit_q_out[key] - m.unit_q_in[key] for key in index}
+
+
+def placement(m: Model, problem: Problem, fleet_sizes: Sequence[Term]) -> None:
+    """A unit on a bus stays or moves once; one in a depot may stay there. A bus takes one."""
+    declare(m, "fleet", "bus_taken")
+    on_bus = defaultdict(list)
+    for f, (fleet, size) in enumerate(zip(problem.fleets, fleet_sizes, strict=True)):
+        for bus in fleet.ready_step:
+            on_bus[bus].append(m.parked[f, bus])
+        if parked := [m.parked[f, bus] for bus in fleet.ready_step]:
+            m.fleet[f] = sum(parked) <= size if fleet.state.bus is None else sum(parked) == size
+    for bus, parked in on_bus.items():
+        m.bus_taken[bus] = sum(parked) <= 1
+
+
+def unit_ratings(m: Model, problem: Problem) -> None:
+    """A unit charges or discharges, never both, and it charges on a live bus only.
+
+    A dark block has no way in or out, so its balance holds discharge at zero.
+    """
+    declare(m, "unit_max_p", "unit_max_q", "unit_max_charge", "unit_bus_dark", "unit_absent")
+    for key in problem.unit_steps:
+        f, bus, t = key
+        unit, parked = problem.fleets[f].unit, m.parked[f, bus]
+        charging = m.charging[key] if unit.max_charge_kw else 0
+        m.unit_max_p[key] = m.discharge[key] <= unit.max_p_kw / KILO * (parked - charging)
+        m.unit_max_q[key] = m.unit_q_out[key] + m.unit_q_in[key] <= unit.max_q_kvar / KILO * parked
+        if unit.max_charge_kw:
+            m.unit_max_charge[key] = m.charge[key] <= unit.max_charge_kw / KILO * charging
+            m.unit_bus_dark[key] = charging <= live_at(m, problem, bus, t)
+        if unit.grid_forming:
+            m.unit_absent[key] = m.unit_forms[key] <= parked
+
+
+def stored_energy(m: Model, problem: Problem) -> None:
+    """Between empty and full. Where it can only fall, the last step is enough."""
+    declare(m, "storage_empty", "storage_full")
+    step_h, last = problem.case.horizon.step_h, problem.case.horizon.steps
+    for (f, bus), parked in m.parked.items():
+        _, unit, state, ready_step = problem.fleets[f]
+        changes = [state.energy_kwh / KILO * parked]
+        for t in range(ready_step[bus], last + 1):
+            changes.append(-step_h / unit.efficiency * m.discharge[f, bus, t])
+            if unit.max_charge_kw:
+                changes.append(step_h * unit.efficiency * m.charge[f, bus, t])
+                m.storage_full[f, bus, t] = sum(changes) <= unit.energy_kwh / KILO * parked
+            if unit.max_charge_kw or t == last:
+                m.storage_empty[f, bus, t] = sum(changes) >= 0
