@@ -1,0 +1,46 @@
+"""A run's recorded states, each with the time for which it held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from scenarios import Case
+from scenarios.events import Event, StateSolved
+from scenarios.operating import OperatingPoint, SystemState
+
+
+@dataclass(frozen=True)
+class Spell:
+    """A stretch of time in which nothing changed but the batteries' energy."""
+
+    start_h: float
+    end_h: float
+    step: int
+    point: OperatingPoint
+    state: SystemState
+    energy_kwh: dict[str, float]
+    """By unit, at the start."""
+
+    @property
+    def hours(self) -> float:
+        return self.end_h - self.start_h
+
+    def energy_after_kwh(self, case: Case) -> dict[str, float]:
+        """By unit, at the end."""
+        output_kw = {flow.name: flow.p_kw for flow in self.state.storage}
+        energy_kwh = {}
+        for name, start_kwh in self.energy_kwh.items():
+            unit = case.unit[name]
+            left_kwh = start_kwh - unit.drain_kw(output_kw.get(name, 0.0)) * self.hours
+            energy_kwh[name] = min(max(left_kwh, 0.0), unit.energy_kwh)
+        return energy_kwh
+
+
+def spells(events: Sequence[Event]) -> list[Spell]:
+    """In order of time, up to the last event. Those of step 0 lie before time 0."""
+    solved = [event for event in events if isinstance(event, StateSolved)]
+    ends_h = [event.time_h for event in (*solved[1:], *events[-1:])]
+    return [
+        Spell(event.time_h, end_h, event.step, event.point, event.state, event.energy_kwh)
+        for event, end_h in zip(solved, ends_h, strict=False)
+        if end_h > event.time_h
+    ]
