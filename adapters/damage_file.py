@@ -3,14 +3,16 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from adapters.results_folder import write_csv
 from adapters.tables import (
     Layout,
     Place,
     Row,
+    as_cell,
     checked,
     read_table,
     read_toml,
@@ -62,6 +64,11 @@ def read_damage(path: str | Path, case: Case) -> tuple[Fault, ...]:
             faults.append((fault, row.place))
     _raise([*problems, *_repeats(faults)])
     return tuple(fault for fault, _ in faults)
+
+
+def write_damage(path: Path, faults: Iterable[Fault]) -> None:
+    rows = (asdict(fault) | {"line": as_cell(fault.name)} for fault in faults)
+    write_csv(path, rows, ("line", "time_h", "repair_h", "actual_repair_h"))
 
 
 def read_scenarios(path: str | Path, case: Case) -> tuple[DamageScenario, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from adapters.case_folder.layout import TABLES
 from adapters.case_folder.reader import Reader
+from adapters.gas import UNASSIGNED_BUS
 from adapters.tables import Place, sheet_names
 from scenarios import InputError
 from scenarios.case import Origin
@@ -14,8 +15,6 @@ from scenarios.gas import GasNetwork
 from scenarios.grid import Bus, Grid
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
-NO_BUS = "?"
-"""The bus of a pump whose table names none."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class FromTables:
     origin: Origin | None
     """Where (0, 0) is, if the positions were latitudes and longitudes."""
     assumed: dict[str, str]
-    """By the case file's key, a sentence on what the tables lack."""
+    """By sentence, the case file's key for each value that the tables lack."""
     notes: tuple[str, ...]
 
 
@@ -39,15 +38,16 @@ def read_grid_tables(source: Path, base_kv: float | None = None) -> FromTables:
         reader.read_part(name, _table_file(source, name))
     buses, assumed = reader.parts["buses"], {}
     if buses and not reader.parts["sources"]:
-        reader.add("sources", {"bus": buses[0].name or NO_BUS}, Place())
-        assumed["grid.sources"] = (
+        reader.add("sources", {"bus": buses[0].name or "?"}, Place())
+        sentence = (
             f"The substation is the first bus, {buses[0].name}, at 1 p.u. A column source_pu "
             "would name others."
         )
+        assumed[sentence] = "grid.sources"
     for column in ("min_pu", "max_pu"):
         if buses and not reader.tables["buses"].has(column):
             side, limit = ("lower", Bus.min_pu) if column == "min_pu" else ("upper", Bus.max_pu)
-            assumed[f"defaults.buses.{column}"] = f"The {side} voltage limit is {limit:g} p.u."
+            assumed[f"The {side} voltage limit is {limit:g} p.u."] = f"defaults.buses.{column}"
     reader.problems = [_with_option(problem) for problem in reader.problems]
     _finish(reader, "buses", "lines")
     lines, sources = reader.parts["lines"], reader.parts["sources"]
@@ -58,18 +58,19 @@ def read_grid_tables(source: Path, base_kv: float | None = None) -> FromTables:
 def read_gas_tables(source: Path, grid: Grid) -> FromTables:
     """The same for `gas_nodes` and `gas_pipes`."""
     reader = Reader()
-    reader.parts["buses"] = [*grid.buses, Bus(name=NO_BUS, base_kv=1.0)]
+    reader.parts["buses"] = [*grid.buses, Bus(name=UNASSIGNED_BUS, base_kv=1.0)]
     reader.read_part("gas_nodes", _table_file(source, "gas_nodes"))
     reader.read_gas_links(
-        _table_file(source, "gas_pipes"), lambda row, place: ({"bus": NO_BUS} | row, place)
+        _table_file(source, "gas_pipes"), lambda row, place: ({"bus": UNASSIGNED_BUS} | row, place)
     )
     nodes, assumed = reader.parts["gas_nodes"], {}
     if nodes and not reader.parts["wells"] and not reader.problems:
         reader.add("wells", {"node": nodes[0].name, "pressure_bar": nodes[0].max_bar}, Place())
-        assumed["gas.wells"] = (
+        sentence = (
             f"The well is the first gas node, {nodes[0].name}, at its highest pressure. A column "
             "well_bar would name others."
         )
+        assumed[sentence] = "gas.wells"
     _finish(reader, "gas_nodes", "gas_pipes")
     gas = GasNetwork(
         nodes=tuple(nodes),

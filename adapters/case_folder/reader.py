@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.case_folder.consistency import findings
-from adapters.case_folder.layout import FLEETS, PARTS, TABLES
+from adapters.case_folder.layout import FLEETS, NAME_COLUMN, PARTS, TABLES
 from adapters.tables import Place, Row, Table, checked, read_table
 from scenarios.case import Origin, Profile
 from scenarios.errors import FileProblems, InputError, Problem
@@ -102,7 +102,8 @@ class Reader:
         settled = {*self._defaults[name], *self._excused[name], *(["name"] if part.ends else [])}
         for column in part.required:
             if table.rows and not table.has(column) and column not in settled:
-                self.problems.append(table.header.problem("this column is missing", column))
+                heading = NAME_COLUMN.get(name, column) if column == "name" else column
+                self.problems.append(table.header.problem("this column is missing", heading))
                 self._excused[name].add(column)
                 if column == "name":
                     self.unread.add(name)

@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from twin.cli.check import check
+from twin.cli.new import new
 from twin.cli.restore import restore
 from twin.cli.run import run
 from twin.cli.validate import validate
@@ -22,6 +24,8 @@ app = typer.Typer(
 app.command()(run)
 app.command()(restore)
 app.command()(validate)
+app.command()(new)
+app.command()(check)
 
 
 def main() -> None:
