@@ -9,6 +9,21 @@ from typing import Any
 
 from scenarios import InputError
 
+RESULT_FILES = (
+    "events.jsonl",
+    "summary.json",
+    "plan.json",
+    "steps.csv",
+    "violations.csv",
+    "switching_order.csv",
+    "crew_dispatch.csv",
+    "truck_dispatch.csv",
+    "sheets.html",
+    "report.html",
+    "results.geojson",
+)
+"""Every name that a command may leave in its folder."""
+
 
 def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
     """Refuse a folder that holds anything, unless overwriting was asked for."""
@@ -22,9 +37,12 @@ def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
 
 
 def claim_folder(folder: Path, overwrite: bool = False) -> Path:
-    """Make the folder, if it is free."""
+    """Make the folder, if it is free, and clear it of earlier results. Other files stay."""
     check_folder_is_free(folder, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
+    if (folder / "summary.json").is_file() or (folder / "events.jsonl").is_file():
+        for name in RESULT_FILES:
+            (folder / name).unlink(missing_ok=True)
     return folder
 
 

@@ -1,3 +1,5 @@
+import os
+import shutil
 import socket
 from pathlib import Path
 
@@ -39,3 +41,32 @@ def _no_downloads(tmp_path_factory):
         patch.setenv("STORMTWIN_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("no_proxy", "127.0.0.1,localhost")
         yield
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium: the one that CHROMIUM names, or else the one on the PATH.
+
+    It lasts for a module only, since Playwright's event loop would block `asyncio.run` elsewhere.
+    """
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up("needs Chromium on the PATH, or its path in CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def page(browser):
+    """A browser tab. An error in its console or its scripts fails the test."""
+    errors = []
+    tab = browser.new_page(viewport={"width": 1280, "height": 900})
+    tab.on("pageerror", lambda error: errors.append(str(error)))
+    tab.on("console", lambda line: errors.append(line.text) if line.type == "error" else None)
+    yield tab
+    tab.close()
+    assert not errors

@@ -1,0 +1,34 @@
+"""Figures as people read them."""
+
+from collections.abc import Sequence
+
+MISSING = "–"
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    return MISSING if value is None else f"{value:z,.{decimals}f}"
+
+
+def clock(time_h: float | None) -> str:
+    """A moment, in hours and minutes from time 0."""
+    if time_h is None:
+        return MISSING
+    minutes = round(time_h * 60)
+    return f"{'−' if minutes < 0 else ''}{abs(minutes) // 60}:{abs(minutes) % 60:02d}"
+
+
+def duration(hours: float | None) -> str:
+    if hours is None:
+        return MISSING
+    whole, minutes = divmod(round(hours * 60), 60)
+    parts = [f"{whole} h" if whole else "", f"{minutes} min" if minutes or not whole else ""]
+    return " ".join(filter(None, parts))
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
