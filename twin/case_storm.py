@@ -57,7 +57,8 @@ def with_track(case: Case, track: Track) -> Case:
         f"{expected_line_faults(storm, case.grid, case.fragility):.1f} lines on average."
     )
     kept = (note for note in case.notes if not note.startswith(_NOTE))
-    return replace(case, storm=storm, notes=(*kept, note))
+    assumed = tuple(text for text in case.assumed if not text.startswith("The storm"))
+    return replace(case, storm=storm, assumed=assumed, notes=(*kept, note))
 
 
 def _local_storm(track: Track, origin: Origin) -> Storm:

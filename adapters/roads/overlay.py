@@ -26,6 +26,7 @@ MARGIN_KM = 10.0
 FAR_KM = 0.5
 
 _NOTE = "Roads: "
+_ASSUMED = ("The roads", DERIVED_ROADS)  # how assumptions about the replaced roads begin
 _FAR_ASSETS_NAMED = 20
 Sited = TypeVar("Sited", Bus, GasNode, Depot, TrackPoint)
 
@@ -57,7 +58,7 @@ def lay_over_roads(case: Case, source: str | Path) -> Case:
         case,
         roads=roads,
         origin=origin,
-        assumed=tuple(sentence for sentence in case.assumed if sentence != DERIVED_ROADS),
+        assumed=tuple(text for text in case.assumed if not text.startswith(_ASSUMED)),
     )
     notes += _far_assets(case, _FAR_ASSETS_NAMED if on_earth else 0)
     kept = (note for note in case.notes if not note.startswith(_NOTE))

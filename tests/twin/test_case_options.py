@@ -60,6 +60,7 @@ def test_roads_give_a_place_for_the_storm_and_the_result_can_be_saved(
     (tmp_path / "town.osm").write_text(town_xml())
     case = open_case(paper69, roads=tmp_path / "town.osm", storm=northbound)
     assert forecast_scenarios(case, 1, 0)[0].faults
+    assert len(case.assumed) == len(paper69.assumed) - 2  # its own roads and storm are gone
     save_case(case, tmp_path / "case")
     assert load_case(tmp_path / "case") == case
 
