@@ -25,32 +25,30 @@ _LISTS = ("sources", "wells", "depots", "crews", "units", "generators")
 
 
 def built_in_cases() -> list[str]:
-    return sorted(path.parent.name for path in BUILT_IN.glob(f"*/{CASE_FILE}"))
+    return sorted(["oberrhein", *(path.parent.name for path in BUILT_IN.glob(f"*/{CASE_FILE}"))])
 
 
-def find_case(name_or_folder: str | Path) -> Path:
-    """The folder of a case. A user's folder comes before a built-in case of the same name."""
-    path = Path(name_or_folder)
+def load_case(name_or_folder: str | Path) -> Case:
+    """The case in a folder, or else a built-in one. All of its problems are raised together."""
+    path, name = Path(name_or_folder), str(name_or_folder).lower()
     if path.name == CASE_FILE and path.is_file():
-        return path.parent
-    if str(name_or_folder) and (path / CASE_FILE).is_file():
-        return path
-    if str(name_or_folder).lower() in built_in_cases():
-        return BUILT_IN / str(name_or_folder).lower()
-    if path.is_file():
-        raise InputError(f"{path} is a file, not a case; `stormtwin new` makes a case from files")
-    if str(name_or_folder) and path.is_dir():
-        raise InputError(f"{path} holds no {CASE_FILE}; `stormtwin new` makes a case from files")
+        return _CaseFolder(path.parent).read()
+    if name and (path / CASE_FILE).is_file():
+        return _CaseFolder(path).read()
+    if name == "oberrhein":
+        from adapters.case_folder.oberrhein import oberrhein
+
+        return oberrhein()
+    if name in built_in_cases():
+        return _CaseFolder(BUILT_IN / name).read()
+    if name and path.exists():
+        what = f"holds no {CASE_FILE}" if path.is_dir() else "is a file, not a case"
+        raise InputError(f"{path} {what}; `stormtwin new` makes a case from files")
     names = ", ".join(built_in_cases())
     raise InputError(f"unknown case '{name_or_folder}': no such folder, and not one of {names}")
 
 
-def load_case(name_or_folder: str | Path) -> Case:
-    """A built-in case by its name, or the case in a folder. All problems are raised together."""
-    return _CaseFolder(find_case(name_or_folder)).read()
-
-
-def table_files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
+def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
     """By table, its file in this folder, in any letter case."""
     files: dict[str, Path] = {}
     others = []
@@ -76,7 +74,7 @@ class _CaseFolder:
         self.top = toml_place(folder / CASE_FILE)
         self.reader = Reader(checked(Origin, self.data.get("origin"), self.top, []))
         self.problems = self.reader.problems
-        self.files = table_files(folder, self.problems)
+        self.files = _table_files(folder, self.problems)
 
     def read(self) -> Case:
         self.data.setdefault("name", self.folder.resolve().name)

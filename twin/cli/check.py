@@ -10,7 +10,7 @@ from twin.cli import options
 from twin.cli.console import print_json, print_rows
 
 if TYPE_CHECKING:
-    from twin.check import CaseCheck
+    from twin.checking import CaseCheck
 
 _SHOWN_OF_A_KIND = 5
 
@@ -31,7 +31,7 @@ def check(
     opened = open_case(case, roads=roads, at=at, storm=storm, storm_name=storm_name)
     if damage:
         read_damage(damage, opened)
-    from twin.check import check  # after the files, so that a typing mistake is answered at once
+    from twin.checking import check  # after the files, so that a typing mistake is answered at once
 
     result = check(opened)
     if json:

@@ -62,7 +62,7 @@ def new(
     json: options.Json = False,
 ) -> None:
     """Make a case folder from your own files, with assumed values for what they lack."""
-    from twin.new_case import DAMAGE_FILE, new_case
+    from twin.case_builder import DAMAGE_FILE, new_case
 
     result = new_case(
         folder,

@@ -23,7 +23,7 @@ from scenarios.exposure import position
 from scenarios.gas import GasNetwork, Pump
 from scenarios.grid import Grid
 from scenarios.resources import Generator
-from twin.new_case.drawing import Link, completed, draw, to_scale
+from twin.case_builder.drawing import Link, completed, draw, to_scale
 
 _OWN_KM = "km"
 """In place of a coordinate system: the case's own plane."""

@@ -7,7 +7,7 @@ from scenarios.grid import Grid
 from scenarios.resources import Crew, Depot, StorageUnit
 from scenarios.storm import MS_PER_MPH, Fragility, Storm
 from scenarios.wind import default_storm
-from twin.new_case.networks import Networks
+from twin.case_builder.networks import Networks
 
 UNITS = 3
 BUSES_FOR_EACH_CREW = 150

@@ -7,11 +7,11 @@ from adapters.case_folder import load_case, save_case
 from adapters.case_folder.save import files_to_replace
 from adapters.damage_file import read_damage, write_damage
 from scenarios import Case, InputError
+from twin.case_builder.assumptions import completed_case
+from twin.case_builder.limits import with_limits
+from twin.case_builder.networks import read_networks
 from twin.case_options import open_case
-from twin.check import CaseCheck, check
-from twin.new_case.assumptions import completed_case
-from twin.new_case.limits import with_limits
-from twin.new_case.networks import read_networks
+from twin.checking import CaseCheck, check
 
 DAMAGE_FILE = "damage.csv"
 
