@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from scenarios.errors import InputError, describe_invalid
 from scenarios.plan import Plan
-from scenarios.values import BusName, Message, Name, NonNegative, Positive
+from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 
 class Close(Message):
@@ -53,9 +53,9 @@ class SetOutput(Message):
     """Its name or its bus."""
     bus: BusName | None = None
     """Refuse unless the unit is connected here."""
-    p_kw: float = 0.0
+    p_kw: Number = 0.0
     """Negative to charge a unit."""
-    q_kvar: float = 0.0
+    q_kvar: Number = 0.0
     on: bool = True
     forms_grid: bool = False
     """Energise the dark section around it as an island. The load then decides the output."""

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from scenarios.damage import Scenario
 from scenarios.grid import Grid
-from scenarios.values import BusName, Message, Name, NonNegative, Positive
+from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 
 class CrewRoute(Message):
@@ -21,9 +21,9 @@ class CrewRoute(Message):
 class StorageSetting(Message):
     name: Name
     bus: BusName
-    p_kw: float = 0.0
+    p_kw: Number = 0.0
     """Negative while charging."""
-    q_kvar: float = 0.0
+    q_kvar: Number = 0.0
     origin: BusName | None = Field(default=None, alias="from")
     """The staged bus that the unit left, where it is first seen on another."""
     depart_h: NonNegative | None = None
@@ -34,8 +34,8 @@ class StorageSetting(Message):
 
 class GeneratorSetting(Message):
     bus: BusName
-    p_kw: float = 0.0
-    q_kvar: float = 0.0
+    p_kw: Number = 0.0
+    q_kvar: Number = 0.0
     forms_grid: bool = False
     """It is an island's source at 1 p.u. The island's load then decides its output."""
 

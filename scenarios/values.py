@@ -46,6 +46,8 @@ Name = Annotated[
 BusName = Annotated[Name, PlainSerializer(name_to_json, when_used="json")]
 NameSet = Annotated[frozenset[str], PlainSerializer(sorted, list[str], when_used="json")]
 """Written in order, so that the same run gives the same bytes."""
+Number = Annotated[float, Field(strict=True)]
+"""Refuses `true`, which would otherwise pass for 1."""
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(gt=0, le=1)]

@@ -38,6 +38,9 @@ class Ledger:
         last no time, are never judged.
         """
         simulation, world = self._simulation, self._simulation.world
+        were_running = self.latest.state.generators if self.latest else ()
+        # A generator whose gas a failure has just cut off trips; nobody ran it without fuel.
+        excused = {("no_fuel", each.name) for each in were_running if after_failure}
         self.latest = instant = settle(world, self._physics)
         self._totals, self._since_h = self.losses, max(world.time_h, 0.0)
         self._rates = self._loss_rates(instant.state)
@@ -50,8 +53,7 @@ class Ledger:
                 step=world.step, point=instant.point, state=instant.state, energy_kwh=energy_kwh
             )
         )
-        # A generator whose gas a failure has just cut off trips; nobody ran it without fuel.
-        breaches = [v for v in instant.violations if not (after_failure and v.kind == "no_fuel")]
+        breaches = [v for v in instant.violations if (v.kind, v.element) not in excused]
         self._update_alarms(breaches)
         self.count(breaches)
         if instant.runs_out_h:
