@@ -57,7 +57,7 @@ def read_damage(path: str | Path, case: Case) -> tuple[Fault, ...]:
     faults: list[tuple[Fault, Place]] = []
     for row in table.rows:
         name = None
-        with _noting(problems, row.place, "line" if "line" in row.cells else None):
+        with noting(problems, row.place, "line" if "line" in row.cells else None):
             name = _fault_of(row, case)
         times = {key: cell for key, cell in row.cells.items() if key.endswith("_h")}
         if (fault := checked(Fault, times | {"name": name or "?"}, row.place, problems)) and name:
@@ -82,7 +82,7 @@ def read_scenarios(path: str | Path, case: Case) -> tuple[DamageScenario, ...]:
     for row in table.rows:
         faults = []
         for typed in _listed(row.cells.get("faults", ""), case):
-            with _noting(problems, row.place, "faults"):
+            with noting(problems, row.place, "faults"):
                 faults.append(_find_fault(typed, case))
         given = row.cells if weighted and not row.unreadable else {"probability": 1.0}
         data = given | {"faults": tuple(dict.fromkeys(faults))}
@@ -115,14 +115,14 @@ def scenario_from(data: Mapping[str, Any], case: Case, place: Place | None = Non
             at = place.under(key, index)
             entry = {field: entry} if isinstance(entry, str | int) else entry
             if isinstance(entry, dict) and field in entry:
-                with _noting(problems, at, field):
+                with noting(problems, at, field):
                     entry = entry | {field: find(str(entry[field]))}
             if item := checked(kind, entry, at, problems):
                 found.append((item, at))
         return found
 
     faults = items("faults", Fault, "name", lambda name: _find_fault(name, case))
-    closures = items("closures", RoadClosure, "road", lambda name: _find_road(name, case))
+    closures = items("closures", RoadClosure, "road", lambda name: find_road(name, case))
     outages = items("link_outages", LinkOutage, "bus", lambda name: case.grid.find_bus(name).name)
     for spell, at in (*closures, *outages):
         if spell.until_h is not None and spell.until_h <= spell.from_h:
@@ -185,7 +185,7 @@ def _find_fault(typed: str, case: Case) -> str:
     raise refusal
 
 
-def _find_road(typed: str, case: Case) -> str:
+def find_road(typed: str, case: Case) -> str:
     if typed in case.roads.road:
         return typed
     between = [
@@ -209,7 +209,7 @@ def _repeats(faults: Iterable[tuple[Fault, Place]]) -> Iterator[Problem]:
 
 
 @contextmanager
-def _noting(problems: list[Problem], place: Place, field: str | None) -> Iterator[None]:
+def noting(problems: list[Problem], place: Place, field: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:

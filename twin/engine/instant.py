@@ -32,6 +32,8 @@ class Preview:
 
     outcomes: tuple[Outcome, ...]
     after: Instant
+    world: World
+    """A copy, as the commands would leave it."""
 
     @property
     def violations(self) -> tuple[Violation, ...]:
@@ -43,7 +45,7 @@ class Preview:
 def preview(world: World, physics: Physics, commands: Iterable[Command], planned: bool) -> Preview:
     world = world.copy()
     outcomes = tuple(carry_out(world, command, "preview", planned) for command in commands)
-    return Preview(outcomes, settle(world, physics))
+    return Preview(outcomes, settle(world, physics), world)
 
 
 def settle(world: World, physics: Physics) -> Instant:
