@@ -59,3 +59,10 @@ def invalid_fields(error: ValidationError, file: str | None = None) -> list[Prob
 
 def describe_invalid(error: ValidationError) -> str:
     return "; ".join(map(str, invalid_fields(error)))
+
+
+def listing(names: Iterable[object], shown: int = 8) -> str:
+    """The first few names for a message, and how many more there are."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - shown:,} more" if len(texts) > shown else ""
+    return ", ".join(texts[:shown]) + more

@@ -115,6 +115,8 @@ def _excess(violation: Violation) -> float:
 def _unit_advice(grid: Grid) -> Iterator[str]:
     if (highest_kv := max(bus.base_kv for bus in grid.buses)) > _HIGHEST_REAL_KV:
         yield f"A base voltage is {highest_kv:,.0f} kV. Check the units: is base_kv given in V?"
+    elif not any(bus.p_kw for bus in grid.buses):
+        yield "No bus has any load; it belongs in the column p_kw."
     elif hint := units_hint(grid):
         yield hint
 

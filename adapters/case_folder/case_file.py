@@ -45,8 +45,8 @@ _KEYS = {
     "grid_forming": "true: it can energise a dark section alone",
 }
 _EXAMPLES = {
-    "rules": ("cold_load", "{ peak = 1.5, after_h = 2.0, decay_h = 1.0 }"),
-    "crews": ("shift", "{ start_h = 0.0, work_h = 16.0, rest_h = 8.0 }"),
+    "rules": {"cold_load": "{ peak = 1.5, after_h = 2.0, decay_h = 1.0 }"},
+    "crews": {"shift": "{ start_h = 0.0, work_h = 16.0, rest_h = 8.0 }"},
 }
 _LONG_LISTS = ("pumps", "generators", "depots", *FLEETS)
 
@@ -64,9 +64,9 @@ def _table(path: str, table: Mapping[str, Any], assumed: Collection[str]) -> Ite
             below[name] = value
         else:
             yield _setting(name, value, assumed)
-    key, example = _EXAMPLES.get(path, (None, None))
-    if key and key not in table:
-        yield f"# {key} = {example}"
+    for key, example in _EXAMPLES.get(path, {}).items():
+        if key not in table:
+            yield f"# {key} = {example}"
     for name, value in below.items():
         comment = [f"# {line}" for line in wrap(_SECTIONS.get(name, ""), 98)]
         for entry in value if isinstance(value, list) else [value]:

@@ -1,12 +1,12 @@
 """Whether a case's parts fit together."""
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Container, Iterator
+from typing import NamedTuple
 
 from adapters.case_folder.layout import PARTS, Parts, parts_of
 from scenarios import Case
-from scenarios.errors import Problem, unknown
+from scenarios.errors import Problem, listing, unknown
 from scenarios.grid import Grid, Line
 
 _RANGES = {
@@ -136,7 +136,7 @@ def _loop_message(grid: Grid, line: Line) -> str:
     buses = [line.to_bus]
     while step := feeder[buses[-1]]:
         buses.append(step.other_end(buses[-1]))
-    return f"line {line.name} closes a loop through buses {_some(buses)}; {advice}"
+    return f"line {line.name} closes a loop through buses {listing(buses, 12)}; {advice}"
 
 
 def _ends(line: Line) -> tuple[str, str]:
@@ -152,7 +152,7 @@ def _unsupplied_buses(grid: Grid) -> Iterator[Finding]:
         group = list(grid.trace([bus.name], grid.ties))
         settled.update(group)
         if any(grid.bus[name].p_kw > 0 for name in group):
-            what = f"bus {bus.name}" if len(group) == 1 else f"buses {_some(group)}"
+            what = f"bus {bus.name}" if len(group) == 1 else f"buses {listing(group)}"
             message = f"no substation reaches {what} over normally closed lines"
             yield Finding("buses", index, "name", message)
 
@@ -169,17 +169,11 @@ def _unsupplied_gas(parts: Parts) -> Iterator[Finding]:
         frontier += [end for end in onward[node] if end not in fed]
         fed.update(onward[node])
     burners = {generator.gas_node for generator in parts["generators"]}
-    unfed: dict[int, Any] = {
+    unfed: dict[int, str] = {
         index: node.name
         for index, node in enumerate(parts["gas_nodes"])
         if node.name not in fed and (node.demand_m3h > 0 or node.name in burners)
     }
     if unfed and frontier:
-        message = f"no well reaches gas node{'s' * (len(unfed) > 1)} {_some(unfed.values())}"
+        message = f"no well reaches gas node{'s' * (len(unfed) > 1)} {listing(unfed.values())}"
         yield Finding("gas_nodes", min(unfed), "name", message)
-
-
-def _some(names: Iterable[str], shown: int = 12) -> str:
-    names = list(names)
-    more = f" and {len(names) - shown} more" if len(names) > shown else ""
-    return ", ".join(names[:shown]) + more

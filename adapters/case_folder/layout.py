@@ -111,11 +111,13 @@ _DEGREES = {"lat": "latitude", "lon": "longitude", "lng": "longitude"}
 
 TABLES = {
     "buses": Layout(
-        PARTS["buses"].columns | {"source_pu": "number"} | _GEOGRAPHY,
+        {**PARTS["buses"].columns, "source_pu": "number", **_GEOGRAPHY},
         {
             "bus": "name",
             "vn_kv": "base_kv",
             "kv": "base_kv",
+            "load_kw": "p_kw",
+            "load_kvar": "q_kvar",
             "p_mw": ("p_kw", 1e3),
             "q_mvar": ("q_kvar", 1e3),
             **_METRES,
@@ -127,7 +129,7 @@ TABLES = {
         {"line": "name", "from": "from_bus", "to": "to_bus", "max_i_ka": ("max_i_a", 1e3), **_LINK},
     ),
     "gas_nodes": Layout(
-        PARTS["gas_nodes"].columns | {"well_bar": "number"} | _GEOGRAPHY,
+        {**PARTS["gas_nodes"].columns, "well_bar": "number", **_GEOGRAPHY},
         {"node": "name", **_METRES, **_DEGREES},
     ),
     "gas_pipes": Layout(

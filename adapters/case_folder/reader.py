@@ -165,6 +165,8 @@ class Reader:
 
     def read_profile(self, path: Path) -> Profile:
         rows = self.read("profile", path)
+        if not rows and "profile" not in self.unread:
+            self.problems.append(Problem("the table has no rows", str(path)))
         if all("step" in row.cells for row in rows):
             rows = sorted(rows, key=lambda row: row.cells["step"])
         for step, row in enumerate(rows, start=1):

@@ -47,12 +47,12 @@ def as_text(cell: str) -> str:
     """The name in a cell, without the marks that keep a spreadsheet from changing it."""
     if marked := re.fullmatch(r"""'(.*)'|'([-+=@\d].*)|="(.*)\"""", cell, re.DOTALL):
         return marked[marked.lastindex or 0]
-    return cell
+    return cell.removesuffix(".0") if re.fullmatch(r"\d+\.0", cell) else cell  # as pandas writes
 
 
 def as_cell(text: str) -> str:
     """A cell that `as_text` reads back exactly, and that is no formula or date in Excel."""
-    fragile = text != tidy(text) or re.match(r"[-+=@'#]|\d\d?-\d\d?$", text)
+    fragile = text != tidy(text) or re.match(r"[-+=@'#]|(\d\d?-\d\d?|\d+\.0)$", text)
     return f"'{text}'" if fragile else text
 
 

@@ -13,6 +13,7 @@ from scenarios.errors import FileProblems, InputError, Problem
 MAX_TEXT_MB = 200
 MAX_TOML_MB = 10
 
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the error handler `surrogateescape` keeps one
 _BYTE_ORDER_MARKS = (  # UTF-32's first, since one of them starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,26 +43,36 @@ def read_text(path: str | Path, limit_mb: int = MAX_TEXT_MB) -> str:
 
 
 def decode(data: bytes, path: str | Path) -> str:
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").removesuffix("\x1a")
-    raise InputError(f"{path}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: damaged or cut short; it is not whole {encoding}") from None
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    if not text.isascii() and _STRAY_BYTE.search(text):
+        text = _from_windows_1252(text, path)
+    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            return (encoding,)
+            return encoding
     start = data[:200]
     if start[1::2].count(0) > len(start) / 4:
-        return ("utf-16-le",)
-    if start[::2].count(0) > len(start) / 4:
-        return ("utf-16-be",)
-    return "utf-8", "cp1252"
+        return "utf-16-le"
+    return "utf-16-be" if start[::2].count(0) > len(start) / 4 else "utf-8"
+
+
+def _from_windows_1252(text: str, path: str | Path) -> str:
+    """Read each byte that is not UTF-8. Whole words of them come from some other code page."""
+    for run in re.finditer("[^\0-\x7f\udca0]+", text):
+        undefined = re.search("[\udc81\udc8d\udc8f\udc90\udc9d]", run[0])
+        if undefined or (len(run[0]) > 3 and _STRAY_BYTE.search(run[0])):
+            message = "the text is in neither UTF-8, UTF-16 nor Windows-1252; save it as UTF-8"
+            raise FileProblems([Problem(message, str(path), text.count("\n", 0, run.start()) + 1)])
+    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), text)
 
 
 def read_toml(path: str | Path, newest_format: int = 1) -> dict[str, Any]:

@@ -77,6 +77,7 @@ def test_any_usual_encoding_gives_the_same_rows(saved, encoding):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", ";"),
+        CLEAN.replace("7", "7.0"),
         CLEAN.replace(",", " ,\xa0"),
         CLEAN.replace("\n", ",,\n\n,,,,,\n"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
@@ -112,6 +113,10 @@ def test_a_number_with_two_readings_is_refused(saved, text):
     ((row, field, message),) = complaints(saved(text))
     assert (row, field) == (2, "p_kw")
     assert "could be 1.234 or 1234" in message
+
+
+def test_one_letter_from_another_editor_leaves_the_rest_whole(saved):
+    assert read_text(saved("Mühle, ".encode() + "Süd".encode("cp1252"))) == "Mühle, Süd"
 
 
 def test_every_bad_cell_is_named_by_its_row_in_the_file(saved):
@@ -194,7 +199,7 @@ def test_what_was_typed_where_a_date_shows(shown, typed):
 def test_any_text_survives_as_a_cell_and_is_no_formula():
     rng = random.Random(1)
     for _ in range(3000):
-        text = "".join(rng.choices("'\"=+-@# \xa0\u0308a1,", k=rng.randint(1, 5)))
+        text = "".join(rng.choices("'\"=+-@# \xa0\u0308a1,.0", k=rng.randint(1, 5)))
         assert as_text(tidy(as_cell(text))) == text
         assert as_cell(text)[0] not in "=+-@"
 
@@ -204,8 +209,10 @@ def test_any_text_survives_as_a_cell_and_is_no_formula():
     [
         (b"", "no header row"),
         (b"1,2\n3,4\n", "no header row"),
-        (bytes(range(256)), "not text"),
+        (bytes(range(256)), "not a text file"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as .xlsx"),
+        ("bus\nПодстанция".encode("cp1251"), "row 2.*save it as UTF-8"),
+        ("bus\n7".encode("utf-16")[:-1], "cut short"),
         (b"PK\x03\x04 and no more", "cut short"),
     ],
 )

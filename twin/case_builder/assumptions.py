@@ -1,5 +1,7 @@
 """Sensible values for all that a case needs beyond its networks."""
 
+from dataclasses import replace
+
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
 from scenarios.case import Horizon, Profile
@@ -35,14 +37,15 @@ def completed_case(name: str, networks: Networks) -> tuple[Case, dict[str, str]]
         roads=roads_along_lines(grid, [depot]),
         depots=(depot,),
         crews=crews,
-        units=tuple(StorageUnit(name=f"mes-{n + 1}", depot=_DEPOT, **unit) for n in range(UNITS)),
+        units=tuple(replace(unit, name=f"mes-{n + 1}") for n in range(UNITS)),
         profile=Profile(electric=level, gas=level),
         storm=storm,
         fragility=fragility,
         origin=networks.origin,
         notes=tuple(networks.notes),
     )
-    return case, networks.assumed | _sentences(case)
+    keys = networks.assumed | _sentences(case)
+    return replace(case, assumed=tuple(keys)), keys
 
 
 def _crews(networks: Networks) -> tuple[Crew, ...]:
@@ -52,11 +55,17 @@ def _crews(networks: Networks) -> tuple[Crew, ...]:
     return (*line_crews, *gas_crews)
 
 
-def _unit(grid: Grid) -> dict[str, float]:
+def _unit(grid: Grid) -> StorageUnit:
     """The usual truck, or a smaller one for a network that it would swamp."""
     load_kw = sum(bus.p_kw for bus in grid.buses)
     p_kw = min(StorageUnit.max_p_kw, max(float(f"{load_kw / 5:.1g}"), 10.0))
-    return {"max_p_kw": p_kw, "max_q_kvar": round(0.3 * p_kw, 1), "energy_kwh": 2 * p_kw}
+    return StorageUnit(
+        name="mes",
+        depot=_DEPOT,
+        max_p_kw=p_kw,
+        max_q_kvar=round(0.3 * p_kw, 1),
+        energy_kwh=2 * p_kw,
+    )
 
 
 def _fragility(grid: Grid) -> Fragility:

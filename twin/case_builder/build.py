@@ -47,16 +47,13 @@ def new_case(
         raise InputError(f"{folder} holds {DAMAGE_FILE}; choose another folder, or add --overwrite")
     name = folder.resolve().name
     if like is None and grid is not None:
-        case, assumed = completed_case(name, read_networks(grid, gas, base_kv, crs))
+        case, keys = completed_case(name, read_networks(grid, gas, base_kv, crs))
     elif like is not None and (grid, gas, base_kv, crs) == (None,) * 4:
         case = replace(like if isinstance(like, Case) else load_case(like), name=name)
-        assumed = dict.fromkeys(case.assumed, "")
+        keys = {}
     else:
         raise InputError("give either --grid, with --gas if there is any, or else --like")
 
-    given = {"storm": storm, "roads": roads}
-    assumed = {sentence: key for sentence, key in assumed.items() if not given.get(key)}
-    case = replace(case, assumed=tuple(assumed))
     case = with_limits(case, min_voltage, max_voltage, max_loading, min_pressure)
     case = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
@@ -64,7 +61,8 @@ def new_case(
     faults = read_damage(damage, case) if damage else None
     result = check(case)
 
-    save_case(case, folder, overwrite=overwrite, assumed=set(assumed.values()) - {""})
+    assumed = {key for sentence in case.assumed if (key := keys.get(sentence))}
+    save_case(case, folder, overwrite=overwrite, assumed=assumed)
     if faults is not None:
         write_damage(folder / DAMAGE_FILE, faults)
     return result

@@ -22,7 +22,7 @@ def check(
     at: options.At = None,
     storm: options.Storm = None,
     storm_name: options.StormName = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Read a case, solve it intact, and list its problems and assumed values."""
     from adapters.damage_file import read_damage
@@ -34,7 +34,7 @@ def check(
     from twin.checking import check  # after the files, so that a typing mistake is answered at once
 
     result = check(opened)
-    if json:
+    if as_json:
         print_json(result.summary())
     else:
         print_check(result)

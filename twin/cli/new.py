@@ -59,7 +59,7 @@ def new(
     max_loading: _MaxLoading = None,
     min_pressure: _MinPressure = None,
     overwrite: _Overwrite = False,
-    json: options.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Make a case folder from your own files, with assumed values for what they lack."""
     from twin.case_builder import DAMAGE_FILE, new_case
@@ -84,7 +84,7 @@ def new(
         min_pressure=min_pressure,
         overwrite=overwrite,
     )
-    if json:
+    if as_json:
         print_json({"folder": str(folder)} | result.summary())
     else:
         print_check(result)
