@@ -79,14 +79,33 @@ def number(cell: Any) -> float | None:
     return None if pd.isna(cell) or not isfinite(float(cell)) else float(cell)
 
 
+def _label(row: Any) -> str:
+    """An element's name, a controller's class, or else its index."""
+    labels = (given_name(getattr(row, column, None)) for column in ("name", "object"))
+    return next(filter(None, labels), str(row.Index))
+
+
+def check_references(net: Any, nodes: str) -> None:
+    """Every column that names a bus, or a junction, must name one that exists."""
+    for name, table in net.items():
+        if isinstance(table, pd.DataFrame) and not name.startswith(("res_", "_")):
+            for column in table.columns.intersection(
+                [f"{end}{nodes}" for end in ("", "from_", "to_", "hv_", "mv_", "lv_")]
+            ):
+                for row in table[~table[column].isin(net[nodes].index)].itertuples():
+                    raise InputError(
+                        f"{name} {_label(row)} is at {nodes} {getattr(row, column)}, "
+                        "which does not exist"
+                    )
+
+
 def refuse_tables(net: Any, unsupported: Mapping[str, str]) -> None:
     """Name every element in service that the twin cannot model."""
     found = []
     for table, what in unsupported.items():
         if len(rows := net.get(table, ())):
             rows = rows[rows.in_service.astype(bool)] if "in_service" in rows else rows
-            labels = rows.get("name", rows.get("object", pd.Series(None, rows.index, object)))
-            if names := [given_name(label) or index for index, label in labels.items()]:
+            if names := [_label(row) for row in rows.itertuples()]:
                 found.append(f"{what} ({table} {listing(names)})")
     if found:
         raise InputError(

@@ -8,7 +8,7 @@ import pandapipes
 from pandapipes.io.convert_format import convert_format
 from pandapipes.networks import simple_gas_networks
 
-from adapters.imported import check_size, refuse_tables
+from adapters.imported import check_references, check_size, refuse_tables
 from adapters.network_files import harmless_json
 from scenarios.errors import InputError
 
@@ -42,9 +42,12 @@ def net_from_json(text: str) -> Any:
 
 
 def check_supported(net: Any) -> None:
-    check_size(len(net.get("junction", ())), "junctions")
+    if not len(net.get("junction", ())):
+        raise InputError("it has no junctions")
+    check_size(len(net.junction), "junctions")
     if net.get("fluid") is None:
         raise InputError("it has no fluid; give it a gas, such as hgas")
     if not net.fluid.is_gas:
         raise InputError(f"its fluid, {net.fluid.name}, is not a gas")
     refuse_tables(net, _UNSUPPORTED)
+    check_references(net, "junction")

@@ -5,6 +5,7 @@ builds its arrays once, and each solve runs its Newton-Raphson loop on a copy of
 """
 
 import warnings
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -66,13 +67,16 @@ class GasFlow:
     ) -> GasSolution | None:
         """Solve the part made of these nodes and links. None if it has no solution.
 
-        `near` is a solution of the same part to start from.
+        `pump_ratio` lists every pump among the links. `near`, a solution of the same part, is
+        where to start.
         """
         self.solves += 1
         net, gas = self._net, self._gas
         net["_pit"] = arrays = deepcopy(self._arrays)
         net["_options"]["alpha"] = self._damping
-        shut = [row for name in self._rows_of.keys() - links for row in self._rows_of[name]]
+        stations = self._stations(links, pump_ratio)
+        passing = (set(links) - gas.pump.keys()) | {working[0] for working in stations}
+        shut = [row for name in self._rows_of.keys() - passing for row in self._rows_of[name]]
         arrays["branch"][shut, IdxBranch.ACTIVE] = False
         drawn = np.array([drawn_m3h.get(name, 0.0) for name in gas.node])
         arrays["components"]["sink"][:, Sink.MDOT] = drawn * self._kg_per_s
@@ -81,7 +85,8 @@ class GasFlow:
             arrays["components"]["compressor"][:, Compressor.PRESSURE_RATIO] = ratios
         unknowns = arrays["node"][:, IdxNode.PINIT], arrays["branch"][:, IdxBranch.MDOTINIT]
         if near:
-            unknowns[0][:], unknowns[1][:] = near.unknowns
+            for start, known in zip(unknowns, near.unknowns, strict=True):
+                np.copyto(start, known, where=np.isfinite(known))
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 execute_pipeflow(net)
@@ -89,7 +94,29 @@ class GasFlow:
             return None
         bar, m3h = unknowns[0].tolist(), (unknowns[1] / self._kg_per_s).tolist()
         pressure_bar = {name: bar[self._node_row[name]] for name in nodes}
-        flow_m3h = {name: m3h[self._rows_of[name][0]] for name in links}
+        flow_m3h = {name: m3h[self._rows_of[name][0]] if name in passing else 0.0 for name in links}
+        for working in stations:
+            flow_m3h |= self._shared(flow_m3h[working[0]], working)
         if not np.isfinite([*pressure_bar.values(), *flow_m3h.values()]).all():
             return None
         return GasSolution(pressure_bar, flow_m3h, unknowns)
+
+    def _stations(self, links: Collection[str], pump_ratio: Mapping[str, float]) -> list[list[str]]:
+        """Of the pumps between each two nodes, those at the highest ratio, which do the work.
+
+        They are solved as one, since ideal compressors in parallel leave their shares open.
+        """
+        stations = defaultdict(list)
+        for pump in self._gas.pumps:
+            if pump.name in links:
+                stations[pump.from_node, pump.to_node].append(pump.name)
+        return [
+            [name for name in names if pump_ratio[name] == max(pump_ratio[n] for n in names)]
+            for names in stations.values()
+        ]
+
+    def _shared(self, flow_m3h: float, pumps: list[str]) -> dict[str, float]:
+        """In proportion to their flow limits if all have one, and else evenly."""
+        limits = [self._gas.pump[name].max_flow_m3h or 0.0 for name in pumps]
+        sizes = limits if all(limits) else [1.0] * len(pumps)
+        return {name: flow_m3h * size / sum(sizes) for name, size in zip(pumps, sizes, strict=True)}

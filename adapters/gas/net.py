@@ -82,8 +82,9 @@ def _outline_links(net: Any, gas: GasNetwork, junction: dict[str, int]) -> None:
     known = {*table_of(net, "pipe").name, *valves.name}
     if new := [pipe for pipe in gas.pipes if pipe.name not in known]:
         columns = _columns(new, junction)
-        ends = columns.pop("from_junction"), columns.pop("to_junction")
-        pandapipes.create_pipes_from_parameters(net, *ends, **columns, name=[p.name for p in new])
+        starts, stops = columns.pop("from_junction"), columns.pop("to_junction")
+        names = [pipe.name for pipe in new]
+        pandapipes.create_pipes_from_parameters(net, starts, stops, **columns, name=names)
     if len(pipes := table_of(net, "pipe")):
         pipes["in_service"] = used = pipes.name.isin([pipe.name for pipe in gas.pipes])
         by_name = {pipe.name: pipe for pipe in gas.pipes}

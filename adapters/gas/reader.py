@@ -82,8 +82,6 @@ def _open(source: str | Path) -> Any:
 
 def _write_names(net: Any) -> None:
     """Give every node and link a name of its own, since names tie the outline to the network."""
-    if table_of(net, "junction").empty:
-        raise InputError("it has no junctions")
     net.junction["name"] = node_names(net.junction)
     node = net.junction.name.to_dict()
     rows = [(table, row) for table in LINK_STATUS for row in table_of(net, table).itertuples()]
@@ -150,27 +148,32 @@ def _links(net: Any, node: dict[int, str]) -> tuple[list[Pipe], list[Pump]]:
     pipes, pumps = [], []
     for table in LINK_STATUS:
         for row in _in_service(net, table):
-            ends = {node[end]: None for end in _ends(row) if end in node}
-            if len(ends) < 2 or (table == "pipe" and row.Index in shut_pipes):
+            ends = [node[end] for end in _ends(row) if end in node]
+            if len(set(ends)) < 2 or (table == "pipe" and row.Index in shut_pipes):
                 continue
-            link = dict(zip(("name", "from_node", "to_node"), (row.name, *ends), strict=True))
+            link: dict[str, Any] = {"name": row.name, "from_node": ends[0], "to_node": ends[1]}
             if table == "compressor":
                 max_ratio = _positive(row, "pressure_ratio", table, least=1.0)
                 pumps.append(Pump(**link, bus=UNASSIGNED_BUS, max_ratio=max_ratio))
-                continue
-            link["diameter_mm"] = _positive(row, "inner_diameter_mm", table)
-            link["length_km"] = _positive(row, "length_km", table, 0.0) if table == "pipe" else 0.0
-            if table == "pipe":
-                link["roughness_mm"] = max(_positive(row, "k_mm", table, 0.0), _SMOOTHEST_MM)
-            pipes.append(Pipe(**link))
+            else:
+                pipes.append(Pipe(**link, **_size(row, table)))
     return pipes, pumps
+
+
+def _size(row: Any, table: str) -> dict[str, float]:
+    size = {"diameter_mm": _positive(row, "inner_diameter_mm", table), "length_km": 0.0}
+    if table == "pipe":
+        size["length_km"] = _positive(row, "length_km", table, least=0.0)
+        size["roughness_mm"] = max(_positive(row, "k_mm", table, least=0.0), _SMOOTHEST_MM)
+    return size
 
 
 def _nominal_bar(
     well_bar: dict[str, float], pipes: list[Pipe], pumps: list[Pump]
 ) -> dict[str, tuple[float, float]]:
     """For each node that gas can reach: its wells' lowest pressure, and the highest it can see."""
-    graph = nx.DiGraph((link.from_node, link.to_node) for link in (*pipes, *pumps))
+    graph = nx.DiGraph((pump.from_node, pump.to_node) for pump in pumps)
+    graph.add_edges_from((pipe.from_node, pipe.to_node) for pipe in pipes)
     graph.add_edges_from((pipe.to_node, pipe.from_node) for pipe in pipes)
     graph.add_nodes_from(well_bar)
     nominal: dict[str, tuple[float, float]] = {}

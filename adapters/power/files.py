@@ -11,7 +11,7 @@ import pandapower.networks
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
-from adapters.imported import check_size, refuse_tables
+from adapters.imported import check_references, check_size, refuse_tables
 from adapters.network_files import MAX_NETWORK_MB, check_data_type, harmless_json
 from adapters.tables import check_unpacked_size, sheet_names
 from adapters.tables.sheets import open_sheets
@@ -101,6 +101,7 @@ def _brought_up_to_date(net: Any) -> Any:
 def check_supported(net: Any) -> None:
     check_size(len(net.bus), "buses")
     refuse_tables(net, _UNSUPPORTED)
+    check_references(net, "bus")
     for option in _UNSUPPORTED_OPTIONS:
         if net.get("user_pf_options", {}).get(option):
             raise InputError(f"Stormtwin cannot honour the power-flow option '{option}'; unset it")

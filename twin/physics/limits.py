@@ -60,6 +60,7 @@ def _violation(
     message: str,
     remedy: str,
 ) -> Violation:
+    remedy = f"{remedy[0].upper()}{remedy[1:]}."
     return Violation(
         step=0, kind=kind, element=element, value=value, limit=limit, message=message, remedy=remedy
     )
