@@ -4,8 +4,9 @@ Pressures are absolute and squared, in bar². A state is sound when every flow i
 node's `max_flow_m3h`, and `pressures_bar2` is at or above `floors_bar2` on every fed node.
 """
 
+from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from math import inf
@@ -13,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.gas_tree import Friction, Tree, flows_m3h, spanning_tree, squared
+from optimizer.gas_reduction import reduced, with_loops_counted
+from optimizer.gas_tree import Friction, Tree, flows_m3h, heads, spanning_tree, squared
 from scenarios import Case
 from scenarios.gas import GasNetwork, Pump
 from scenarios.resources import Generator
@@ -40,7 +42,7 @@ class Node:
     parent: int | None
     """An index into `GasModel.nodes`; None at a well."""
     link: str | None
-    """The pipe or pump. While it is broken, this node and those beyond it are not fed."""
+    """The pipe or pump; None at a well, and for a run of pipes that cannot break."""
     pump: Pump | None
     max_flow_m3h: float
     """Into this node. It is finite: never more than can be drawn here and beyond."""
@@ -128,23 +130,41 @@ def _build(
     for generator in generators:
         if generator.gas_node is not None:
             draw_m3h[generator.gas_node] += generator.fuel_m3h(generator.max_p_kw)
-    tree = spanning_tree(gas, avoid=damaged)
+    tree = with_loops_counted(gas, spanning_tree(gas, damaged), draw_m3h, damaged)
     peak_m3h, ceilings = flows_m3h(tree, draw_m3h), _ceilings_bar2(gas, tree)
-    index = {name: i for i, name in enumerate(tree)}
-    nodes = []
+    needed = {generator.gas_node or "" for generator in generators}
+    limits_m3h = {}
     for name, branch in tree.items():
+        if branch and (limit_m3h := branch.link.max_flow_m3h or inf) < peak_m3h[name]:
+            limits_m3h[name] = limit_m3h
+        if branch and (
+            name in limits_m3h or branch.link.name in damaged or branch.link.name in gas.pump
+        ):
+            needed |= {branch.parent, name}
+    small, owner, below_bar2 = reduced(tree, draw_m3h, needed)
+
+    members, owned_m3h = defaultdict(list), dict.fromkeys(small, 0.0)
+    for name, kept in owner.items():
         real = gas.node[name]
-        members = (Member(name, real.demand_m3h, real.min_bar),)
-        if branch is None:
-            nodes.append(Node(name, None, None, None, peak_m3h[name], (), ceilings[name], members))
-            continue
-        parent, link, friction = branch
-        most_m3h = min(peak_m3h[name], link.max_flow_m3h or inf, friction.flow_m3h(ceilings[name]))
-        pump = link if isinstance(link, Pump) else None
-        secants = _secants(friction, most_m3h)
-        nodes.append(
-            Node(name, index[parent], link.name, pump, most_m3h, secants, ceilings[name], members)
-        )
+        members[kept].append(Member(name, real.demand_m3h, real.min_bar, below_bar2[name]))
+        owned_m3h[kept] += draw_m3h[name]
+    index = {name: i for i, name in enumerate(small)}
+    nodes = []
+    for name, most_m3h in flows_m3h(small, owned_m3h).items():
+        node = Node(name, None, None, None, most_m3h, (), ceilings[name], tuple(members[name]))
+        if branch := small[name]:
+            emptying_m3h = branch.friction.flow_m3h(ceilings[name])
+            most_m3h = min(most_m3h, limits_m3h.get(name, inf), emptying_m3h)
+            is_one_link = branch.parent in (branch.link.from_node, branch.link.to_node)
+            node = replace(
+                node,
+                parent=index[branch.parent],
+                link=branch.link.name if is_one_link else None,
+                pump=branch.link if isinstance(branch.link, Pump) else None,
+                max_flow_m3h=most_m3h,
+                secants=_secants(branch.friction, most_m3h),
+            )
+        nodes.append(node)
     stranded_m3h = sum(node.demand_m3h for node in gas.nodes if node.name not in tree)
     return GasModel(tuple(nodes), stranded_m3h)
 
@@ -152,9 +172,8 @@ def _build(
 def _ceilings_bar2(gas: GasNetwork, tree: Tree) -> dict[str, float]:
     """With no flow a pump's pressure reaches all of its nodes, so the lowest limit caps it."""
     top_bar = {well.node: well.pressure_bar for well in gas.wells}
-    head: dict[str, str] = {}
-    for name, branch in tree.items():
-        head[name] = name if not branch or isinstance(branch.link, Pump) else head[branch.parent]
+    head = heads(tree)
+    for name in tree:
         if tree[head[name]]:
             top_bar[head[name]] = min(top_bar.get(head[name], inf), gas.node[name].max_bar)
     return {name: squared(top_bar[head[name]]) for name in tree}

@@ -111,6 +111,14 @@ def spanning_tree(gas: GasNetwork, avoid: Container[str] = ()) -> Tree:
     return tree
 
 
+def heads(tree: Tree) -> dict[str, str]:
+    """By node, the well or the pump's outlet that sets its pressure."""
+    head: dict[str, str] = {}
+    for node, branch in tree.items():
+        head[node] = node if not branch or isinstance(branch.link, Pump) else head[branch.parent]
+    return head
+
+
 def flows_m3h(tree: Tree, draw_m3h: dict[str, float]) -> dict[str, float]:
     """The flow into each node: what it and all beyond it draw."""
     flows = {node: draw_m3h.get(node, 0.0) for node in tree}

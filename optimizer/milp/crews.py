@@ -1,20 +1,47 @@
-"""Crew routing: who does which job, in what order, and from which step it counts as done."""
+"""Crew routing: who does which job, in what order, and from which step it counts as done.
+
+It is stated in two ways. A choice among listed routes is the convex hull of what a crew can do,
+and solves several times faster. Legs with arrival times serve for any number of jobs.
+"""
 
 from optimizer.milp.algebra import Model, binaries, declare, reals
 from optimizer.milp.problem import Problem
-from optimizer.milp.rounds import TERMINUS, Round
+from optimizer.milp.rounds import TERMINUS, Round, open_jobs
 
 
 def add_variables(m: Model, problem: Problem) -> None:
-    legs = [(r.crew, *leg) for r in problem.rounds for leg in _legs(r)]
-    jobs = [(r.crew, job) for r in problem.rounds for job in r.end_h]
+    listed = problem.itineraries or {}
+    rounds = [r for r in problem.rounds if r.crew not in listed]
+    legs = [(r.crew, *leg) for r in rounds for leg in _legs(r)]
+    m.done = reals(problem.in_each_step(job.name for job in problem.situation.jobs), high=1)
+    m.takes = binaries((crew, k) for crew, routes in listed.items() for k in range(len(routes)))
     m.goes = binaries(legs)
     m.leaves_h = reals(legs)  # zero on a leg that is not driven
-    m.done_by = binaries((*job, t) for job, t in problem.in_each_step(jobs))
-    m.done = reals(problem.in_each_step(job.name for job in problem.situation.jobs), high=1)
+    m.done_by = binaries((r.crew, job, t) for r in rounds for job in r.end_h for t in problem.steps)
 
 
-def routes(m: Model, problem: Problem) -> None:
+def jobs_in_hand(m: Model, problem: Problem) -> None:
+    """A job that has begun ends when its crew is free."""
+    declare(m, "job_in_hand")
+    for state, t in problem.in_each_step(problem.situation.crews):
+        if (state.job, t) in m.done:
+            finished = t >= problem.case.horizon.first_step_from(state.free_h)
+            m.job_in_hand[state.job, t] = m.done[state.job, t] == int(finished)
+
+
+def route_choice(m: Model, problem: Problem) -> None:
+    """Each crew takes one of its listed routes. A job on two routes falls to the quicker crew."""
+    declare(m, "one_route", "job_done")
+    listed = problem.itineraries or {}
+    for crew, routes in listed.items():
+        m.one_route[crew] = sum(m.takes[crew, k] for k in range(len(routes))) == 1
+    for job, t in problem.in_each_step(open_jobs(problem.situation)):
+        m.job_done[job, t] = m.done[job, t] <= sum(
+            takes for (crew, k), takes in m.takes.items() if listed[crew][k].get(job, t + 1) <= t
+        )
+
+
+def route_legs(m: Model, problem: Problem) -> None:
     """A route is a path through the jobs that its crew finishes within the horizon."""
     declare(m, "one_route", "arrives", "moves_on")
     for r in problem.rounds:
@@ -47,23 +74,17 @@ def arrival_times(m: Model, problem: Problem) -> None:
 
 
 def completion(m: Model, problem: Problem) -> None:
-    """One crew does a job, and it stays done. A job in hand ends when its crew is free."""
+    """One crew does a job, and it stays done."""
     declare(m, "stays_done", "job_done")
-    first_step = problem.case.horizon.first_step_from
-    in_hand = {state.job: first_step(state.free_h) for state in problem.situation.crews}
-    for job, t in problem.in_each_step(job.name for job in problem.situation.jobs):
+    for job, t in problem.in_each_step(open_jobs(problem.situation)):
         able = [r for r in problem.rounds if job in r.end_h]
         for r in able:
+            done = m.done_by[r.crew, job, t]
             if r.end_h[job] > r.due_h[t]:
-                m.done_by[r.crew, job, t].setub(0)
+                done.setub(0)
             elif t + 1 in problem.steps:
-                m.stays_done[r.crew, job, t] = (
-                    m.done_by[r.crew, job, t] <= m.done_by[r.crew, job, t + 1]
-                )
-        finished = int(t >= in_hand[job]) if job in in_hand else 0
-        m.job_done[job, t] = m.done[job, t] == finished + sum(
-            m.done_by[r.crew, job, t] for r in able
-        )
+                m.stays_done[r.crew, job, t] = done <= m.done_by[r.crew, job, t + 1]
+        m.job_done[job, t] = m.done[job, t] == sum(m.done_by[r.crew, job, t] for r in able)
 
 
 def _legs(r: Round) -> list[tuple[str, str]]:

@@ -67,6 +67,7 @@ class Decisions:
             (done, (crew, job) in done_by and t >= done_by[crew, job])
             for (crew, job, t), done in m.done_by.items()
         ]
+        self.choices += [(v, t >= done_step.get(job, t + 1)) for (job, t), v in m.done.items()]
         return done_step
 
     def _park_units(self, steps: dict[int, PlanStep]) -> dict[str, int]:

@@ -26,7 +26,7 @@ def gas_supply(m: Model, problem: Problem) -> None:
             needs.append(m.gas_fed[nodes[node.parent].name, t])
         if node.pump:
             needs.append(live_at(m, problem, node.pump.bus, t))
-        if node.link in problem.gas_job:
+        if node.link and node.link in problem.gas_job:
             needs.append(m.done[problem.gas_job[node.link], t])
         conjunction(m.gas_passes, (node.name, t), fed, needs)
         demand = node.demand_m3h * problem.case.profile.gas_at(t) / KILO
@@ -46,8 +46,8 @@ def gas_flows(m: Model, problem: Problem) -> None:
     for (i, node), t in problem.in_each_step(enumerate(gas.nodes)):
         key = node.name, t
         m.gas_balance[key] = m.gas_flow[key] == m.gas_served[key] + sum(leaving[i, t])
-        if node.link:
-            m.gas_flow_limit[node.link, t] = m.gas_flow[key] <= node.max_flow_m3h / KILO
+        if node.parent is not None:
+            m.gas_flow_limit[key] = m.gas_flow[key] <= node.max_flow_m3h / KILO
 
 
 def gas_pressures(m: Model, problem: Problem) -> None:
@@ -67,7 +67,7 @@ def gas_pressures(m: Model, problem: Problem) -> None:
             continue
         inlet = m.pressure[gas.nodes[node.parent].name, t]
         if node.pump:
-            m.pump_ratio[node.link, t] = pressure <= node.pump.max_ratio**2 * inlet
+            m.pump_ratio[node.pump.name, t] = pressure <= node.pump.max_ratio**2 * inlet
             continue
         for number, (slope, intercept) in enumerate(node.secants or [(0.0, 0.0)]):
-            m.weymouth[node.link, number, t] = inlet - pressure >= slope * KILO * flow + intercept
+            m.weymouth[node.name, number, t] = inlet - pressure >= slope * KILO * flow + intercept

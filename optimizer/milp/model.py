@@ -31,9 +31,13 @@ def state_problem(
     power.add_variables(m, problem, soft_limits)
     reach = Reach(problem)
 
-    crews.routes(m, problem)
-    crews.arrival_times(m, problem)
-    crews.completion(m, problem)
+    crews.jobs_in_hand(m, problem)
+    if problem.itineraries is not None:
+        crews.route_choice(m, problem)
+    else:
+        crews.route_legs(m, problem)
+        crews.arrival_times(m, problem)
+        crews.completion(m, problem)
 
     switching.line_states(m, problem)
     switching.radiality(m, problem)

@@ -6,6 +6,7 @@ from typing import Any
 from optimizer.corrections import Corrections
 from optimizer.gas_model import gas_model
 from optimizer.milp.fleets import fleets
+from optimizer.milp.itineraries import itineraries
 from optimizer.milp.rounds import rounds
 from optimizer.milp.topology import Topology
 from scenarios import Case, InputError, Situation
@@ -20,6 +21,7 @@ class Problem:
         self.first_switching = horizon.first_step_from(horizon.switching_delay_h)
         self.topology = Topology(case.grid, situation, corrections.rating_factor)
         self.rounds = rounds(case, situation, self.steps)
+        self.itineraries = itineraries(self.rounds)
         self.fleets = fleets(case, situation, corrections)
         self.line_job = {job.element: job.name for job in situation.jobs if job.kind == "line"}
         self.gas_job = {j.element: j.name for j in situation.jobs if j.kind == "gas" and j.element}

@@ -35,7 +35,7 @@ def read_plan(m: Model, problem: Problem) -> Plan:
     return Plan(
         faults=situation.faults,
         staged=situation.staged,
-        crews=full_routes(case, situation, {r.crew: _route(m, r.crew) for r in problem.rounds}),
+        crews=full_routes(case, situation, _routes(m, problem)),
         steps=tuple(steps),
     )
 
@@ -48,7 +48,18 @@ def _kilo(term: Term) -> float:
     return round(value(term) * KILO, 6) + 0.0  # never -0.0
 
 
-def _route(m: Model, crew: str) -> list[str]:
+def _routes(m: Model, problem: Problem) -> dict[str, list[str]]:
+    if problem.itineraries is None:
+        return {r.crew: _along_legs(m, r.crew) for r in problem.rounds}
+    taken = {c: problem.itineraries[c][k] for (c, k), takes in m.takes.items() if is_on(takes)}
+
+    def quickest(job: str) -> str:
+        return min(taken, key=lambda crew: taken[crew].get(job, problem.steps.stop))
+
+    return {crew: [job for job in route if quickest(job) == crew] for crew, route in taken.items()}
+
+
+def _along_legs(m: Model, crew: str) -> list[str]:
     after = {a: b for (name, a, b), goes in m.goes.items() if name == crew and is_on(goes)}
     route, job = [], after.get(TERMINUS, TERMINUS)
     while job != TERMINUS:
