@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from scenarios import Case
 from scenarios.events import Event, StateSolved
-from scenarios.operating import OperatingPoint, SystemState
+from scenarios.operating import Injection, OperatingPoint, SystemState
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,28 @@ class Spell:
     def hours(self) -> float:
         return self.end_h - self.start_h
 
+    @property
+    def unserved_kw(self) -> float:
+        return sum(self.state.unserved_kw.values())
+
+    @property
+    def unserved_m3h(self) -> float:
+        return sum(self.state.unserved_m3h.values())
+
+    @cached_property
+    def outputs(self) -> dict[str, Injection]:
+        """By name, the units and generators that run."""
+        return {flow.name: flow for flow in (*self.state.storage, *self.state.generators)}
+
+    def output_kw(self, name: str) -> float:
+        return self.outputs[name].p_kw if name in self.outputs else 0.0
+
     def energy_after_kwh(self, case: Case) -> dict[str, float]:
         """By unit, at the end."""
-        output_kw = {flow.name: flow.p_kw for flow in self.state.storage}
         energy_kwh = {}
         for name, start_kwh in self.energy_kwh.items():
             unit = case.unit[name]
-            left_kwh = start_kwh - unit.drain_kw(output_kw.get(name, 0.0)) * self.hours
+            left_kwh = start_kwh - unit.drain_kw(self.output_kw(name)) * self.hours
             energy_kwh[name] = min(max(left_kwh, 0.0), unit.energy_kwh)
         return energy_kwh
 

@@ -1,7 +1,7 @@
 """A finished run, and playing one out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from scenarios.setup import Setup
 from scenarios.values import name_to_json
 from twin.as_operated import as_operated
 from twin.engine import Controller, Twin
+from twin.metrics import Metrics, measure
 from twin.physics import Physics
 from twin.progress import Progress, silent
 
@@ -44,6 +45,10 @@ class Result:
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
         return tuple(a.violation for a in self.of(Alarm) if a.type == "alarm.violation")
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return measure(self.case, self.events)
 
     @property
     def electric_loss_mwh(self) -> float:
@@ -86,6 +91,7 @@ class Result:
             "gas_loss_m3": self.gas_loss_m3,
             "weighted_loss": self.weighted_loss,
             "min_voltage_pu": self.min_voltage_pu,
+            "metrics": asdict(self.metrics),
             "violations": [violation.model_dump() for violation in self.violations],
             "notes": [*self.case.notes, *self.notes],
         }

@@ -36,11 +36,28 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Energy not served", f"{summary['electric_loss_mwh']:,.3f} MWh"
     yield "Gas not served", f"{summary['gas_loss_m3']:,.0f} m3"
     yield "Weighted loss", f"{summary['weighted_loss']:,.4f}"
+    if "metrics" in summary:
+        yield from _metric_rows(summary["metrics"])
     if "lower_bound" in summary:
         yield "Lower bound", f"{summary['lower_bound']:,.4f}, in the linear model"
         yield "Solved in", f"{summary['solve_seconds']:.2f} s"
     if summary.get("min_voltage_pu") is not None:
         yield "Lowest voltage", f"{summary['min_voltage_pu']:.4f} p.u."
+
+
+def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if critical := metrics["critical"]:
+        yield "Critical not served", f"{critical['not_served']:,.3f} MWh"
+    for name in ("power", "gas"):
+        if (service := metrics[name]) and service["not_served"]:
+            marks = (
+                f"{pct}% not reached" if time_h is None else f"{pct}% at {time_h:.1f} h"
+                for pct, time_h in service["restored_h"].items()
+            )
+            yield f"{name.capitalize()} restored", ", ".join(marks)
+    if customers := metrics["customers"]:
+        indices = f"SAIDI {customers['saidi_h']:.2f} h, SAIFI {customers['saifi']:.2f}"
+        yield "Customer-hours", f"{customers['customer_hours']:,.0f} ({indices})"
 
 
 def _violation_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -3,16 +3,20 @@
 from pathlib import Path
 
 from adapters.plan_file import write_plan
-from adapters.results_folder import claim_folder, write_csv, write_json, write_text
-from twin.outputs.tables import step_rows
+from adapters.results_folder import claim_folder, write_json
+from adapters.run_log import write_log
+from twin.outputs.comparison import compare
+from twin.outputs.geo import write_results_geojson
+from twin.outputs.report import write_report
+from twin.outputs.sheets import write_sheets
+from twin.outputs.tables import write_steps, write_violations
 from twin.result import Result
 
 
 def write_result(result: Result, folder: Path, overwrite: bool = False) -> Path:
     """Claim the folder, and write the run's log and all that is read from it."""
     claim_folder(folder, overwrite)
-    lines = (event.model_dump_json() + "\n" for event in result.events)
-    write_text(folder / "events.jsonl", "".join(lines))
+    write_log(folder, result.case, result.setup, result.orders, result.events)
     return write_reports(result, folder)
 
 
@@ -20,5 +24,11 @@ def write_reports(result: Result, folder: Path) -> Path:
     """Write all but the log, into a folder that is already the run's own."""
     write_plan(folder / "plan.json", result.plan)
     write_json(folder / "summary.json", result.summary())
-    write_csv(folder / "steps.csv", step_rows(result))
+    comparisons = compare(result)
+    write_steps(folder / "steps.csv", result, comparisons)
+    write_violations(folder / "violations.csv", result)
+    write_sheets(folder, result)
+    if result.case.origin:
+        write_results_geojson(folder / "results.geojson", result)
+    write_report(folder / "report.html", result, comparisons)
     return folder

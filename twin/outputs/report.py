@@ -1,0 +1,117 @@
+"""`report.html`."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from scenarios import Violation
+from scenarios.events import CommandRefused, PlanAdopted
+from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
+from twin.history import Spell
+from twin.outputs.activity import crew_trips, failures, truck_trips
+from twin.outputs.comparison import Comparison
+from twin.outputs.figures import output_chart, restoration_chart, work_chart
+from twin.outputs.map_data import map_data
+from twin.outputs.model_figures import Plot, largest_gaps, model_plots
+from twin.outputs.pages import write_page
+from twin.outputs.tables import weighted_loss
+from twin.outputs.wording import clock, listed, number
+from twin.result import Result
+
+
+class Breach(NamedTuple):
+    """Violations of one kind, in steps that follow each other."""
+
+    first_step: int
+    last_step: int
+    violations: int
+    where: str
+    worst: Violation
+
+
+def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) -> None:
+    history = [comparison.spell for comparison in comparisons]
+    end_h = result.events[-1].time_h
+    write_page(
+        path,
+        "report.html",
+        case=result.case,
+        result=result,
+        summary=result.summary(),
+        metrics=result.metrics,
+        end_h=end_h,
+        tolerances=(VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR),
+        breaches=breaches(result.violations),
+        refusals=list(result.of(CommandRefused)),
+        failures=failures(result),
+        map=map_data(result),
+        restoration_plots=list(_restoration_plots(result)) if history else [],
+        work_chart=work_chart(crew_trips(result), truck_trips(result), end_h),
+        output_plots=list(_output_plots(result, history)),
+        gaps=list(largest_gaps(comparisons)),
+        model_plots=list(model_plots(result.case, comparisons)) if history else [],
+        plans=[_plan_row(result, plan, history) for plan in result.of(PlanAdopted)],
+    )
+
+
+def breaches(violations: Sequence[Violation]) -> list[Breach]:
+    """In order of their first step."""
+    runs: dict[str, list[list[Violation]]] = defaultdict(list)
+    for violation in violations:
+        of_kind = runs[violation.kind]
+        if not of_kind or violation.step > of_kind[-1][-1].step + 1:
+            of_kind.append([])
+        of_kind[-1].append(violation)
+    groups = (_breach(run) for of_kind in runs.values() for run in of_kind)
+    return sorted(groups, key=lambda breach: breach.first_step)
+
+
+def _breach(run: Sequence[Violation]) -> Breach:
+    def excess(violation: Violation) -> float:
+        if violation.value is None or violation.limit is None:
+            return 0.0
+        return abs(violation.value - violation.limit)
+
+    ranked = sorted(run, key=excess, reverse=True)
+    where = listed(list(dict.fromkeys(violation.element for violation in ranked)))
+    return Breach(run[0].step, run[-1].step, len(run), where, ranked[0])
+
+
+def _restoration_plots(result: Result) -> Iterator[Plot]:
+    metrics = result.metrics
+    if metrics.power:
+        critical = {"critical_pct": "Critical load"} if metrics.critical else {}
+        series = {"power_pct": "All load", **critical}
+        yield Plot(restoration_chart(metrics.resilience_curve, series), "Power")
+    if metrics.gas:
+        yield Plot(restoration_chart(metrics.resilience_curve, {"gas_pct": "Gas demand"}), "Gas")
+
+
+def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
+    case, ran = result.case, {name for spell in history for name in spell.outputs}
+    for kind, fleet in (("Storage", case.units), ("Generators", case.generators)):
+        names = [member.name for member in fleet if member.name in ran]
+        idle = [member.name for member in fleet if member.name not in ran]
+        if names:
+            active = output_chart(names, history, "p_kw", "Output (kW)")
+            reactive = output_chart(names, history, "q_kvar", "Output (kvar)")
+            yield Plot(
+                active, f"{kind}: active power", f"Not used: {listed(idle)}." if idle else ""
+            )
+            yield Plot(reactive, f"{kind}: reactive power")
+
+
+def _plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
+    first_step = min((step.step for step in adopted.plan.steps), default=1)
+    simulated = weighted_loss(result.case, [spell for spell in history if spell.step >= first_step])
+    routes = (
+        f"{crew.name}: {listed(crew.route, most=6)}" for crew in adopted.plan.crews if crew.route
+    )
+    return (
+        clock(adopted.time_h),
+        adopted.reason,
+        "; ".join(routes),
+        "yes" if adopted.verified else "no",
+        *(number(loss, 3) for loss in (adopted.lower_bound, adopted.weighted_loss, simulated)),
+    )
