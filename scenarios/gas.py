@@ -1,5 +1,7 @@
 """The gas network. Pressures are gauge; volumes are at 0 °C and 1.01325 bar."""
 
+from collections import defaultdict
+from collections.abc import Container
 from dataclasses import field
 from functools import cached_property
 from typing import Annotated
@@ -79,3 +81,18 @@ class GasNetwork:
     @cached_property
     def link(self) -> dict[str, Pipe | Pump]:
         return {**{pipe.name: pipe for pipe in self.pipes}, **self.pump}
+
+    def fed(self, stopped: Container[str]) -> set[str]:
+        """The nodes that a well reaches without these pipes and pumps."""
+        onward = defaultdict(list)
+        for link in self.link.values():
+            if link.name not in stopped:
+                onward[link.from_node].append(link.to_node)
+                if link.name not in self.pump:
+                    onward[link.to_node].append(link.from_node)
+        frontier = [well.node for well in self.wells]
+        reached = set(frontier)
+        for node in frontier:
+            frontier += set(onward[node]) - reached
+            reached.update(onward[node])
+        return reached

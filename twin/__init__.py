@@ -1,1 +1,55 @@
-"""The engine, and everything that people use it for."""
+"""The engine, and everything that people use it for.
+
+Names are imported on first use, because the command line starts here and must start fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twin.case_builder import new_case
+    from twin.case_options import open_case
+    from twin.checking import check
+    from twin.engine import Controller, Desk, Twin
+    from twin.mending import repair
+    from twin.preparation import prepare
+    from twin.restoration import restore
+    from twin.result import Result
+    from twin.running import run
+    from twin.validation import validate
+
+__all__ = [
+    "Controller",
+    "Desk",
+    "Result",
+    "Twin",
+    "check",
+    "new_case",
+    "open_case",
+    "prepare",
+    "repair",
+    "restore",
+    "run",
+    "validate",
+]
+
+_HOMES = {
+    "Controller": "engine",
+    "Desk": "engine",
+    "Result": "result",
+    "Twin": "engine",
+    "check": "checking",
+    "new_case": "case_builder",
+    "open_case": "case_options",
+    "prepare": "preparation",
+    "repair": "mending",
+    "restore": "restoration",
+    "run": "running",
+    "validate": "validation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twin' has no attribute '{name}'")
+    return getattr(import_module(f"twin.{_HOMES[name]}"), name)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from twin.cli import options
 from twin.cli.outcome import conclude
@@ -12,6 +12,9 @@ from twin.cli.outcome import conclude
 def validate(
     case: options.CaseName,
     plan: Annotated[Path, Argument(metavar="PLAN", help="A plan file, from any optimiser.")],
+    repair: Annotated[
+        bool, Option("--repair", help="Write a plan that passes, changed as little as it can be.")
+    ] = False,
     roads: options.Roads = None,
     at: options.At = None,
     storage: options.Storage = None,
@@ -21,11 +24,27 @@ def validate(
     as_json: options.Json = False,
 ) -> None:
     """Run a plan through the twin, and list each rule and physical limit that it breaks."""
-    from adapters.results_folder import check_folder_is_free
+    from adapters.results_folder import check_folder_is_free, next_folder
+    from scenarios import InputError
     from twin import validation
     from twin.case_options import open_case
 
     check_folder_is_free(out, overwrite)
+    if out and plan.resolve().parent == out.resolve():
+        raise InputError(f"{plan} would be replaced; choose another --out")
     system = open_case(case, roads=roads, at=at)
     result = validation.validate(system, plan, storage=storage, crews=crews)
-    conclude(result.summary(), as_json, out and result.write(out, overwrite))
+    if not repair:
+        conclude(result.summary(), as_json, out and result.write(out, overwrite))
+        return
+    from twin import mending
+
+    mended = mending.repair(result)
+    folder = mended.write(out or next_folder(f"{system.name}-repaired"), overwrite)
+    changes = mended.changes.sentences or ("nothing",)
+    rows = (
+        ("Violations before", str(len(result.violations))),
+        *(("" if index else "Changed", change) for index, change in enumerate(changes)),
+        ("Cost of the repair", mended.cost_in_words()),
+    )
+    conclude(mended.summary(), as_json, folder, rows)

@@ -94,7 +94,7 @@ class ClosedLoop:
         else:  # a unit that is at work stays until the step is over
             trips = truck_commands(desk.world, plan)
             commands += (c for c in trips if getattr(c, "unit", None) not in desk.world.storage)
-        self._submit_what_is_allowed(desk, commands)
+        desk.submit_if_allowed(commands)
 
     def _play_step(self, desk: Desk, is_fresh: bool) -> None:
         commands = self._step_commands(desk)
@@ -112,7 +112,7 @@ class ClosedLoop:
         step = plan and plan.at(desk.step)
         if not (plan and step):
             return []
-        self._submit_what_is_allowed(desk, truck_commands(desk.world, plan))
+        desk.submit_if_allowed(truck_commands(desk.world, plan))
         by_hand = {name for kind, name in desk.world.taken_over if kind == "line"}
         commands = step_commands(desk.world, step)
         return [command for command in commands if getattr(command, "line", None) not in by_hand]
@@ -129,9 +129,3 @@ class ClosedLoop:
             if time_h < step_ends_h - TIME_TOLERANCE_H:
                 return f"{unit} would run out at {time_h:.2f} h"
         return None
-
-    @staticmethod
-    def _submit_what_is_allowed(desk: Desk, commands: list[Command]) -> None:
-        for command in commands:
-            if desk.allows(command):
-                desk.submit(command)

@@ -53,9 +53,9 @@ class Desk:
     def situation(self, this_step: bool = False) -> Situation:
         return self._twin.situation(this_step)
 
-    def preview(self, commands: Iterable[Command] = ()) -> Preview:
+    def preview(self, commands: Iterable[Command] = (), *, ignoring_delay: bool = False) -> Preview:
         """What the commands would do, in full physics, with nothing changed."""
-        return self._twin.preview(commands, planned=True)
+        return self._twin.preview(commands, planned=not ignoring_delay)
 
     def allows(self, command: Command) -> bool:
         """Whether the interlocks would let it through. This solves no physics."""
@@ -64,3 +64,9 @@ class Desk:
     def submit(self, command: Command | AnnouncePlan) -> Outcome:
         """A refusal counts as a violation, so preview what you are not sure of."""
         return self._twin.submit(command, self._name, planned=True)
+
+    def submit_if_allowed(self, commands: Iterable[Command]) -> None:
+        """Give each command in turn, and pass over those that would be refused."""
+        for command in commands:
+            if self.allows(command):
+                self.submit(command)

@@ -86,9 +86,7 @@ class Twin:
 
     def now(self) -> Instant:
         """Physics at this moment. Looking changes nothing."""
-        if self._simulation.unsolved or self._ledger.latest is None:
-            return self.preview(()).after
-        return self._ledger.latest
+        return self.preview(()).after
 
     def situation(self, this_step: bool = False) -> Situation:
         return knowledge.situation(self.world, self.roads, self.now().state, this_step)
