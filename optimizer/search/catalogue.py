@@ -1,0 +1,127 @@
+"""Layouts with what each loses, and what support each needs in each step."""
+
+from functools import cached_property
+
+import numpy as np
+
+from optimizer.search.flow import LIMITS, TOLERANCE, Flags, Floats, Ints
+from optimizer.search.limits import FORMING, Rows, binding_rows
+from optimizer.search.network import Layouts
+from optimizer.search.problem import Conditions, Problem
+
+
+class Catalogue:
+    """The last two entries are fallbacks that no limit rules out, so there is always a plan.
+
+    They pay the penalty, as do the copies of layouts whose limits are eased.
+    """
+
+    def __init__(self, problem: Problem, layouts: Layouts) -> None:
+        self.problem = problem
+        fallbacks = Layouts.join([problem.barest, problem.present])
+        strict = Layouts.join([layouts, fallbacks]).distinct()
+        allowance = problem.allowance
+        is_troubled = allowance.any(axis=(1, 2))
+        parts, rows = [strict], [binding_rows(problem, strict, np.zeros(allowance.shape[1:]))]
+        if (is_troubled & ~problem.frozen).any():
+            eased = binding_rows(problem, strict, allowance[~problem.frozen].max(axis=0) * 0.999)
+            parts.append(strict)
+            rows.append(eased._replace(layout=eased.layout + len(strict.feed)))
+        self.layouts = Layouts.join([*parts, fallbacks])
+        self.size = len(self.layouts.feed)
+        self.rows = Rows.join(rows) if len(rows) > 1 else rows[0]
+        self.first_row = np.searchsorted(self.rows.layout, np.arange(self.size + 1))
+        self.is_eased = np.arange(self.size) >= len(strict.feed)
+        self.is_fallback = np.arange(self.size) >= self.size - 2
+        self.needs = problem.needs(self.layouts) & ~self.is_fallback[:, None]
+        self.states, self.state_of = problem.gas_states(self.layouts)
+
+        is_present = (self.layouts.closed == problem.present.closed).all(axis=1)
+        is_present &= (self.layouts.feed == problem.present.feed).all(axis=1)
+        allowed = is_present[:, None] | ~problem.frozen
+        allowed[self.is_eased] &= is_troubled
+        allowed[-2:] = ~problem.frozen, problem.frozen
+        cost = problem.loss(self.layouts) + problem.penalty * self.is_eased[:, None]
+        self.cost = np.where(allowed, cost, np.inf)
+        """By entry and step."""
+
+    def worst(self, by_row: Floats) -> Floats:
+        """By entry, the greatest of its rows' values, or 0 if that is more."""
+        worst = np.zeros((self.size, *by_row.shape[1:]))
+        if len(having := np.flatnonzero(np.diff(self.first_row))):
+            worst[having] = np.maximum.reduceat(by_row, self.first_row[having])
+        return np.maximum(worst, 0.0, out=worst)
+
+    def available(self, done_step: Ints) -> Flags:
+        """By entry and step."""
+        ready = (self.needs * done_step).max(axis=1, initial=0)
+        return ready[:, None] <= np.arange(self.problem.steps)
+
+    @cached_property
+    def bottleneck(self) -> Ints:
+        """By entry: a number that it shares with those that strain the same paths."""
+        rows = self.rows
+        reach = np.rint(1e7 * rows.per_mw[np.arange(len(rows.bus)), rows.bus]).astype(np.int64)
+        marks = np.concatenate([[0], np.cumsum(reach * 4099 + rows.bus * 7 + rows.kind + 1)])
+        return np.diff(marks[self.first_row])
+
+
+class Appraisal:
+    """A catalogue under given conditions. It leaves out only what can make a layout fail.
+
+    Generators are taken to give their most, in whichever direction helps, and burn no gas.
+    """
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        conditions: Conditions,
+        *,
+        margin: Floats | None = None,
+        surcharge: Floats | float = 0.0,
+        losses: bool = True,
+    ) -> None:
+        self.catalogue, self.conditions = catalogue, conditions
+        problem, rows = catalogue.problem, catalogue.rows
+        self._state_of_row = catalogue.state_of[rows.layout]
+        unaided = rows.per_mw @ conditions.p_mw.T + rows.per_mvar @ conditions.q_mvar.T
+        unaided += (rows.offset + losses * rows.losses)[:, None] + self._pumps()
+        eased = np.flatnonzero(catalogue.is_eased[rows.layout] & (rows.kind < LIMITS))
+        unaided[eased] -= problem.allowance[:, rows.kind[eased], rows.bus[eased]].T
+        if margin is not None:
+            unaided += margin[rows.layout]
+        self.short = unaided - self._generators() - TOLERANCE
+        """By row and step: what is left for storage to mend."""
+        self.short[rows.kind == FORMING], self.relief[rows.kind == FORMING] = 1.0, 0.0
+
+        self.cost = catalogue.cost + surcharge
+        shedding = np.where(
+            self.short > self.relief, np.inf, self.short * self.relief_price[:, None]
+        )
+        self.plain = self.cost + catalogue.worst(shedding)
+        """By entry and step: the cost with no storage, which may be infinite."""
+        self.strain = catalogue.worst(unaided)
+        """Positive where a generator or a unit must run."""
+
+    def _pumps(self) -> Floats:
+        """What pumps add to each row. Shedding gas gives back up to `relief`, at a price."""
+        problem, rows, states = self.catalogue.problem, self.catalogue.rows, self.catalogue.states
+        gas = problem.gas
+        per_mw = (
+            rows.per_mw[:, gas.pump_bus] + rows.per_mvar[:, gas.pump_bus] * gas.pump_mvar_per_mw
+        )
+        pump_mw = np.array([state.pump_mw for state in states])[self._state_of_row]
+        per_m3h = (np.maximum(per_mw, 0.0) * (pump_mw > 0)) @ gas.pump_mwh_per_m3
+        most = np.outer((np.maximum(per_mw, 0.0) * pump_mw).sum(axis=1), gas.scale)
+        shed_m3h = np.array([state.shed_m3h for state in states])[self._state_of_row]
+        given = np.minimum(per_m3h[:, None] * shed_m3h, most)
+        self.relief = most - given
+        self.relief_price = problem.case.gas.weight * problem.step_h / np.maximum(per_m3h, 1e-30)
+        return np.outer((per_mw * pump_mw).sum(axis=1), gas.scale) - given
+
+    def _generators(self) -> Floats:
+        rows, generators = self.catalogue.rows, self.catalogue.problem.generators
+        fuelled = np.array([state.fuelled for state in self.catalogue.states])[self._state_of_row]
+        per_mw = np.maximum(rows.per_mw[:, generators.bus], 0.0) * fuelled
+        reactive = (np.abs(rows.per_mvar[:, generators.bus]) * fuelled) @ generators.max_mvar
+        return per_mw @ self.conditions.generator_mw.T + reactive[:, None]

@@ -1,0 +1,65 @@
+"""Whether a case keeps its own limits before any damage."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optimizer.corrections import Corrections
+from optimizer.search.dispatch import dispatch
+from optimizer.search.flow import LIMITS, OVER, UNDER, new_flow, trace
+from optimizer.search.problem import Problem
+from optimizer.search.schedule import schedule_of
+from scenarios import Case, InputError, Situation
+from scenarios.roads import TravelTimes
+
+
+def check_intact(case: Case, *, line_losses: bool = False) -> None:
+    """Refuse a case that cannot serve all of its load in every step, with nothing broken.
+
+    Generators may help; storage and switching may not.
+    """
+    nowhere = TravelTimes((), np.zeros((0, 0)))
+    situation = Situation(open_lines=case.grid.ties, crews=(), travel=nowhere)
+    calm = replace(case, rules=replace(case.rules, cold_load=None))
+    problem = Problem(calm, situation, Corrections(line_losses=line_losses))
+    if fault := _gas_fault(problem) or _grid_fault(problem):
+        raise InputError(f"the case '{case.name}' is infeasible even when intact: {fault}")
+
+
+def _gas_fault(problem: Problem) -> str | None:
+    gas, step = problem.gas, int(problem.gas.scale.argmax())
+    cuts = gas.cuts(problem.all_gas.fed, gas.demand_m3h * gas.scale[step])
+    failing = [*np.flatnonzero(gas.never_sound), *(cut.node for cut in cuts)]
+    if not failing:
+        return None
+    node = gas.model.nodes[failing[0]]
+    name = max(node.members, key=lambda member: member.below_bar2 + member.min_bar).name
+    return (
+        f"gas node {name} cannot be supplied within its limits of pressure and flow "
+        f"in step {problem.numbers[step]}"
+    )
+
+
+def _grid_fault(problem: Problem) -> str | None:
+    network, layouts = problem.network, problem.present.take([0] * problem.steps)
+    breach = dispatch(schedule_of(problem, (), layouts, ()), np.ones(problem.steps, bool)).breach
+    if not breach[:, :LIMITS].any():
+        return None
+    step, kind, at = np.unravel_index(breach[:, :LIMITS].argmax(), breach[:, :LIMITS].shape)
+    bus, excess = problem.case.grid.buses[at], breach[step, kind, at]
+    when = f"in step {problem.numbers[step]}"
+    if kind == UNDER:
+        voltage_pu = max(bus.min_pu**2 - excess, 0.0) ** 0.5
+        return (
+            f"bus {bus.name} is at {voltage_pu:.4f} p.u. {when}, below its limit of {bus.min_pu:g}"
+        )
+    if kind == OVER:
+        voltage_pu = (bus.max_pu**2 + excess) ** 0.5
+        return (
+            f"bus {bus.name} is at {voltage_pu:.4f} p.u. {when}, above its limit of {bus.max_pu:g}"
+        )
+    trace(network.wires, flow := new_flow(len(network.block)), layouts.closed[0], network.source_v)
+    line = network.links[flow.via[at]][0]
+    return (
+        f"line {line.name}, which feeds bus {bus.name}, is at {1 + excess:.1%} of its rating {when}"
+    )

@@ -1,0 +1,203 @@
+"""The few limits of a layout that can bind, as linear rows over the buses' loads."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.search.flow import (
+    LIMITS,
+    LOADING,
+    TOLERANCE,
+    Flags,
+    Floats,
+    Flow,
+    Ints,
+    Wires,
+    kernel,
+    new_flow,
+    sensitivity,
+    sweep,
+    trace,
+)
+from optimizer.search.network import DARK, Layouts
+from optimizer.search.problem import Problem
+
+BALANCE, FORMING = LIMITS, LIMITS + 1
+"""An island's rows: its sources must carry its load, and one of them must form the grid."""
+
+_MOST_ROWS = (6, 2, 3)
+"""For one layout, by kind of limit."""
+_NEARLY_IMPLIED = 1.01
+_LOSS_SHARE = 0.98
+"""Rows read a little low on line losses, so that the exact dispatch decides the close calls."""
+
+
+class Rows(NamedTuple):
+    """Each reads `per_mw @ p + per_mvar @ q + offset + losses`, which must not be positive."""
+
+    layout: Ints
+    kind: Ints
+    bus: Ints
+    offset: Floats
+    losses: Floats
+    """What line losses add when the limit is just kept."""
+    per_mw: Floats
+    per_mvar: Floats
+
+    @staticmethod
+    def blank(count: int, buses: int) -> "Rows":
+        layout, kind, bus = np.zeros((3, count), np.int64)
+        offset, losses = np.zeros((2, count))
+        return Rows(layout, kind, bus, offset, losses, *np.zeros((2, count, buses)))
+
+    def take(self, rows: Ints | slice) -> "Rows":
+        return Rows._make(array[rows] for array in self)
+
+    @staticmethod
+    def join(parts: Iterable["Rows"]) -> "Rows":
+        """In the order of their layouts."""
+        rows = Rows._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        is_sorted = (np.diff(rows.layout) >= 0).all()
+        return rows if is_sorted else rows.take(np.argsort(rows.layout, kind="stable"))
+
+
+def binding_rows(problem: Problem, layouts: Layouts, allowance: Floats) -> Rows:
+    """The rows of limits that are eased by `allowance`, which is left to the caller to subtract."""
+    network, parts = problem.network, []
+    for p_mw, q_mvar in problem.extremes:
+        rows = Rows.blank(len(layouts.feed) * sum(_MOST_ROWS), len(p_mw))
+        count = _pick(
+            network.wires, layouts.closed, network.source_v, p_mw, q_mvar, allowance, rows
+        )
+        parts.append(rows.take(slice(count)))
+    known: dict[bytes, Rows] = {}
+    for row in np.flatnonzero(layouts.feed.max(axis=1) > 0):
+        feed, mended = layouts.feed[row], layouts.mended[row]
+        for island in range(1, feed.max() + 1):
+            fuelled = problem.gas.state(mended, (feed != DARK) & (feed != island)).fuelled
+            if (key := (feed == island).tobytes() + fuelled.tobytes()) not in known:
+                known[key] = _island_rows(problem, feed[network.block] == island, fuelled)
+            parts.append(known[key]._replace(layout=known[key].layout + row))
+    return Rows.join(parts)
+
+
+def _island_rows(problem: Problem, inside: Flags, fuelled: Flags) -> Rows:
+    """`fuelled` marks the generators that have gas before this island starts."""
+    generators = problem.generators
+    needs_unit = not (generators.forms & fuelled & inside[generators.bus]).any()
+    rows = Rows.blank(2 + needs_unit, len(inside))
+    rows.kind[:2], rows.kind[2:], rows.offset[2:] = BALANCE, FORMING, 1.0
+    rows.bus[:] = inside.argmax()
+    rows.per_mw[0], rows.per_mvar[1:] = inside, inside
+    rows.per_mvar[1] *= np.sign(problem.heaviest[1] @ inside)
+    return rows
+
+
+@kernel
+def _pick(
+    wires: Wires,
+    closed: Flags,
+    source_v: Floats,
+    p_mw: Floats,
+    q_mvar: Floats,
+    allowance: Floats,
+    rows: Rows,
+) -> int:
+    """Take the worst limit, then the worst that mending it would not mend, and so on."""
+    buses, count = len(p_mw), 0
+    flow, room = new_flow(buses), np.zeros((4, LIMITS, buses))
+    idle, excess, losses, left = room[0], room[1], room[2], room[3]
+    for layout in range(len(closed)):
+        live = trace(wires, flow, closed[layout], source_v)
+        _measure(wires, flow, live, p_mw, q_mvar, allowance, idle, excess, losses)
+        for kind in range(LIMITS):
+            for i in range(live):
+                left[kind, flow.order[i]] = excess[kind, flow.order[i]]
+            for _ in range(_MOST_ROWS[kind]):
+                worst = flow.order[0]
+                for i in range(live):
+                    if left[kind, flow.order[i]] > left[kind, worst]:
+                        worst = flow.order[i]
+                if left[kind, worst] <= TOLERANCE:
+                    break
+                per_mw, per_mvar = rows.per_mw[count], rows.per_mvar[count]
+                sensitivity(wires, flow, live, kind, worst, per_mw, per_mvar)
+                rows.layout[count], rows.kind[count], rows.bus[count] = layout, kind, worst
+                rows.offset[count], rows.losses[count] = idle[kind, worst], losses[kind, worst]
+                count += 1
+                _strike_implied(wires, flow, live, kind, worst, per_mw, excess[kind], left[kind])
+    return count
+
+
+@kernel
+def _strike_implied(
+    wires: Wires,
+    flow: Flow,
+    live: int,
+    kind: int,
+    worst: int,
+    per_mw: Floats,
+    excess: Floats,
+    left: Floats,
+) -> None:
+    """Lower what is `left` of each excess by the least that mending the worst does for it."""
+    mended = _NEARLY_IMPLIED * excess[worst]
+    if kind == LOADING:
+        bus, mended_mva = worst, mended * wires.series[flow.via[worst], 3]
+        while flow.parent[bus] >= 0:
+            left[bus] = min(left[bus], excess[bus] - mended_mva / wires.series[flow.via[bus], 3])
+            bus = flow.parent[bus]
+    elif per_mw[worst] != 0:
+        for i in range(live):
+            bus = flow.order[i]
+            left[bus] = min(left[bus], excess[bus] - mended * per_mw[bus] / per_mw[worst])
+    left[worst] = 0.0
+
+
+@kernel
+def _measure(
+    wires: Wires,
+    flow: Flow,
+    live: int,
+    p_mw: Floats,
+    q_mvar: Floats,
+    allowance: Floats,
+    idle: Floats,
+    excess: Floats,
+    losses: Floats,
+) -> None:
+    """Fill in each limit's reading with no load, its excess at this load, and its loss term.
+
+    Loss terms grow with the square of the load. They are measured where the first limit is met,
+    and scaled to where each one is: support brings a layout back to about there.
+    """
+    p_part, q_part, share = np.zeros(len(p_mw)), np.zeros(len(p_mw)), 1.0
+    sweep(wires, flow, live, p_part, q_part, False, 0.0)
+    for kind in range(LIMITS):
+        for i in range(live):
+            idle[kind, flow.order[i]] = flow.readings[kind, flow.order[i]]
+    sweep(wires, flow, live, p_mw, q_mvar, False, 0.0)
+    for kind in range(LIMITS):
+        for i in range(live):
+            bus = flow.order[i]
+            excess[kind, bus] = flow.readings[kind, bus] - allowance[kind, bus]
+            room = allowance[kind, bus] - idle[kind, bus]
+            if excess[kind, bus] > 0 and room > 0:
+                share = min(share, room / (room + excess[kind, bus]))
+    if not wires.losses:
+        return
+    for bus in range(len(p_mw)):
+        p_part[bus], q_part[bus] = share * p_mw[bus], share * q_mvar[bus]
+    sweep(wires, flow, live, p_part, q_part, wires.losses, 1e-7)
+    for kind in range(LIMITS):
+        for i in range(live):
+            bus = flow.order[i]
+            room = allowance[kind, bus] - idle[kind, bus]
+            slope = excess[kind, bus] + room
+            curve = (flow.readings[kind, bus] - idle[kind, bus] - share * slope) / share**2
+            own_share = 1.0
+            if room > 0 and slope + curve > room:
+                own_share = 2 * room / (slope + (slope**2 + 4 * curve * room) ** 0.5)
+            excess[kind, bus] += curve
+            losses[kind, bus] = _LOSS_SHARE * curve * own_share**2

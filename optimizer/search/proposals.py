@@ -1,0 +1,235 @@
+"""Routes, sitings and layouts that look best in the search's own model, with its bound."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.search.annealing import annealed_routes
+from optimizer.search.bounds import least_energy, priced_costs, reach_bound
+from optimizer.search.budget import Budget
+from optimizer.search.catalogue import Appraisal, Catalogue
+from optimizer.search.course import Course
+from optimizer.search.crews import Routes
+from optimizer.search.fleet import Fleet, Siting
+from optimizer.search.flow import Floats, Ints
+from optimizer.search.listing import list_layouts
+from optimizer.search.marching import march
+from optimizer.search.packing import Options
+from optimizer.search.problem import Problem
+from optimizer.search.ranking import Costs
+from optimizer.search.siting import SitingSearch, Trial
+
+_LAYOUTS = 12_000
+_NODES = 1_500_000
+_PLAIN_ROUTES = 4
+_STORAGE_ROUTES = 8
+_CLIMBS = 3
+_BREADTH = 10
+_ROUNDS = 6
+_CAUTION = 0.15
+"""Routes are ranked mostly by their bound with storage, and this much by their cost without."""
+CLOSE = 1e-3
+"""Estimates that differ by less are not worth telling apart: it is the size of tie-breakers."""
+
+
+class Proposal(NamedTuple):
+    estimate: float
+    """The cost in the search's model, the siting's included."""
+    course: Course
+    siting: Siting
+    entries: Ints
+
+
+class Lead(NamedTuple):
+    """A course on which storage can gain."""
+
+    course: Course
+    options: Options
+    bound: float
+
+
+@dataclass(frozen=True)
+class Prospects:
+    """What a fleet could achieve. None of it depends on the prices of staging."""
+
+    leads: list[Lead]
+    floor: float
+    """A lower bound, penalties included."""
+    energy: Floats | None = None
+    """The least that each listed layout needs."""
+
+
+class Survey:
+    """What is known of a problem before any storage is placed."""
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.problem, self._budget = problem, budget
+        self._courses: dict[Routes, Course] = {}
+        self._listed = list_layouts(problem, budget.count(_LAYOUTS))
+        self.appraisal: Appraisal | None = None
+        """Of all layouts, if they could be listed."""
+        crews, routes, self._plain_floor = problem.crews, [], 0.0
+        if self._listed:
+            self.appraisal = Appraisal(Catalogue(problem, self._listed), problem.best_case)
+            ranking = _plain_costs(self.appraisal).rank(
+                budget.count(_PLAIN_ROUTES), budget.count(_NODES)
+            )
+            routes, self._plain_floor = ranking.routes, ranking.floor
+        self.is_exhaustive = self.appraisal is not None and ranking.is_complete
+        if not self.is_exhaustive:
+            effort = 0.0 if budget.is_spent() else budget.effort
+            routes = annealed_routes(problem, effort)[: 1 + budget.is_final] + routes[:1]
+        if any(present := crews.present_routes()):
+            routes.insert(0, crews.completed(present))
+        courses = [
+            self.course(r)
+            for i, r in enumerate(dict.fromkeys(routes))
+            if not i or not budget.is_spent()
+        ]
+        self.courses = sorted(courses, key=lambda course: round(course.cost, 7))
+
+    def course(self, routes: Routes) -> Course:
+        if routes not in self._courses:
+            appraisal = self.appraisal
+            if not appraisal or self.problem.case.rules.cold_load:
+                layouts, conditions = march(self.problem, routes, self._budget.is_final)
+                catalogue = appraisal.catalogue if appraisal else Catalogue(self.problem, layouts)
+                appraisal = Appraisal(catalogue, conditions)
+            self._courses[routes] = Course(routes, appraisal)
+        return self._courses[routes]
+
+    @cached_property
+    def reach_bound(self) -> float:
+        return reach_bound(self.problem)
+
+    def floor(self, fleet: Fleet) -> float:
+        """A lower bound in the linear model, penalties included."""
+        if not (appraisal := self.appraisal):
+            return 0.0
+        if self.problem.corrections.line_losses:
+            appraisal = Appraisal(appraisal.catalogue, self.problem.best_case, losses=False)
+        costs = _plain_costs(appraisal)
+        if fleet.reach:
+            costs = priced_costs(appraisal, fleet, least_energy(appraisal, fleet))
+        return costs.rank(1, self._budget.count(_NODES)).floor
+
+    def prospects(self, fleet: Fleet) -> Prospects:
+        if not fleet.reach:
+            return Prospects([], self._plain_floor)
+        if not self.appraisal:
+            leads = (_lead(c, least_energy(c.appraisal, fleet), None) for c in self.courses)
+            return Prospects([lead for lead in leads if lead], 0.0)
+        budget, plain = self._budget, self.courses[0].cost
+        energy = least_energy(self.appraisal, fleet)
+        costs, nodes = priced_costs(self.appraisal, fleet, energy), budget.count(_NODES)
+        best = costs.rank(1, nodes, plain)
+        if best.floor >= plain - 1e-7:
+            return Prospects([], best.floor)
+        ranked = costs.rank(budget.count(_STORAGE_ROUTES), nodes, plain, _CAUTION).routes
+        routes = dict.fromkeys([self.courses[0].routes, *best.routes, *ranked])
+        leads = (_lead(self.course(r), energy, costs) for r in routes)
+        return Prospects([lead for lead in leads if lead], best.floor, energy)
+
+    def plain_proposals(self, fleet: Fleet) -> list[Proposal]:
+        cost = sum(posting.cost for posting in fleet.at_rest)
+        return [Proposal(c.cost + cost, c, fleet.at_rest, c.entries) for c in self.courses]
+
+    def storage_proposals(
+        self, fleet: Fleet, prospects: Prospects, budget: Budget, starts: Sequence[Siting] = ()
+    ) -> list[Proposal]:
+        """Site the units on each lead. Then find the best routes for the best siting, and again."""
+        contest = _Contest(fleet, budget, self.plain_proposals(fleet)[0].estimate, list(starts))
+        contest.run(prospects.leads, budget.count(_CLIMBS))
+        for _ in range(2 if self.appraisal and fleet.movable else 0):
+            siting, estimate = contest.leader
+            if (
+                not siting
+                or estimate <= prospects.floor + contest.least_cost + CLOSE
+                or budget.is_spent()
+            ):
+                break
+            assert self.appraisal and prospects.energy is not None
+            costs = priced_costs(self.appraisal, fleet, least_energy(self.appraisal, fleet, siting))
+            ceiling = estimate - sum(posting.cost for posting in siting)
+            ranked = costs.rank(budget.count(3), budget.count(_NODES), ceiling, _CAUTION).routes
+            courses = [self.course(routes) for routes in ranked if routes not in contest.searches]
+            leads = (_lead(course, prospects.energy, None) for course in courses)
+            contest.run([lead for lead in leads if lead], 1)
+            if contest.leader[1] > estimate - CLOSE:
+                break
+        return contest.proposals()
+
+
+def resited(course: Course, fleet: Fleet, siting: Siting) -> Proposal:
+    """The best near this siting, on a course that has been appraised anew."""
+    if options := course.options(least_energy(course.appraisal, fleet)):
+        search = SitingSearch(course, options, fleet, _BREADTH // 2)
+        search.begin([siting])
+        search.climb(1, np.inf)
+        return _proposal(search, search.trimmed())
+    return Proposal(course.cost, course, fleet.at_rest, course.entries)
+
+
+class _Contest:
+    """A quick look at every lead, and a thorough one at the best few."""
+
+    def __init__(self, fleet: Fleet, budget: Budget, plain: float, starts: list[Siting]) -> None:
+        self.fleet, self.budget, self.starts = fleet, budget, starts
+        self.least_cost = sum(posting.cost for posting in fleet.at_rest)
+        self.searches: dict[Routes, SitingSearch] = {}
+        self.leader: tuple[Siting, float] = ((), plain)
+        self._climbed: list[SitingSearch] = []
+
+    def run(self, leads: list[Lead], climbs: int) -> None:
+        begun = []
+        for course, options, bound in leads:
+            if self._can_win(bound):
+                search = SitingSearch(course, options, self.fleet, self.budget.count(_BREADTH))
+                self.searches[course.routes] = search
+                begun.append((self._note(search, search.begin(self._starts())), bound, search))
+        begun.sort(key=lambda entry: entry[0])
+        for rank, (_, bound, search) in enumerate(begun):
+            if climbs and (not rank or self._can_win(bound)):
+                climbs -= 1
+                search.begin(self._starts())
+                rounds = 0 if self.budget.is_spent() else _ROUNDS
+                self._note(
+                    search, search.climb(rounds, search.course.cost - bound - self.least_cost)
+                )
+                self._climbed.append(search)
+
+    def proposals(self) -> list[Proposal]:
+        found = sorted(
+            ((_proposal(s, s.best()), s) for s in self._climbed), key=lambda pair: pair[0].estimate
+        )
+        return [_proposal(s, s.trimmed()) for _, s in found[:1]] + [p for p, _ in found[1:]]
+
+    def _starts(self) -> list[Siting]:
+        return [*self.starts, *filter(None, [self.leader[0]])]
+
+    def _can_win(self, bound: float) -> bool:
+        return bound + self.least_cost < self.leader[1] - CLOSE and not self.budget.is_spent()
+
+    def _note(self, search: SitingSearch, trial: Trial) -> float:
+        estimate = search.course.cost - trial.value
+        if estimate < self.leader[1]:
+            self.leader = trial.siting, estimate
+        return estimate
+
+
+def _proposal(search: SitingSearch, trial: Trial) -> Proposal:
+    entries = search.course.with_options(search.options, trial.chosen)
+    return Proposal(search.course.cost - trial.value, search.course, trial.siting, entries)
+
+
+def _lead(course: Course, energy: Floats, costs: Costs | None) -> Lead | None:
+    options = course.options(energy)
+    return options and Lead(course, options, costs.bound(course.done_step) if costs else 0.0)
+
+
+def _plain_costs(appraisal: Appraisal) -> Costs:
+    catalogue = appraisal.catalogue
+    return Costs(catalogue.problem, catalogue.needs, appraisal.plain[:, :, None], np.zeros(1))

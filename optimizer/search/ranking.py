@@ -1,0 +1,184 @@
+"""Branch and bound over all crew routes, given what each set of repairs is worth."""
+
+from math import ceil, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.search.crews import Roster, Routes, finish_h
+from optimizer.search.flow import Flags, Floats, Ints, kernel
+from optimizer.search.listing import least_over_subsets
+from optimizer.search.problem import Problem
+from scenarios.values import TIME_TOLERANCE_H
+
+_SAME = 1e-9
+
+
+class Ranking(NamedTuple):
+    routes: list[Routes]
+    """The best first. Those with the same costs count as one."""
+    floor: float
+    """No route has a lower bound."""
+    is_complete: bool
+
+
+class Costs:
+    """A route's cost under several tables, each by entry and step.
+
+    The first table is without storage. The others put a price on stored energy; less their
+    `rebates`, each is a lower bound.
+    """
+
+    def __init__(self, problem: Problem, needs: Flags, tables: Floats, rebates: Floats) -> None:
+        self._problem, self._rebates = problem, rebates
+        rates = least_over_subsets(needs, tables)
+        self._summed = np.zeros((len(rates), problem.steps + 1, len(rebates)))
+        np.cumsum(rates, axis=1, out=self._summed[:, 1:])
+
+    def bound(self, done_step: Ints) -> float:
+        steps = np.arange(self._problem.steps)
+        masks = (done_step <= steps[:, None]) @ (1 << np.arange(len(done_step)))
+        totals = (self._summed[masks, steps + 1] - self._summed[masks, steps]).sum(axis=0)
+        return float((totals - self._rebates)[min(1, len(totals) - 1) :].max())
+
+    def rank(self, count: int, nodes: int, ceiling: float = inf, caution: float = 0.0) -> Ranking:
+        """The routes whose bound is below `ceiling`, by a blend of it and the first table."""
+        problem, crews = self._problem, self._problem.crews
+        found = _Found(
+            np.full(count, inf), np.zeros(count), np.full((count, len(crews.jobs) + 1, 2), -1)
+        )
+        clock = (problem.step_h, problem.numbers.start - 1)
+        limits = (float(ceiling), float(caution), nodes)
+        is_complete = _branch(crews.roster, self._summed, self._rebates, clock, limits, found)
+        routes = [
+            tuple(tuple(job for k, job in picks if k == crew) for crew in range(len(crews.states)))
+            for picks in found.picks[np.isfinite(found.score)].tolist()
+        ]
+        order = np.argsort(found.score[np.isfinite(found.score)], kind="stable")
+        if is_complete and not caution:
+            floor = min(found.score.min(), ceiling)
+        else:
+            floor = self.bound(problem.step_of(crews.earliest_h()))
+        return Ranking([crews.completed(routes[i]) for i in order], float(floor), is_complete)
+
+
+class _Found(NamedTuple):
+    score: Floats
+    signature: Floats
+    picks: Ints
+    """Pairs of crew and job, in the order chosen."""
+
+
+@kernel
+def _branch(
+    roster: Roster,
+    summed: Floats,
+    rebates: Floats,
+    clock: tuple[float, int],
+    limits: tuple[float, float, int],
+    found: _Found,
+) -> bool:
+    """Depth first. At each node the crew that is free first takes a job, or stops for good.
+
+    Returns whether it got through all of the routes.
+    """
+    (step_h, skipped), (ceiling, caution, nodes) = clock, limits
+    crews, jobs = roster.not_before_h.shape
+    everything, steps, tables = len(summed) - 1, summed.shape[1] - 1, len(rebates)
+    depths = jobs + crews + 2
+    free_h, cost = np.zeros((depths, crews + 1)), np.zeros((depths, tables))
+    at_job, path = np.zeros((depths, crews + 1), np.int64), np.zeros((5, depths), np.int64)
+    done, taken, now, mover, choice = path[0], path[1], path[2], path[3], path[4]
+    free_h[0, crews], at_job[0, crews] = inf, -1
+    for crew in range(crews):
+        free_h[0, crew], at_job[0, crew] = roster.free_h[crew], -1
+    depth, is_new, cutoff = 0, True, inf
+
+    while depth >= 0:
+        if is_new:
+            is_new, nodes, crew = False, nodes - 1, crews
+            if nodes < 0:
+                return False
+            for other in range(crews):
+                if free_h[depth, other] < free_h[depth, crew]:
+                    crew = other
+            step = steps
+            if crew < crews:
+                step = ceil((free_h[depth, crew] - TIME_TOLERANCE_H) / step_h) - skipped
+                step = max(0, min(step, steps))
+            before = done[depth]
+            if crew < crews:
+                job = at_job[depth, crew] if at_job[depth, crew] >= 0 else roster.in_hand[crew]
+                done[depth] |= 1 << job if job >= 0 else 0
+            first, bound, signature, is_settled = 0.0, -inf, 0.0, True
+            for k in range(tables):
+                cost[depth, k] += summed[before, step, k] - summed[before, now[depth], k]
+                rest = summed[everything, steps, k] - summed[everything, step, k]
+                idling = summed[done[depth], steps, k] - summed[done[depth], step, k]
+                is_settled &= idling <= rest + _SAME
+                signature += cost[depth, k] + rest
+                if k == 0:
+                    first = cost[depth, k] + rest
+                if k > 0 or tables == 1:
+                    bound = max(bound, cost[depth, k] + rest - rebates[k])
+            now[depth], mover[depth], choice[depth] = step, crew, -1
+            score = bound + caution * (first - bound)
+            if score >= cutoff - _SAME or bound >= ceiling - _SAME:
+                depth -= 1
+            elif is_settled:
+                cutoff = _record(found, score, signature, mover, choice, depth, jobs)
+                depth -= 1
+            continue
+
+        choice[depth] += 1
+        crew, job = mover[depth], choice[depth]
+        if job > jobs:
+            depth -= 1
+            continue
+        end_h = inf
+        if job < jobs:
+            if not taken[depth] >> job & 1:
+                place = crew if at_job[depth, crew] < 0 else crews + at_job[depth, crew]
+                end_h = finish_h(roster, crew, place, free_h[depth, crew], job)
+            if end_h == inf:
+                continue
+        for other in range(crews + 1):
+            free_h[depth + 1, other], at_job[depth + 1, other] = (
+                free_h[depth, other],
+                at_job[depth, other],
+            )
+        for k in range(tables):
+            cost[depth + 1, k] = cost[depth, k]
+        done[depth + 1], taken[depth + 1], now[depth + 1] = (
+            done[depth],
+            taken[depth] | 1 << job,
+            now[depth],
+        )
+        depth, is_new = depth + 1, True
+        free_h[depth, crew], at_job[depth, crew] = end_h, job
+    return True
+
+
+@kernel
+def _record(
+    found: _Found, score: float, signature: float, mover: Ints, choice: Ints, depth: int, jobs: int
+) -> float:
+    """Keep a route in place of the worst, unless its like is there. Returns the score to beat."""
+    worst, is_known = 0, False
+    for i in range(len(found.score)):
+        is_known |= found.score[i] < inf and abs(found.signature[i] - signature) < _SAME
+        if found.score[i] > found.score[worst]:
+            worst = i
+    if not is_known:
+        found.score[worst], found.signature[worst] = score, signature
+        picks, count = found.picks[worst], 0
+        for i in range(len(picks)):
+            picks[i, 0] = -1
+        for level in range(depth):
+            if choice[level] < jobs:
+                picks[count, 0], picks[count, 1] = mover[level], choice[level]
+                count += 1
+    cutoff = -inf
+    for i in range(len(found.score)):
+        cutoff = max(cutoff, found.score[i])
+    return cutoff

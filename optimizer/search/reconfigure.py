@@ -1,0 +1,271 @@
+"""A good layout for one state of repair, found by pick-up, branch exchange and shedding."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.search.flow import (
+    LIMITS,
+    OVER,
+    TOLERANCE,
+    Flags,
+    Floats,
+    Flow,
+    Ints,
+    Wires,
+    kernel,
+    sensitivity,
+    sweep,
+    trace,
+)
+from optimizer.search.problem import Problem
+
+_TIE = 2.0
+_EXCHANGE_ROUNDS = 6
+
+
+class Board(NamedTuple):
+    """The grid, and the state that a layout is wanted for. Its arrays are changed in place."""
+
+    wires: Wires
+    source_v: Floats
+    block: Ints
+    switches: Ints
+    worth: Floats
+    """By bus, and then summed by block: the weighted loss for each hour dark."""
+    block_worth: Floats
+    reluctance: Floats
+    """By link: 0 if it is closed now, more for a repaired line, most for a tie, and infinite if
+    it cannot be closed."""
+    p_mw: Floats
+    q_mvar: Floats
+    allowance: Floats
+    scratch: Floats
+    work: Ints
+    """Counts the buses swept."""
+
+
+def board_of(problem: Problem) -> Board:
+    """A pump's bus is worth the gas behind it, and a generator's is worth a little."""
+    network, gas = problem.network, problem.gas
+    worth = problem.p_mw * [bus.weight for bus in problem.case.grid.buses]
+    gas_worth = problem.case.gas.weight * gas.beyond[gas.pump_node] @ gas.demand_m3h
+    np.add.at(worth, gas.pump_bus, gas_worth * gas.scale.mean() / (problem.scale.mean() or 1.0))
+    worth[problem.generators.bus] += 1e-6
+    return Board(
+        wires=network.wires,
+        source_v=network.source_v,
+        block=network.block,
+        switches=np.flatnonzero(network.is_switch),
+        worth=worth,
+        block_worth=network.by_block(worth),
+        reluctance=reluctance(problem, network.closed_now),
+        p_mw=np.zeros(len(worth)),
+        q_mvar=np.zeros(len(worth)),
+        allowance=np.zeros((LIMITS, len(worth))),
+        scratch=np.zeros((4, len(worth))),
+        work=np.zeros(1, np.int64),
+    )
+
+
+def reluctance(problem: Problem, closed_now: Flags) -> Floats:
+    """Among equals, the link with less resistance goes first."""
+    network = problem.network
+    r_pu = network.wires.series[:, 0]
+    return np.where(closed_now, 0.0, np.where(network.is_tie, _TIE, 1.0) + r_pu / (1 + r_pu))
+
+
+def set_load(
+    problem: Problem, board: Board, load: tuple[Floats, Floats], generator_mw: Floats, step: int
+) -> None:
+    """With pumps and generators running in full. The dispatch can turn generators down, so high
+    voltage counts only without them."""
+    load = problem.with_pumps(*load, problem.all_gas.pump_mw * problem.gas.scale[step])
+    board.p_mw[:], board.q_mvar[:] = problem.with_generators(*load, generator_mw)
+    board.allowance[:] = problem.allowance[step]
+    if generator_mw.any():
+        board.allowance[OVER] = inf
+
+
+@kernel
+def reconfigure(
+    board: Board, flow: Flow, closed: Flags, afresh: bool, thorough: bool
+) -> tuple[float, bool]:
+    """Change `closed` to serve as much as it can within limits.
+
+    From the layout as it is, or `afresh` from a tree that reaches everything. Returns the worth
+    that it serves, and whether nothing within reach is left dark.
+    """
+    if afresh:
+        _span(board, closed)
+        _exchange(board, flow, closed)
+    _shed(board, flow, closed)
+    is_complete = _pick_up(board, flow, closed, thorough)
+    live = trace(board.wires, flow, closed, board.source_v)
+    beyond, served = _sum_beyond(flow, live, board.worth, board.scratch[2]), 0.0
+    for i in range(live):
+        bus = flow.order[i]
+        served += board.worth[bus]
+        if flow.parent[bus] >= 0 and beyond[bus] == 0 and board.reluctance[flow.via[bus]] >= _TIE:
+            closed[flow.via[bus]] &= not _is_switch(board, flow, bus)
+    return served, is_complete
+
+
+@kernel
+def _is_switch(board: Board, flow: Flow, bus: int) -> bool:
+    """Whether the link that feeds this bus can be opened."""
+    return flow.parent[bus] >= 0 and board.block[flow.parent[bus]] != board.block[bus]
+
+
+@kernel
+def _sum_beyond(flow: Flow, live: int, values: Floats, sums: Floats) -> Floats:
+    for i in range(live):
+        sums[flow.order[i]] = values[flow.order[i]]
+    for i in range(live - 1, -1, -1):
+        parent = flow.parent[flow.order[i]]
+        if parent >= 0:
+            sums[parent] += sums[flow.order[i]]
+    return sums
+
+
+@kernel
+def _assess(board: Board, flow: Flow, closed: Flags) -> tuple[int, float, int, int]:
+    """The number of live buses, the sum of all breaches, and the kind and bus of the worst."""
+    live = trace(board.wires, flow, closed, board.source_v)
+    sweep(board.wires, flow, live, board.p_mw, board.q_mvar, board.wires.losses, 1e-6)
+    board.work[0] += live * (3 if board.wires.losses else 1) + 20
+    total, worst, worst_kind, worst_bus = 0.0, 0.0, 0, 0
+    for kind in range(LIMITS):
+        for i in range(live):
+            excess = flow.readings[kind, flow.order[i]] - board.allowance[kind, flow.order[i]]
+            if excess > TOLERANCE:
+                total += excess
+                if excess > worst:
+                    worst, worst_kind, worst_bus = excess, kind, flow.order[i]
+    return live, total, worst_kind, worst_bus
+
+
+@kernel
+def _span(board: Board, closed: Flags) -> None:
+    """Reach every block that can be reached, by the least reluctant links."""
+    is_live, ends = board.scratch[0], board.wires.ends
+    for bus in range(len(is_live)):
+        is_live[bus] = 0.0
+    for bus in range(len(is_live)):
+        is_live[board.block[bus]] += board.source_v[bus]
+    for link in board.switches:
+        closed[link] = False
+    while True:
+        best, least = -1, inf
+        for link in board.switches:
+            a, b = board.block[ends[link, 0]], board.block[ends[link, 1]]
+            if (is_live[a] > 0) != (is_live[b] > 0):
+                if board.reluctance[link] < least:
+                    best, least = link, board.reluctance[link]
+                if board.reluctance[link] < _TIE:
+                    closed[link], is_live[a], is_live[b] = True, 1.0, 1.0
+        if best < 0:
+            return
+        if least >= _TIE:
+            closed[best] = True
+            is_live[board.block[ends[best, 0]]] = is_live[board.block[ends[best, 1]]] = 1.0
+
+
+@kernel
+def _exchange(board: Board, flow: Flow, closed: Flags) -> bool:
+    """Shift load off the worst limit's path while that helps. Returns whether all limits hold."""
+    ends, strain = board.wires.ends, board.scratch[0]
+    parent, via = np.zeros(len(strain), np.int64), np.zeros(len(strain), np.int64)
+    for _ in range(_EXCHANGE_ROUNDS):
+        live, least, kind, worst = _assess(board, flow, closed)
+        if least == 0:
+            return True
+        sensitivity(board.wires, flow, live, kind, worst, strain, board.scratch[1])
+        for bus in range(len(parent)):
+            parent[bus], via[bus] = flow.parent[bus], flow.via[bus]
+        to_close = to_open = -1
+        for link in board.switches:
+            bus, other = ends[link, 0], ends[link, 1]
+            if (
+                closed[link]
+                or board.reluctance[link] == inf
+                or min(parent[bus], parent[other]) < -1
+            ):
+                continue
+            if abs(strain[bus]) < abs(strain[other]):
+                bus, other = other, bus
+            before = inf
+            while abs(strain[bus]) > abs(strain[other]) and least > 0:
+                if board.block[bus] != board.block[parent[bus]]:
+                    closed[link], closed[via[bus]] = True, False
+                    breach = _assess(board, flow, closed)[1]
+                    closed[link], closed[via[bus]] = False, True
+                    if breach < 0.98 * least:
+                        least, to_close, to_open = breach, link, via[bus]
+                    if breach > before:
+                        break
+                    before = breach
+                bus = parent[bus]
+        if to_close < 0:
+            return False
+        closed[to_close], closed[to_open] = True, False
+    return least == 0
+
+
+@kernel
+def _shed(board: Board, flow: Flow, closed: Flags) -> None:
+    """Cut off the branch that relieves the worst limit most for its worth, until all hold."""
+    per_mw, per_mvar = board.scratch[0], board.scratch[1]
+    while True:
+        live, breach, kind, worst = _assess(board, flow, closed)
+        best, best_ratio = -1, 0.0
+        if breach > 0:
+            sensitivity(board.wires, flow, live, kind, worst, per_mw, per_mvar)
+            for i in range(live):
+                bus = flow.order[i]
+                per_mw[bus] = per_mw[bus] * board.p_mw[bus] + per_mvar[bus] * board.q_mvar[bus]
+            relief = _sum_beyond(flow, live, per_mw, board.scratch[2])
+            worth = _sum_beyond(flow, live, board.worth, board.scratch[3])
+            excess = flow.readings[kind, worst] - board.allowance[kind, worst]
+            for i in range(live):
+                bus = flow.order[i]
+                ratio = min(relief[bus], excess) / (worth[bus] + 1e-9)
+                if ratio > best_ratio and _is_switch(board, flow, bus):
+                    best, best_ratio = flow.via[bus], ratio
+        if best < 0:
+            break
+        closed[best] = False
+    for link in board.switches:
+        closed[link] &= flow.parent[board.wires.ends[link, 0]] > -2
+
+
+@kernel
+def _pick_up(board: Board, flow: Flow, closed: Flags, thorough: bool) -> bool:
+    """Try each dark block that borders the live ones. Returns whether all of them fitted."""
+    ends, block = board.wires.ends, board.block
+    is_live, is_tried = np.zeros(len(block), np.int64), np.zeros(len(closed), np.int64)
+    was_closed = closed.copy()
+    for i in range(trace(board.wires, flow, closed, board.source_v)):
+        is_live[block[flow.order[i]]] = 1
+    while True:
+        best, best_block, best_rank, is_complete = -1, -1, -inf, True
+        for link in board.switches:
+            a, b = block[ends[link, 0]], block[ends[link, 1]]
+            if is_live[a] != is_live[b] and board.reluctance[link] < inf:
+                dark, is_complete = b if is_live[a] else a, False
+                rank = board.block_worth[dark] - 1e-6 * board.reluctance[link]
+                rank -= 1e6 * (board.reluctance[link] >= _TIE)
+                if not is_tried[link] and rank > best_rank:
+                    best, best_block, best_rank = link, dark, rank
+        if best < 0:
+            return is_complete
+        is_tried[best] = 1
+        for link in board.switches:
+            was_closed[link] = closed[link]
+        closed[best] = True
+        if _exchange(board, flow, closed) if thorough else _assess(board, flow, closed)[1] == 0:
+            is_live[best_block] = 1
+        else:
+            for link in board.switches:
+                closed[link] = was_closed[link]

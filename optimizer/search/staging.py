@@ -1,0 +1,131 @@
+"""One damage scenario, as preparation sees it: what a staging loses, and the best one."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from optimizer.corrections import Corrections
+from optimizer.search.budget import Budget
+from optimizer.search.fleet import NOWHERE, Fleet, Siting, staging_fleet
+from optimizer.search.problem import Problem
+from optimizer.search.proposals import Prospects, Survey
+from optimizer.search.restoring import solve
+from optimizer.solution import Solution
+from scenarios import Case, Strategy, after_storm
+from scenarios.roads import TravelTimes
+from scenarios.values import value
+
+_EFFORT = 0.6
+
+
+@value
+class StagingChoice:
+    staged: tuple[str, ...]
+    weighted_loss: float
+    """Without the prices."""
+    lower_bound: float
+    """On the loss plus the prices of the staged buses, over all stagings."""
+
+
+def staging_sites(case: Case, strategy: Strategy) -> tuple[str, ...]:
+    """Where a unit may be staged.
+
+    Under `reroute` these are the feeders' ends, and the buses with more than two children,
+    counting ties.
+    """
+    grid = case.grid
+    if not strategy.stages:
+        return ()
+    buses = [bus.name for bus in grid.buses if bus.name not in grid.source_buses]
+    if strategy is not Strategy.REROUTE:
+        return tuple(buses)
+
+    def is_candidate(bus: str) -> bool:
+        neighbours = {line.other_end(bus) for line in grid.lines_at[bus]}
+        usual = {line.other_end(bus) for line in grid.lines_at[bus] if not line.normally_open}
+        return len(usual) == 1 or len(neighbours) > 3
+
+    return tuple(filter(is_candidate, buses))
+
+
+class StagingSearch:
+    """It keeps what it learns across calls, but no answer depends on an earlier call.
+
+    Its plans are sound, but not polished as those of `search` are.
+    """
+
+    def __init__(self, case: Case, travel: TravelTimes, faults: Sequence[str]) -> None:
+        self._case, self._travel, self._faults = case, travel, tuple(faults)
+        self._problem = Problem(case, after_storm(case, travel, faults), Corrections())
+        self._survey = Survey(self._problem, _budget())
+        self._solutions: dict[object, Solution] = {}
+        self._prospects: dict[Strategy, Prospects] = {}
+
+    def evaluate(self, staged: Sequence[str], strategy: Strategy) -> Solution:
+        """The restoration with units on these buses."""
+        situation = after_storm(self._case, self._travel, self._faults, staged, strategy)
+        if situation.units not in self._solutions:
+            problem = self._problem.with_units(situation)
+            self._solutions[situation.units] = solve(problem, self._survey, _budget())
+        return self._solutions[situation.units]
+
+    def choose(
+        self, prices: Mapping[str, float], strategy: Strategy, start: Sequence[str] = ()
+    ) -> StagingChoice:
+        """The staging with the least loss plus prices. It is no worse than `start`, if that is
+        one that the strategy allows. A bus with no price is free."""
+        sites = staging_sites(self._case, strategy)
+        if not sites or not self._case.units:
+            solution = self.evaluate((), strategy)
+            return StagingChoice(
+                staged=(), weighted_loss=solution.weighted_loss, lower_bound=solution.lower_bound
+            )
+        fleet = staging_fleet(self._problem, strategy, sites, prices)
+        if strategy not in self._prospects:
+            self._prospects[strategy] = self._survey.prospects(fleet)
+        prospects, survey = self._prospects[strategy], self._survey
+
+        least = 0 if strategy.sends_from_depot else len(fleet.reach)
+        is_allowed = least <= len(set(start)) == len(start) <= len(fleet.reach) and set(
+            start
+        ) <= set(sites)
+        starts = [self._siting(fleet, start)] if is_allowed else []
+        proposals = survey.storage_proposals(fleet, prospects, _budget(), starts)
+        best = min([*proposals, survey.plain_proposals(fleet)[0]], key=lambda p: p.estimate)
+
+        def total(staged: Sequence[str]) -> float:
+            return self.evaluate(staged, strategy).weighted_loss + sum(
+                prices.get(b, 0.0) for b in staged
+            )
+
+        staged = self._staged(fleet, best.siting)
+        if start and is_allowed and total(start) <= total(staged):
+            staged = tuple(start)
+        cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[: len(fleet.reach)]
+        floor = survey.floor(fleet) if self._case.rules.storage_moves_again else prospects.floor
+        if not survey.is_exhaustive or floor > self._problem.penalty:
+            floor = max(survey.reach_bound, floor % self._problem.penalty)
+        floor += sum(price for i, price in enumerate(cheapest) if i < least or price < 0)
+        return StagingChoice(
+            staged=staged,
+            weighted_loss=self.evaluate(staged, strategy).weighted_loss,
+            lower_bound=min(floor, total(staged)),
+        )
+
+    def _siting(self, fleet: Fleet, staged: Sequence[str]) -> Siting:
+        starts = [self._problem.network.index[bus] for bus in staged] + [NOWHERE] * len(fleet.reach)
+        return tuple(
+            next(rest for rest in reach.rests if rest.staged_on == start)
+            for reach, start in zip(fleet.reach, starts, strict=False)
+        )
+
+    def _staged(self, fleet: Fleet, siting: Siting) -> tuple[str, ...]:
+        """The case's first units take these in turn, so those that are alike go in bus order."""
+        starts = [posting.staged_on for posting in siting]
+        for group in fleet.alike:
+            for unit, start in zip(group, sorted(starts[unit] for unit in group), strict=True):
+                starts[unit] = start
+        return tuple(self._case.grid.buses[bus].name for bus in starts if bus != NOWHERE)
+
+
+def _budget() -> Budget:
+    return Budget(_EFFORT, inf, is_final=False)
