@@ -1,0 +1,109 @@
+"""Where to stage: hedging proposes, all scenarios score, and polishing improves."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from optimizer.hedging.budget import budget_for
+from optimizer.hedging.polishing import Polishing
+from optimizer.hedging.progressive import Hedging, Iteration
+from optimizer.hedging.scoring import Scores, merged
+from optimizer.hedging.stagings import Stagings
+from optimizer.hedging.subproblems import Answer, Solve, Staging
+from scenarios import Case, DamageScenario, Strategy
+from scenarios.values import value
+
+_NARROWER = {Strategy.UNIFIED: Strategy.PRE, Strategy.FLEXIBLE: Strategy.UNIFIED}
+"""All that the narrower strategy does, the wider one may do too."""
+
+
+@value
+class Choice:
+    """A staging, and its losses in the linear model."""
+
+    staged: Staging
+    expected_weighted_loss: float
+    lower_bound: float
+    scenarios: tuple[DamageScenario, ...]
+    """Merged."""
+    outcomes: tuple[Answer, ...]
+    """By scenario."""
+    history: tuple[Iteration, ...] = ()
+    converged: bool = True
+    hedged_loss: float | None = None
+    """That of the best staging that the iterations themselves gave."""
+
+    @property
+    def subproblems(self) -> int:
+        return sum(iteration.subproblems for iteration in self.history)
+
+
+def score_staging(
+    case: Case,
+    scenarios: Iterable[DamageScenario],
+    strategy: Strategy,
+    solve: Solve,
+    staged: Staging,
+) -> Choice:
+    """The bound is for this staging alone."""
+    scenarios = merged(scenarios)
+    return _scored(Scores(case, scenarios, strategy, solve), scenarios, staged)
+
+
+def choose_staging(
+    case: Case,
+    scenarios: Iterable[DamageScenario],
+    strategy: Strategy,
+    solve: Solve,
+    *,
+    selective: bool = True,
+    sample: int | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    polish: bool = True,
+    rivals: Sequence[Staging] = (),
+) -> Choice:
+    """The best staging found. It loses no more than any of `rivals`.
+
+    With `polish`, nor does it lose more than what this function gives for a narrower strategy.
+    """
+    given = tuple(scenarios)
+    scenarios, stagings = merged(given), Stagings(case, strategy)
+    scores, budget = Scores(case, scenarios, strategy, solve), budget_for(case, scenarios, effort)
+    if not stagings.most:
+        return _scored(scores, scenarios, ())
+
+    hedging = Hedging(scores, stagings)
+    hedging.run(budget.passes, (sample or budget.sample) if selective else None, seed)
+    hedged = scores.best(hedging.candidates())
+    candidates = [*filter(stagings.allows, [()]), hedged, *rivals]
+    narrower = None
+    if polish and strategy in _NARROWER:
+        settings = {"selective": selective, "sample": sample, "seed": seed, "effort": effort}
+        narrower = choose_staging(case, given, _NARROWER[strategy], solve, **settings)
+        candidates.append(narrower.staged)
+    staged = scores.best(candidates)
+    if polish:
+        polishing = Polishing(scores, stagings, hedging.alone, hedging.wishes)
+        staged = polishing.improve(staged, budget.polishing)
+
+    best = _scored(scores, scenarios, staged)
+    if narrower and narrower.expected_weighted_loss < best.expected_weighted_loss:
+        best = narrower  # the search happened on better plans with less freedom
+    return replace(
+        best,
+        lower_bound=min(hedging.lower_bound, best.expected_weighted_loss),
+        history=tuple(hedging.history),
+        converged=hedging.converged,
+        hedged_loss=scores.mean(scores.losses([hedged])[0]),
+    )
+
+
+def _scored(scores: Scores, scenarios: tuple[DamageScenario, ...], staged: Staging) -> Choice:
+    outcomes = scores.answers(staged)
+    return Choice(
+        staged=staged,
+        expected_weighted_loss=scores.mean(outcome.weighted_loss for outcome in outcomes),
+        lower_bound=scores.mean(outcome.lower_bound for outcome in outcomes),
+        scenarios=scenarios,
+        outcomes=outcomes,
+    )

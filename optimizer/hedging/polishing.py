@@ -1,0 +1,124 @@
+"""Local search on the staging itself, since the fixed point of integer hedging is no optimum."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, combinations, islice, zip_longest
+
+import numpy as np
+
+from optimizer.hedging.scoring import SAME_LOSS, Floats, Scores
+from optimizer.hedging.stagings import Stagings
+from optimizer.hedging.subproblems import Answer, Staging
+
+_AT_ONCE = 4
+"""Moves tried together. It is fixed, so that the answer does not depend on the workers."""
+
+
+class Polishing:
+    """A scenario's regret is its loss above the least known for it. Only regret can be won back."""
+
+    def __init__(
+        self,
+        scores: Scores,
+        stagings: Stagings,
+        alone: Sequence[Answer],
+        wishes: Sequence[Sequence[Staging]],
+    ) -> None:
+        self._scores, self._stagings, self._wishes = scores, stagings, wishes
+        self._least = np.array([answer.weighted_loss for answer in alone])
+        self._tried: set[Staging] = set()
+
+    def improve(self, staged: Staging, solves: int) -> Staging:
+        """Take better moves until there is none, or about `solves` losses have been asked for."""
+        scores, limit = self._scores, self._scores.spent + solves
+        self._tried.add(staged)
+        moves = self._moves(staged, limit)
+        while scores.spent < limit and (batch := list(islice(moves, _AT_ONCE))):
+            if (best := self._best(staged, batch)) != staged:
+                staged, moves = best, self._moves(best, limit)
+        return staged
+
+    def _regret(self, staged: Staging) -> Floats:
+        excess = self._scores.losses([staged])[0] - self._least
+        return np.where(excess > SAME_LOSS, excess, 0.0) * self._scores.probability
+
+    def _best(self, staged: Staging, rivals: list[Staging]) -> Staging:
+        """A rival is dropped as soon as the regret that is left cannot make up its arrears."""
+        scores, regret = self._scores, self._regret(staged)
+        own, order = scores.losses([staged])[0], np.argsort(-regret, kind="stable")
+        regretful = np.count_nonzero(regret)
+        for count in sorted({regretful // 2, regretful, (regretful + len(order)) // 2, len(order)}):
+            among = order[:count]
+            arrears = (scores.losses(rivals, among.tolist()) - own[among]) * scores.probability[
+                among
+            ]
+            hopes = regret[order[count:]].sum() - arrears.sum(axis=1)
+            rivals = [
+                rival
+                for rival, hope in zip(rivals, hopes, strict=True)
+                if hope > (-SAME_LOSS if len(rival) < len(staged) else SAME_LOSS)
+            ]
+        return scores.best([*sorted(rivals, key=len), staged]) if rivals else staged
+
+    def _moves(self, staged: Staging, limit: int) -> Iterator[Staging]:
+        """Stagings not yet tried, the most promising first. Small cases get through them all."""
+        allowed, regret = self._stagings, self._regret(staged)
+        wanted = self._wanted(staged, regret)
+        others = [bus for bus in allowed.sites if bus not in staged]
+        moves: Iterable[Staging] = [staged[:i] + staged[i + 1 :] for i in range(len(staged))]
+        if regret.any():
+            affordable = allowed.count * len(regret) <= limit - self._scores.spent
+            moves = chain(
+                _in_turn(
+                    ((*staged, bus) for bus in wanted),
+                    _exchanges(staged, wanted),
+                    self._shifts(staged),
+                    moves,
+                    (self._wishes[i][0] for i in np.argsort(-regret, kind="stable")[:3]),
+                    [(*staged, *wanted[:2]), (*staged, *wanted[:3])],
+                ),
+                _reorderings(staged),
+                ((*staged, bus) for bus in others),
+                _exchanges(staged, others),
+                allowed if affordable else (),
+            )
+        for move in map(allowed.tidy, filter(allowed.allows, moves)):
+            if move not in self._tried:
+                self._tried.add(move)
+                yield move
+
+    def _wanted(self, staged: Staging, regret: Floats) -> list[str]:
+        """The buses that regretful scenarios chose during hedging, by the regret behind them."""
+        votes: Counter[str] = Counter()
+        for wishes, weight in zip(self._wishes, regret.tolist(), strict=True):
+            lacking = [[bus for bus in wish if bus not in staged] for wish in wishes]
+            lacking = [buses for buses in lacking if buses]
+            for buses in lacking:
+                votes.update(dict.fromkeys(buses, weight / len(buses) / len(lacking)))
+        return [bus for bus, weight in votes.most_common() if weight > 0]
+
+    def _shifts(self, staged: Staging) -> Iterator[Staging]:
+        return _in_turn(
+            *(
+                [_with(staged, i, bus) for bus in self._stagings.next_to(old, staged)]
+                for i, old in enumerate(staged)
+            )
+        )
+
+
+def _with(staged: Staging, index: int, bus: str) -> Staging:
+    return (*staged[:index], bus, *staged[index + 1 :])
+
+
+def _exchanges(staged: Staging, buses: Iterable[str]) -> Iterator[Staging]:
+    return (_with(staged, index, bus) for bus in buses for index in range(len(staged)))
+
+
+def _reorderings(staged: Staging) -> Iterator[Staging]:
+    """They matter where units differ."""
+    for i, j in combinations(range(len(staged)), 2):
+        yield _with(_with(staged, i, staged[j]), j, staged[i])
+
+
+def _in_turn(*kinds: Iterable[Staging]) -> Iterator[Staging]:
+    return (move for moves in zip_longest(*kinds) for move in moves if move is not None)

@@ -1,0 +1,124 @@
+"""Progressive hedging, standard and selective: scenarios are priced into one staging."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.hedging.scoring import SAME_LOSS, Floats, Scores
+from optimizer.hedging.stagings import Stagings
+from optimizer.hedging.subproblems import Answer, Staging
+
+TOLERANCE = 1e-3
+_PENALTY_SHARE = 0.5
+_GROWTH = 1.5
+"""Of the penalty, for each pass over the scenarios. With a fixed one, binary choices cycle."""
+
+
+class Iteration(NamedTuple):
+    subproblems: int
+    cpu_seconds: float
+    deviation: float
+    """The mean squared distance of the scenarios' stagings from their mean."""
+    staging_probability: dict[str, float]
+    """By bus, where it is above 0."""
+
+
+class Hedging:
+    """Starts with each scenario's own staging, at no price."""
+
+    def __init__(self, scores: Scores, stagings: Stagings) -> None:
+        self._scores, self._stagings = scores, stagings
+        count, sites = len(scores.faults), len(stagings.sites)
+        self._chosen = np.zeros((count, sites))
+        self._multipliers = np.zeros((count, sites))
+        self._latest: list[Staging] = [()] * count
+        self.history: list[Iteration] = []
+        self.wishes: list[list[Staging]] = [[] for _ in range(count)]
+        """By scenario, each staging that it has chosen."""
+        self.alone = self._solve(scores.everywhere, self._multipliers)
+        """By scenario, the best that could be done if it were certain."""
+
+    @property
+    def converged(self) -> bool:
+        return self.history[-1].deviation <= TOLERANCE
+
+    @property
+    def subproblems(self) -> int:
+        return sum(iteration.subproblems for iteration in self.history)
+
+    def run(self, passes: int, sample: int | None, seed: int) -> None:
+        """Solve `sample` scenarios in each iteration, or all; at most `passes` times their number."""
+        count, random = len(self._latest), np.random.default_rng(seed)
+        first_penalty = penalty = self._first_penalty()
+        among: Sequence[int] = range(count)
+        while not self.converged and self.subproblems < passes * count:
+            mean = self._mean
+            self._multipliers[among] += penalty * (self._chosen[among] - mean)
+            among = range(count) if sample is None else self._draw(sample, random)
+            penalty = first_penalty * _GROWTH ** (len(self.history) - 1)
+            self._solve(among, self._multipliers[among] + penalty * (0.5 - mean))
+
+    @property
+    def lower_bound(self) -> float:
+        """No one staging beats a staging for each scenario: the bound at multipliers of zero."""
+        return self._scores.mean(answer.lower_bound for answer in self.alone)
+
+    def candidates(self) -> list[Staging]:
+        """The likeliest staging, and the likeliest buses: at the end, and over all iterations."""
+        shares: dict[Staging, float] = {}
+        for staged, probability in zip(self._latest, self._scores.probability, strict=True):
+            shares[staged] = shares.get(staged, 0.0) + probability
+        found = [max(shares, key=shares.__getitem__)]
+        sites, allowed = self._stagings.sites, self._stagings
+        for span in (self.history[-1:], self.history):
+            mean = {b: np.mean([i.staging_probability.get(b, 0) for i in span]) for b in sites}
+            size = min(max(round(sum(mean.values())), allowed.least), allowed.most)
+            found.append(allowed.tidy(sorted(sites, key=lambda bus: -mean[bus])[:size]))
+        return list(dict.fromkeys(found))
+
+    def _first_penalty(self) -> float:
+        """A share of what one staged unit typically saves, so that the loss's units do not matter."""
+        scores = self._scores
+        saved = scores.losses([()])[0] - [answer.weighted_loss for answer in self.alone]
+        units = scores.mean(len(answer.staged) for answer in self.alone)
+        return _PENALTY_SHARE * max(scores.mean(saved) / max(units, SAME_LOSS), 1e-2)
+
+    def _draw(self, sample: int, random: np.random.Generator) -> list[int]:
+        """Scenarios that stray further from the mean are likelier."""
+        weights = self._deviations()
+        size = min(sample, np.count_nonzero(weights))
+        return sorted(random.choice(len(weights), size, False, weights / weights.sum()).tolist())
+
+    def _solve(self, among: Sequence[int], prices: Floats) -> Sequence[Answer]:
+        sites = self._stagings.sites
+        starts = [self._latest[index] for index in among]
+        answers = self._scores.choices(among, self._by_bus(prices), starts)
+        for index, answer in zip(among, answers, strict=True):
+            self._latest[index] = staged = self._stagings.tidy(answer.staged)
+            self._chosen[index] = [site in staged for site in sites]
+            self.wishes[index].append(staged)
+        shares = zip(sites, self._mean.tolist(), strict=True)
+        self.history.append(
+            Iteration(
+                subproblems=len(among),
+                cpu_seconds=sum(answer.cpu_seconds for answer in answers),
+                deviation=float(self._deviations().sum()),
+                staging_probability={bus: min(share, 1.0) for bus, share in shares if share},
+            )
+        )
+        return answers
+
+    @property
+    def _mean(self) -> Floats:
+        return self._weighted(self._chosen)
+
+    def _weighted(self, table: Floats) -> Floats:
+        return (self._scores.probability[:, None] * table).sum(axis=0)
+
+    def _deviations(self) -> Floats:
+        return self._scores.probability * ((self._chosen - self._mean) ** 2).sum(axis=1)
+
+    def _by_bus(self, prices: Floats) -> list[dict[str, float]]:
+        sites = self._stagings.sites
+        return [{b: p for b, p in zip(sites, row, strict=True) if p} for row in prices.tolist()]

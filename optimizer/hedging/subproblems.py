@@ -1,0 +1,91 @@
+"""What staging asks about one scenario, and how a worker answers."""
+
+from collections.abc import Callable, Sequence
+from time import thread_time
+from typing import NamedTuple
+
+from optimizer.search import StagingSearch
+from scenarios import Case, Strategy
+from scenarios.roads import TravelTimes
+
+Faults = tuple[str, ...]
+Staging = tuple[str, ...]
+"""The buses of the case's first units, in their order."""
+
+_BUSES_KEPT = 6000
+"""Summed over the scenarios whose searches a worker keeps. It bounds the worker's memory."""
+
+
+class Question(NamedTuple):
+    """The loss with this staging or, given prices, the best staging, starting from this one."""
+
+    faults: Faults
+    strategy: Strategy
+    staged: Staging = ()
+    prices: tuple[tuple[str, float], ...] | None = None
+
+
+class Answer(NamedTuple):
+    staged: Staging
+    weighted_loss: float
+    lower_bound: float
+    """On the loss plus the prices of the staged buses."""
+    electric_loss_mwh: float = 0.0
+    gas_loss_m3: float = 0.0
+    """These two are left at 0 in an answer to prices."""
+    within_limits: bool = True
+    timed_out: bool = False
+    cpu_seconds: float = 0.0
+
+
+Solve = Callable[[Sequence[Question]], Sequence[Answer]]
+"""Answers in the questions' order. Where and how they are worked out is the caller's affair."""
+
+
+def loss_question(case: Case, faults: Faults, strategy: Strategy, staged: Staging) -> Question:
+    """Strategies that come to the same thing for this staging ask the same question."""
+    if not staged:
+        strategy = Strategy.POST if strategy.sends_from_depot else Strategy.NONE
+    elif len(staged) == len(case.units) and strategy is Strategy.UNIFIED:
+        strategy = Strategy.PRE
+    return Question(faults, strategy, staged)
+
+
+class Subproblems:
+    """A `Solve` that works in the calling thread."""
+
+    def __init__(self, case: Case, travel: TravelTimes) -> None:
+        self._case, self._travel = case, travel
+        self._searches: dict[Faults, StagingSearch] = {}
+
+    def __call__(self, questions: Sequence[Question]) -> list[Answer]:
+        return [self._timed(question) for question in questions]
+
+    def _timed(self, question: Question) -> Answer:
+        began = thread_time()
+        return self._answer(question)._replace(cpu_seconds=thread_time() - began)
+
+    def _answer(self, question: Question) -> Answer:
+        faults, strategy, staged, prices = question
+        search = self._search(faults)
+        if prices is not None:
+            choice = search.choose(dict(prices), strategy, staged)
+            return Answer(tuple(choice.staged), choice.weighted_loss, choice.lower_bound)
+        found = search.evaluate(staged, strategy)
+        return Answer(
+            staged,
+            found.weighted_loss,
+            found.lower_bound,
+            found.electric_loss_mwh,
+            found.gas_loss_m3,
+            bool(found.within_limits),
+            found.timed_out,
+        )
+
+    def _search(self, faults: Faults) -> StagingSearch:
+        """Scenarios come round in turn, so making room at the newest end keeps the most hits."""
+        if faults not in self._searches:
+            if len(self._searches) * len(self._case.grid.buses) > _BUSES_KEPT:
+                self._searches.popitem()
+            self._searches[faults] = StagingSearch(self._case, self._travel, faults)
+        return self._searches[faults]

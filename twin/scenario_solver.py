@@ -1,0 +1,114 @@
+"""Answers questions about scenarios on workers, each only once, and keeps the answers."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+import optimizer
+import scenarios
+from adapters.checkpoint import Checkpoint
+from adapters.roads import RoadMap
+from adapters.workers import Job, Workers, open_workers
+from optimizer.hedging import Answer, Question, Subproblems, loss_question
+from scenarios import Case, DamageScenario, Strategy
+from scenarios.roads import RoadNetwork, TravelTimes
+from twin.progress import Progress, silent
+
+
+class ScenarioSolver:
+    """A `Solve` for one case."""
+
+    def __init__(
+        self,
+        case: Case,
+        travel: TravelTimes,
+        workers: Workers,
+        checkpoint: Checkpoint | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        self._workers, self._checkpoint, self._progress = workers, checkpoint, progress
+        self._answers: dict[str, Answer] = {}
+        self._stage, self._done, self._total = "Scenarios", 0, 0
+        self._take(case, travel)
+
+    def varied(self, case: Case, travel: TravelTimes) -> "ScenarioSolver":
+        """For another case, on the same workers."""
+        other = copy(self)
+        other._take(case, travel)
+        return other
+
+    def begin(self, stage: str) -> None:
+        """Name the work that follows. Its total grows as the questions come."""
+        self._stage, self._done, self._total = stage, 0, 0
+
+    def __call__(self, questions: Sequence[Question]) -> list[Answer]:
+        keys = {question: self._key(question) for question in questions}
+        saved = self._checkpoint.results if self._checkpoint else {}
+        tasks: dict[tuple[str, ...], list[Question]] = {}
+        for question, key in keys.items():
+            if key in saved:
+                staged, *figures = saved[key]
+                self._answers[key] = Answer(tuple(staged), *figures)
+            elif key not in self._answers:
+                tasks.setdefault(question.faults, []).append(question)
+        self._total += sum(map(len, tasks.values()))
+        longest_first = dict(sorted(tasks.items(), key=lambda task: -len(task[0])))
+        for faults, answers in self._workers.run(self._job, longest_first) if tasks else ():
+            self._keep({keys[q]: answer for q, answer in zip(tasks[faults], answers, strict=True)})
+        return [self._answers[keys[question]] for question in questions]
+
+    def outcomes(
+        self, damage: Sequence[DamageScenario], policies: Sequence[tuple[Strategy, tuple[str, ...]]]
+    ) -> list[list[Answer]]:
+        """By policy, which is a strategy and its staging, and then by scenario."""
+        answers = self(
+            [
+                loss_question(self.case, tuple(sorted(scenario.faults)), strategy, staged)
+                for scenario in damage
+                for strategy, staged in policies
+            ]
+        )
+        return [answers[first :: len(policies)] for first in range(len(policies))]
+
+    def _take(self, case: Case, travel: TravelTimes) -> None:
+        self.case, self.travel = case, travel
+        grid = replace(case.grid, native_json=None)  # this and the roads can be huge
+        lean = replace(case, grid=grid, roads=RoadNetwork(nodes=(), roads=()))
+        self._job = Job(Subproblems(lean, travel))
+        inputs = repr((_solver_digest(), lean, travel.places, travel.rows))
+        self._inputs = sha256(inputs.encode() + travel.hours.tobytes()).digest()
+
+    def _key(self, question: Question) -> str:
+        return sha256(self._inputs + repr(question).encode()).hexdigest()[:32]
+
+    def _keep(self, answers: dict[str, Answer]) -> None:
+        self._answers.update(answers)
+        if self._checkpoint:
+            self._checkpoint.add(answers)
+        self._done += len(answers)
+        self._progress(self._stage, self._done, self._total)
+
+
+@contextmanager
+def open_solver(
+    case: Case,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
+    progress: Progress = silent,
+) -> Iterator[ScenarioSolver]:
+    saved = None if checkpoint is None else Checkpoint(Path(checkpoint))
+    with open_workers(workers, scheduler) as pool:
+        yield ScenarioSolver(case, RoadMap(case).travel_times(), pool, saved, progress)
+
+
+@cache
+def _solver_digest() -> str:
+    """Another version of the solver may give other answers."""
+    folders = (Path(package.__path__[0]) for package in (optimizer, scenarios))
+    sources = (path for folder in folders for path in sorted(folder.rglob("*.py")))
+    return sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
