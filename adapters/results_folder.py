@@ -21,6 +21,10 @@ RESULT_FILES = (
     "sheets.html",
     "report.html",
     "results.geojson",
+    "points.csv",
+    "record/setup.json",
+    "record/orders.jsonl",
+    "record/live.json",
 )
 """Every name that a command may leave in its folder."""
 

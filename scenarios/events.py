@@ -260,3 +260,15 @@ class Alarm(Event):
 
     type: Literal["alarm.raised", "alarm.cleared", "alarm.violation"]
     violation: Violation
+
+
+class Scan(Event):
+    """Every point as its remote terminal reports it: at the scan rate, and after a command."""
+
+    type: Literal["telemetry.scan"] = "telemetry.scan"
+    values: dict[str, float | None]
+    """By point, with noise. None where there has never been a reading."""
+    quality: dict[str, Literal["stale", "invalid"]]
+    """A point that is not listed is good, and was read at `time_h`."""
+    read_at_h: dict[str, float]
+    """By stale point, when its value was read."""

@@ -1,0 +1,14 @@
+"""The durable record of a run: its events, and the case, set-up and orders that give them."""
+
+from adapters.run_log.event_file import EVENTS_FILE, EventFile, event_kinds, parse_event
+from adapters.run_log.log import RECORD_FOLDER, RunLog, write_log
+
+__all__ = [
+    "EVENTS_FILE",
+    "RECORD_FOLDER",
+    "EventFile",
+    "RunLog",
+    "event_kinds",
+    "parse_event",
+    "write_log",
+]

@@ -1,0 +1,157 @@
+"""A run's log. Orders reach the disk before their events, so a crash never leaves an event that
+the orders cannot give again.
+"""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+from pydantic_core import from_json, to_json
+
+from adapters.case_folder import load_case, save_case
+from adapters.results_folder import write_text
+from adapters.run_log.event_file import EVENTS_FILE, EventFile
+from adapters.run_log.lines import append, whole_lines
+from scenarios import Case, InputError
+from scenarios.commands import Order
+from scenarios.errors import describe_invalid
+from scenarios.events import Event
+from scenarios.setup import Setup
+
+RECORD_FOLDER = "record"
+_CASE, _SETUP, _ORDERS = "case", "setup.json", "orders.jsonl"
+
+
+def write_log(
+    folder: Path,
+    case: Case,
+    setup: Setup,
+    orders: Iterable[Order] = (),
+    events: Iterable[Event] = (),
+) -> None:
+    """Write a whole log at once, into a folder that is the run's own."""
+    record = folder / RECORD_FOLDER
+    save_case(case, record / _CASE, overwrite=True)
+    for path, rows in ((record / _ORDERS, orders), (folder / EVENTS_FILE, events)):
+        write_text(path, "".join(row.model_dump_json() + "\n" for row in rows))
+    write_text(record / _SETUP, setup.model_dump_json(indent=2) + "\n")
+
+
+class RunLog:
+    """A log that grows. Give a twin `add_event` and `add_order`, and `commit` as it goes.
+
+    To carry a run on, open its folder and have a new twin replay `orders()`: what the log holds
+    already is checked and not written twice. Only one process at a time can have it open.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._record = folder / RECORD_FOLDER
+        self._orders = self._record / _ORDERS
+        self.setup = _read_setup(self._record / _SETUP)
+        self._lock = self._orders.open("rb")
+        try:
+            _lock(self._lock.fileno(), folder)
+            self.events = EventFile(folder / EVENTS_FILE)
+            self.rewind(events=self.events.last_seq)
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def create(cls, folder: Path, case: Case, setup: Setup) -> Self:
+        write_log(folder, case, setup)
+        return cls(folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def read_case(self) -> Case:
+        return load_case(self._record / _CASE)
+
+    def orders(self) -> Iterator[Order]:
+        for number, (_, entry) in enumerate(whole_lines(self._orders), 1):
+            entry.pop("receipt", None)
+            try:
+                yield Order.model_validate_json(to_json(entry))
+            except ValidationError as error:
+                problem = describe_invalid(error)
+                raise InputError(f"{self._orders}, line {number}: {problem}") from None
+
+    def receipts(self) -> Iterator[dict[str, Any]]:
+        return (entry["receipt"] for _, entry in whole_lines(self._orders) if "receipt" in entry)
+
+    def add_order(self, order: Order) -> None:
+        if self._orders_to_skip:
+            self._orders_to_skip -= 1
+        else:
+            self._new_orders.append(order.model_dump(mode="json"))
+
+    def add_event(self, event: Event) -> None:
+        if event.seq > self.events.last_seq:
+            self._new_events.append(event.model_dump_json().encode())
+            return
+        logged = from_json(next(self._logged))
+        if (logged["type"], logged["time_h"]) != (event.type, event.time_h):
+            raise InputError(
+                f"{self.events.path}, line {event.seq}: the run's record gives {event.type} at "
+                f"{event.time_h:g} h here; it was edited, or made by another version"
+            )
+
+    def commit(self, receipt: Mapping[str, Any] | None = None) -> list[bytes]:
+        """Write what was added, and return the new events' lines.
+
+        A receipt is kept with the last order, in the same write.
+        """
+        orders, self._new_orders = self._new_orders, []
+        lines, self._new_events = self._new_events, []
+        if receipt:
+            orders[-1]["receipt"] = receipt
+        if orders:
+            append(self._orders, [to_json(order) for order in orders], durably=True)
+        if lines:
+            self.events.extend(lines)
+        return lines
+
+    def rewind(self, orders: int | None = None, events: int = 0) -> None:
+        """Keep only so many orders (by default all) and events. Then replay into a new twin."""
+        size = self._orders_to_skip = 0
+        for end, _ in islice(whole_lines(self._orders), orders):
+            size, self._orders_to_skip = end, self._orders_to_skip + 1
+        self.events.cut(events)
+        os.truncate(self._orders, size)
+        self._logged = self.events.lines()
+        self._new_orders: list[dict[str, Any]] = []
+        self._new_events: list[bytes] = []
+
+
+def _read_setup(path: Path) -> Setup:
+    if not path.is_file():
+        raise InputError(f"{path.parents[1]} holds no run to carry on: {path} is missing")
+    try:
+        return Setup.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        if any(problem["loc"] == ("format",) for problem in error.errors()):
+            raise InputError(f"{path} has a format that needs a newer Stormtwin") from None
+        raise InputError(f"{path}: {describe_invalid(error)}") from None
+
+
+def _lock(descriptor: int, folder: Path) -> None:
+    """The system lets go of this lock however the process ends."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"the run in {folder} is still going, in another process") from None

@@ -1,0 +1,149 @@
+"""The twin's end of the wire. It has no thread: its owner calls it between moves of the clock."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from math import ceil
+from pathlib import Path
+from typing import Self
+from uuid import uuid4
+
+import zmq
+from pydantic_core import from_json, to_json
+
+from adapters.wire.addresses import ANY_PORT, DEFAULT_CONTROL, DEFAULT_PUBLISH, address_to_bind
+from adapters.wire.keys import guard
+from adapters.wire.messages import Heartbeat
+from adapters.wire.receipts import Receipts
+from adapters.wire.requests import Reply, Request, parse_request
+from scenarios import InputError
+
+HEARTBEAT_S = 0.5
+REQUESTS_PER_S = 200
+REQUEST_BURST = 500
+MAX_FRAME_BYTES = 16 * 2**20
+"""Up to here an oversized request is told so. Past it, the connection is dropped unread."""
+_MOST_CONNECTIONS = 1024
+
+# The high-water marks bound what a client that has stopped reading can hold of our memory.
+_PUBLISHER = {zmq.SNDHWM: 2000, zmq.MAXMSGSIZE: 1024}
+_ROUTER = {zmq.SNDHWM: 128, zmq.RCVHWM: 8, zmq.MAXMSGSIZE: MAX_FRAME_BYTES, zmq.ROUTER_HANDOVER: 1}
+
+
+class WireServer:
+    """Nothing here ever waits for a client. Use it from one thread at a time."""
+
+    def __init__(
+        self, publish: str | None = None, control: str | None = None, keys: Path | None = None
+    ) -> None:
+        """Port 0 or * takes a free one. So does a busy default, if the other address was given."""
+        given = [address and address_to_bind(address, bool(keys)) for address in (publish, control)]
+        self.receipts = Receipts()
+        self.run = uuid4().hex[:12]
+        self._allowances: OrderedDict[bytes, float] = OrderedDict()
+        self._beat_s = 0.0
+        with ExitStack() as stack:
+            context = stack.enter_context(zmq.Context())
+            self._publisher = _socket(context, zmq.PUB, _PUBLISHER)
+            self._router = _socket(context, zmq.ROUTER, _ROUTER)
+            stack.callback(context.destroy)
+            if keys:
+                stack.callback(guard(context, (self._publisher, self._router), keys).stop)
+            stack.callback(self._publisher.close)
+            stack.callback(self._router.close)
+            spare = [ANY_PORT] if any(given) else []
+            self.publish_address = _bind(self._publisher, given[0], DEFAULT_PUBLISH, *spare)
+            self.control_address = _bind(self._router, given[1], DEFAULT_CONTROL, *spare)
+            self.bound_s = time.monotonic()
+            self.close = stack.pop_all().close
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start_over(self) -> None:
+        """Say, with the next heartbeat, that `seq` counts from 1 again."""
+        self.run, self._beat_s = uuid4().hex[:12], 0.0
+
+    def publish(self, lines: Iterable[bytes]) -> None:
+        """Send events, given as the lines of the log."""
+        for line in lines:
+            topic = from_json(line[:200], allow_partial=True).get("type") or from_json(line)["type"]
+            self._publisher.send_multipart([topic.encode(), line])
+
+    def beat(self, status: Callable[[], Heartbeat], at_once: bool = False) -> None:
+        """Send a heartbeat, if one is due."""
+        if at_once or time.monotonic() >= self._beat_s:
+            self._beat_s = time.monotonic() + HEARTBEAT_S
+            stamp = {"run": self.run, "utc": datetime.now(UTC).isoformat()}
+            self.publish([status().model_copy(update=stamp).model_dump_json().encode()])
+
+    def serve(self, answer: Callable[[Request], Reply], wait_s: float = 0.0) -> bool:
+        """Answer one request, if one comes in this time. `answer` may refuse by `InputError`."""
+        if not self._router.poll(ceil(min(wait_s, HEARTBEAT_S) * 1000)):
+            return False
+        envelope, body = _opened(self._router.recv_multipart())
+        self._router.send_multipart([*envelope, self._reply(answer, envelope[0], body)])
+        return True
+
+    def _reply(
+        self, answer: Callable[[Request], Reply], connection: bytes, body: list[bytes]
+    ) -> bytes:
+        request = None
+        try:
+            request = parse_request(body, connection)
+            first = self.receipts.first_answer(request)
+            if first:
+                return first
+            self._admit(connection)
+        except InputError as error:
+            return to_json({"id": request and request.id, "ok": False, "reason": str(error)})
+        try:
+            fields = answer(request)
+        except InputError as error:
+            fields = {"ok": False, "reason": str(error)}
+        reply = to_json({"id": request.id, "ok": True} | fields, inf_nan_mode="null")
+        self.receipts.keep(request, reply)
+        return reply
+
+    def _admit(self, connection: bytes) -> None:
+        """A leaky bucket for each connection, kept as the time at which it will be empty."""
+        now_s = time.monotonic()
+        empty_s = max(self._allowances.get(connection, now_s), now_s)
+        if empty_s - now_s > REQUEST_BURST / REQUESTS_PER_S:
+            raise InputError(f"too many requests: the limit is {REQUESTS_PER_S} a second")
+        self._allowances[connection] = empty_s + 1 / REQUESTS_PER_S
+        self._allowances.move_to_end(connection)
+        if len(self._allowances) > _MOST_CONNECTIONS:
+            self._allowances.popitem(last=False)
+
+
+def _socket(context: zmq.Context, kind: int, options: dict[int, int]) -> zmq.Socket:
+    socket = context.socket(kind)
+    for option, setting in (options | {zmq.LINGER: 500, zmq.TCP_KEEPALIVE: 1}).items():
+        socket.set(option, setting)
+    return socket
+
+
+def _bind(socket: zmq.Socket, given: str | None, *defaults: str) -> str:
+    for address in [given] if given else defaults:
+        try:
+            socket.ipv6 = "[" in address
+            socket.bind(address)
+            return socket.last_endpoint.decode()
+        except zmq.ZMQError as error:
+            problem = f"cannot listen on {address}: {zmq.strerror(error.errno).lower()}"
+    raise InputError(f"{problem}; choose another with --publish or --control (port 0 takes any)")
+
+
+def _opened(frames: list[bytes]) -> tuple[list[bytes], list[bytes]]:
+    """The envelope and the body. REQ puts an empty frame between them, and DEALER may."""
+    head = frames[1:-1][:4]
+    size = head.index(b"") + 2 if b"" in head else 1
+    if any(len(frame) > 255 for frame in frames[:size]):
+        size = 1
+    return frames[:size], frames[size:]

@@ -1,0 +1,97 @@
+"""The read-only side of the wire, which live runs and drills share."""
+
+from typing import Any
+
+from adapters.run_log import EventFile
+from adapters.wire import Request
+from adapters.wire.messages import GetEvents, GetPoints, GetSnapshot, Heartbeat
+from adapters.wire.requests import Reply
+from scenarios import InputError
+from scenarios.events import Scan
+from scenarios.values import name_to_json
+from twin.engine import Twin
+from twin.live.pacer import Pacer
+from twin.live.telemetry import Telemetry
+
+
+def heartbeat(pacer: Pacer, seq: int, time_h: float, finished: bool) -> Heartbeat:
+    return Heartbeat(
+        seq=seq,
+        time_h=time_h,
+        paused=pacer.paused,
+        speed=pacer.speed,
+        behind_s=0.0 if finished else round(pacer.behind_s(time_h), 3),
+        finished=finished,
+    )
+
+
+def clock_fields(status: Heartbeat) -> dict[str, Any]:
+    return status.model_dump(exclude={"type", "run", "utc"})
+
+
+def scan_fields(scan: Scan) -> dict[str, Any]:
+    return {"values": scan.values, "quality": scan.quality, "read_at_h": scan.read_at_h}
+
+
+def events_page(events: EventFile, op: GetEvents, last_seq: int) -> Reply:
+    page = events.page(op.after, min(op.limit, last_seq - op.after)) if op.after < last_seq else []
+    return {"events": page, "seq": last_seq, "more": op.after + len(page) < last_seq}
+
+
+class Watch:
+    """Shows a twin whose log is committed. It tells only what the control room knows."""
+
+    def __init__(self, twin: Twin, events: EventFile, pacer: Pacer) -> None:
+        self._twin, self._events, self._pacer = twin, events, pacer
+        self.telemetry = Telemetry(twin)
+
+    def heartbeat(self) -> Heartbeat:
+        return heartbeat(self._pacer, self._events.last_seq, self._twin.time_h, self._twin.finished)
+
+    def answer(self, request: Request) -> Reply:
+        match op := request.op():
+            case GetSnapshot():
+                return self.snapshot()
+            case GetEvents():
+                return events_page(self._events, op, self._events.last_seq)
+            case GetPoints():
+                return {"points": [point.row() for point in self.telemetry.points]}
+        raise InputError(f"this run can only be watched, so it takes no {op.op}")
+
+    def snapshot(self) -> Reply:
+        twin, world, now = self._twin, self._twin.world, self._twin.now()
+        electric_mwh, gas_m3, weighted = twin.losses
+        operable = twin.case.grid.switches.union(world.repaired, world.faults)
+        return clock_fields(self.heartbeat()) | {
+            "case": twin.case.name,
+            "step": world.step,
+            "end_h": twin.case.horizon.end_h,
+            "switches": {
+                line: "open" if line in world.open_lines else "closed"
+                for line in twin.case.grid.line
+                if line in operable
+            },
+            "faults": list(world.faults),
+            "repaired": list(world.repaired),
+            "unpatrolled": list(world.unpatrolled),
+            "lost_links": [name_to_json(bus) for bus in world.lost_links],
+            "taken_over": sorted({name for _, name in world.taken_over}),
+            "crews": {
+                crew.name: {"job": crew.job, "route": crew.route, "driving": bool(crew.leg)}
+                for crew in world.crews.values()
+            },
+            "units": {
+                unit.name: {
+                    "bus": unit.bus and name_to_json(unit.bus),
+                    "destination": unit.destination and name_to_json(unit.destination),
+                }
+                for unit in world.units.values()
+            },
+            "alarms": now.violations,
+            "unserved_kw": sum(now.state.unserved_kw.values()),
+            "unserved_m3h": sum(now.state.unserved_m3h.values()),
+            "electric_loss_mwh": electric_mwh,
+            "gas_loss_m3": gas_m3,
+            "weighted_loss": weighted,
+            **scan_fields(self.telemetry.read()),
+        }
