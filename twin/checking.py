@@ -1,7 +1,7 @@
 """Reading a case, and solving it intact."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, isinf
 from pathlib import Path
 from typing import Any
@@ -117,7 +117,7 @@ def _unit_advice(grid: Grid) -> Iterator[str]:
         yield f"A base voltage is {highest_kv:,.0f} kV. Check the units: is base_kv given in V?"
     elif not any(bus.p_kw for bus in grid.buses):
         yield "No bus has any load; it belongs in the column p_kw."
-    elif hint := units_hint(grid):
+    elif hint := units_hint(replace(grid, native_json=None)):  # the outline is quicker
         yield hint
 
 

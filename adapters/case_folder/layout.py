@@ -93,11 +93,8 @@ def parts_of(case: Case) -> Parts:
 def implied_road_nodes(parts: Parts) -> tuple[RoadNode, ...]:
     """With no table of their own, roads run between buses and depots."""
     ends = {end for road in parts["roads"] for end in (road.from_node, road.to_node)}
-    return tuple(
-        RoadNode(name=at.name, x_km=at.x_km, y_km=at.y_km)
-        for at in (*parts["buses"], *parts["depots"])
-        if at.name in ends
-    )
+    sites = {at.name: at for at in (*parts["buses"], *parts["depots"]) if at.name in ends}
+    return tuple(RoadNode(name=at.name, x_km=at.x_km, y_km=at.y_km) for at in sites.values())
 
 
 NAME_COLUMN = {"buses": "bus", "gas_nodes": "node", "road_nodes": "node"}

@@ -13,7 +13,7 @@ from adapters.tables import Place, Row, Table, checked, read_table
 from scenarios.case import Origin, Profile
 from scenarios.errors import FileProblems, InputError, Problem
 
-MAX_FINDINGS = 200
+MAX_SHOWN = 200
 MAX_FLEET = 1000
 
 
@@ -193,13 +193,12 @@ class Reader:
 
     def check(self) -> None:
         """Raise all of the problems, with those between the parts, in the order of the files."""
-        found = list(islice(findings(self.parts, self.unread), MAX_FINDINGS + 1))
-        for name, index, field, message in found[:MAX_FINDINGS]:
+        for name, index, field, message in islice(findings(self.parts, self.unread), MAX_SHOWN + 1):
             place = self._places[name][index]
             self.problems.append(place.problem(message, *filter(None, [field])))
         ordered = sorted(dict.fromkeys(self.problems), key=lambda at: (at.file or "", at.row or 0))
-        if len(found) > MAX_FINDINGS:
-            ordered.append(Problem("there are more problems; mend these first"))
+        if len(ordered) > MAX_SHOWN:
+            ordered[MAX_SHOWN:] = [Problem("there are more problems; mend these first")]
         if ordered:
             raise FileProblems(ordered)
 

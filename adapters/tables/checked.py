@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args, get_type_hints
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from scenarios.errors import Problem, unknown
+from scenarios.errors import Problem, field_path, unknown
 
 T = TypeVar("T")
 Key = tuple[str | int, ...]
@@ -30,9 +30,8 @@ class Place:
     def problem(self, message: str, *key: str | int) -> Problem:
         key = self.key + key
         rows = (self.key_rows.get(key[:end]) for end in range(len(key), 0, -1))
-        parts = (f"[{k + 1}]" if isinstance(k, int) else f".{self.columns.get(k, k)}" for k in key)
-        row = next(filter(None, rows), self.row)
-        return Problem(message, self.file, row, "".join(parts).removeprefix(".") or None)
+        path = field_path(self.columns.get(str(part), part) for part in key)
+        return Problem(message, self.file, next(filter(None, rows), self.row), path or None)
 
 
 def checked(kind: type[T], data: Any, place: Place, problems: list[Problem]) -> T | None:

@@ -82,7 +82,7 @@ def _csv_rows(text: str, separator: str, path: Path) -> Iterator[list[Cell]]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            yield [*cells]
+            yield [*cells[:MAX_COLUMNS]]
     except csv.Error:
         message = "a cell is too long; is a closing quote missing?"
         raise FileProblems([Problem(message, str(path), reader.line_num)]) from None

@@ -222,7 +222,7 @@ def test_all_problems_come_in_one_pass_and_none_follows_from_another(folder):
         "unknown key 'stepz' (nearest: steps, step_h)",
         f"case.toml, row {rows.index('base_kv = -1') + 1}, defaults.buses.base_kv: "
         "should be greater than 0, not -1",
-        f"case.toml, row {rows.index('gas_node = 8') + 1}, generators[2].gas_node: "
+        f"case.toml, row {rows.index('gas_node = 8') + 1}, generators[1].gas_node: "
         "unknown gas node '8'",
         "gas_pipes.csv, row 7, diameter_mm: a value is needed",
         "lines.csv, row 69, to_bus: unknown bus '690' (nearest: 69, 60)",
@@ -242,6 +242,7 @@ def test_all_problems_come_in_one_pass_and_none_follows_from_another(folder):
         ("lines.csv", "x_ohm", "reactance", "row 1, x_ohm: this column is missing"),
         ("buses.csv", "bus,", "station,", "row 1, bus: this column is missing"),
         ("gas_pipes.csv", "\n3,7,3.2,80,0.1,pipe", "", "row 8, node: no well reaches gas node 7"),
+        ("buses.csv", "\n3,", "\n2,0,0,0,0,1\n3,", "row 4, bus: bus 2 is there twice"),
         ("gas_pipes.csv", "0.1,pipe", "0.1,valve", "should be 'pipe' or 'pump'"),
         ("roads.csv", "depot,1", "yard,1", "row 2, from_node: unknown road node 'yard'"),
         ("profile.csv", "\n2,1.0", "\n2,", "row 3, electric: a share of 0 or more is needed"),
@@ -249,8 +250,8 @@ def test_all_problems_come_in_one_pass_and_none_follows_from_another(folder):
         ("case.toml", "sources = [{ bus = 1, voltage_pu = 1.0 }]", "", "at least one is needed"),
         ("case.toml", "min_pu = 0.90", "min_pu = 1.1", "above max_pu 1.05 at bus 1 and 68 more"),
         ("case.toml", "bus = 38", "bus = 32", "bus 32 has a generator already"),
-        ("case.toml", "bus = 42", "bus = 420", "gas.pumps[1].bus: unknown bus '420'"),
-        ("case.toml", "count = 5", "count = 2.5", "units[1].count: should be a whole number"),
+        ("case.toml", "bus = 42", "bus = 420", "gas.pumps[0].bus: unknown bus '420'"),
+        ("case.toml", "count = 5", "count = 2.5", "units[0].count: should be a whole number"),
         ("case.toml", "energy_kwh", "energy_kw", "unknown key 'energy_kw' (nearest: energy_kwh"),
         ("case.toml", "[[crews]]", "[crews]", "crews: should be a list, each item under [[crews]]"),
         ("case.toml", "[rules]", "[rule]", "unknown key 'rule' (nearest: rules"),
@@ -296,6 +297,24 @@ def test_no_edit_gives_anything_but_a_case_or_a_message(folder):
             except InputError:
                 refused += 1
     assert refused > 50
+
+
+def test_no_edit_of_a_table_gives_anything_but_a_case_or_a_message(folder, paper69):
+    save_case(awkward_case(1, paper69.storm), folder, overwrite=True)
+    rng = random.Random(0)
+    refused = 0
+    for table in sorted(folder.glob("*.csv")) * 15:
+        whole = table.read_bytes()
+        cells = whole.split(b",")
+        junk = [b"", b"x", b"-1", b"\n", b'"', b"1e400", b"(1)", b"pump", rng.choice(cells)]
+        cells[rng.randrange(len(cells))] = rng.choice(junk)
+        table.write_bytes(b",".join(cells))
+        try:
+            assert case_problems(load_case(folder)) == []
+        except InputError:
+            refused += 1
+        table.write_bytes(whole)
+    assert refused > 30
 
 
 def test_the_smallest_case(tmp_path):

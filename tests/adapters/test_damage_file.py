@@ -138,10 +138,10 @@ def test_all_problems_of_a_scenario_file(paper69, file):
     """
     assert where(read_scenario, file(text, "storm.toml"), paper69) == [
         (2, "travel_factr"),
-        (4, "faults[1].name"),
-        (6, "closures[1].road"),
-        (8, "closures[1].until_h"),
-        (10, "link_outages[1].bus"),
+        (4, "faults[0].name"),
+        (6, "closures[0].road"),
+        (8, "closures[0].until_h"),
+        (10, "link_outages[0].bus"),
     ]
 
 

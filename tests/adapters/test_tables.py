@@ -254,4 +254,4 @@ def test_bad_toml_is_explained(saved, text, cause):
 def test_a_toml_key_knows_its_line(saved):
     text = "a = 1\n[[crews]]\nname = 'x'\n[[crews]]\nname = 'y'\n[crews.shift]\nwork_h = 1\n"
     problem = toml_place(saved(text, "a.toml")).problem("bad", "crews", 1, "shift", "work_h")
-    assert (problem.row, problem.field) == (7, "crews[2].shift.work_h")
+    assert (problem.row, problem.field) == (7, "crews[1].shift.work_h")

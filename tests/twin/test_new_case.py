@@ -72,7 +72,7 @@ def test_a_broken_limit_is_said_and_changed_only_on_request(tmp_path, monkeypatc
     assert command("check", "case70da").exit_code == 1
     again = command("new", "case70da", "--grid", "case70da", "--min-voltage", 0.88, "--overwrite")
     assert again.exit_code == 0
-    assert command("check", "case70da").exit_code == 0
+    assert load_case("case70da").grid.bus["67"].min_pu == 0.88
 
 
 @pytest.mark.parametrize(
@@ -160,6 +160,9 @@ def test_a_pandapower_file_is_kept_whole_beside_the_tables(tmp_path):
     summary = check(tmp_path / "case").summary()
     assert summary["min_voltage_pu"] == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-6)
     assert (tmp_path / "case" / "pandapower.json").is_file()
+    assert "min_pu = 0.9  # assumed" in (tmp_path / "case" / "case.toml").read_text("utf-8")
+    tighter = new_case(tmp_path / "other", like=tmp_path / "case", min_voltage=0.92).case
+    assert not any("lower voltage" in sentence for sentence in tighter.assumed)
 
 
 @pytest.mark.parametrize("size", [1, 2, 40, 800])

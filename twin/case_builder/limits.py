@@ -12,28 +12,36 @@ def with_limits(
     max_loading: float | None,
     min_pressure: float | None,
 ) -> Case:
-    buses, lines, nodes, notes = case.grid.buses, case.grid.lines, case.gas.nodes, list(case.notes)
+    buses, lines, nodes = case.grid.buses, case.grid.lines, case.gas.nodes
     if min_voltage is not None:
         _check("--min-voltage", min_voltage, 0.1, 1.5, "in p.u., such as 0.9")
         buses = tuple(replace(bus, min_pu=min_voltage) for bus in buses)
-        notes.append(f"The lower voltage limit was set to {min_voltage:g} p.u. on request.")
+        case = _noted(case, "The lower voltage limit", f"{min_voltage:g} p.u.")
     if max_voltage is not None:
         _check("--max-voltage", max_voltage, 0.5, 2.0, "in p.u., such as 1.05")
         buses = tuple(replace(bus, max_pu=max_voltage) for bus in buses)
-        notes.append(f"The upper voltage limit was set to {max_voltage:g} p.u. on request.")
+        case = _noted(case, "The upper voltage limit", f"{max_voltage:g} p.u.")
     if max_loading is not None:
         _check("--max-loading", max_loading, 10, 10_000, "in percent, such as 120")
         share = max_loading / 100
         lines = tuple(replace(one, max_i_a=one.max_i_a and one.max_i_a * share) for one in lines)
-        notes.append(f"Each line's rating was set to {max_loading:g}% of its own on request.")
+        note = f"Each line's rating was multiplied by {share:g} on request."
+        case = replace(case, notes=(*case.notes, note))
     if min_pressure is not None:
         _check("--min-pressure", min_pressure, 0, 200, "in bar above the atmosphere")
         if not nodes:
             raise InputError("--min-pressure needs a gas network; give one with --gas")
         nodes = tuple(replace(node, min_bar=min_pressure) for node in nodes)
-        notes.append(f"The lower pressure limit was set to {min_pressure:g} bar on request.")
+        case = _noted(case, "The lower pressure limit", f"{min_pressure:g} bar")
     grid, gas = replace(case.grid, buses=buses, lines=lines), replace(case.gas, nodes=nodes)
-    return replace(case, grid=grid, gas=gas, notes=tuple(notes))
+    return replace(case, grid=grid, gas=gas)
+
+
+def _noted(case: Case, limit: str, value: str) -> Case:
+    """Say that a limit was set, in place of what was said of it before."""
+    assumed = tuple(text for text in case.assumed if not text.startswith(limit))
+    notes = (text for text in case.notes if not text.startswith(limit))
+    return replace(case, assumed=assumed, notes=(*notes, f"{limit} was set to {value} on request."))
 
 
 def _check(option: str, value: float, least: float, most: float, unit: str) -> None:

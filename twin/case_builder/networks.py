@@ -28,6 +28,13 @@ from twin.case_builder.drawing import Link, completed, draw, to_scale
 _OWN_KM = "km"
 """In place of a coordinate system: the case's own plane."""
 _FAR_APART_KM = 50.0
+_ASSUMED_KEYS = {
+    "The lower voltage limit": "defaults.buses.min_pu",
+    "The upper voltage limit": "defaults.buses.max_pu",
+    "Gas pressures": "defaults.gas_nodes",
+    "The generators": "generators.ramp_kw_per_h",
+}
+"""Where the case file holds what an importer assumed, by how its sentence starts."""
 _Frame = Literal["earth", "km", "drawing"]
 
 
@@ -106,7 +113,9 @@ def _read_gas(source: str | Path, networks: Networks) -> _Survey:
 
 
 def _take_imported(imported: ImportedGrid | ImportedGas, networks: Networks) -> _Survey:
-    networks.assumed |= dict.fromkeys(imported.assumed, "")
+    for sentence in imported.assumed:
+        keys = (key for start, key in _ASSUMED_KEYS.items() if sentence.startswith(start))
+        networks.assumed[sentence] = next(keys, "")
     networks.notes += imported.notes
     return _Survey(dict(imported.coordinates), imported.crs)
 
