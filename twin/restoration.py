@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import isclose
 from pathlib import Path
 from typing import Any, Literal
 
@@ -124,6 +125,7 @@ def _verified(
     verified = Planner(case, physics, solve, models_losses=solve.method == "search")(situation)
     plan = verified.solution.plan.model_copy(update={"conditions": conditions})
     result = validate(case, plan, physics=physics)
+    bound = verified.lower_bound
     conditions = conditions.model_copy(update={"arrivals": conditions_of(result).arrivals})
     return Restoration(
         case,
@@ -131,7 +133,8 @@ def _verified(
         result.electric_loss_mwh,
         result.gas_loss_m3,
         result.weighted_loss,
-        verified.lower_bound,
+        # Where the plan is optimal, the two sums can differ in their last bit.
+        min(bound, result.weighted_loss) if isclose(bound, result.weighted_loss) else bound,
         verified.solve_seconds,
         verified=True,
         violations=result.violations,

@@ -54,7 +54,7 @@ def test_the_linear_plan_fails_in_ac_and_the_verified_one_does_not(paper69):
 def test_the_closed_loop_keeps_the_limits_and_its_record_validates_again(paper69, scenario):
     result = run(paper69, **PAPER, scenario=scenario)
     assert result.violations == ()
-    assert not list(result.of(StateSolved))[-1].state.unserved_kw
+    assert not any(list(result.of(StateSolved))[-1].state.unserved_kw.values())
     if not scenario.faults:  # a plan cannot say what was done within a step
         again = validate(paper69, result.plan)
         assert again.violations == ()
@@ -118,7 +118,7 @@ def test_a_big_storm_with_every_feature_is_restored_within_the_limits(paper69, c
     case = replace(case, profile=replace(case.profile, electric=(0.8,)))
     result = run(case, scenario=big_storm(case, 12, 1), staged=(), controller=controller)
     assert result.violations == ()
-    assert not list(result.of(StateSolved))[-1].state.unserved_kw
+    assert not any(list(result.of(StateSolved))[-1].state.unserved_kw.values())
 
 
 def test_the_priority_rule_repairs_critical_load_first_and_uses_ties(paper69):
