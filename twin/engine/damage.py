@@ -21,7 +21,7 @@ class Damage:
         self._simulation = simulation
         self._world = simulation.world
         self._repair_factor = repair_factor
-        self._broken: dict[str, Fault] = {}
+        self.broken: dict[str, Fault] = {}
         self.history: list[Fault] = []
         """Every failure so far, hidden ones too."""
         self.last_failure_h: float | None = None
@@ -29,10 +29,10 @@ class Damage:
     def fail(self, faults: Iterable[Fault]) -> None:
         """Break things together, so that protection shows only the edge of what goes dark."""
         world, case = self._world, self._world.case
-        new = {fault.name: fault for fault in faults if fault.name not in self._broken}
+        new = {fault.name: fault for fault in faults if fault.name not in self.broken}
         if not new:
             return
-        self._broken |= new
+        self.broken |= new
         self.history += (replace(fault, time_h=world.time_h) for fault in new.values())
         self.last_failure_h = world.time_h
         self._simulation.unsolved = True
@@ -48,14 +48,14 @@ class Damage:
         if self._world.unpatrolled.pop(line, None) is None:
             return
         self._simulation.emit(CrewPatrolled(crew=crew, line=line))
-        if line in self._broken:
+        if line in self.broken:
             estimate_h = self._estimate_h(line)
             self._simulation.emit(DamageFound(fault=line, crew=crew, repair_h=estimate_h))
             self._make_known(line, f"{crew} found {line}")
 
     def assess(self, fault: str) -> float:
         """How long the repair really takes, which a crew learns on site."""
-        actual_h = self._broken[fault].actual_repair_h
+        actual_h = self.broken[fault].actual_repair_h
         actual_h = actual_h or self._estimate_h(fault) * self._repair_factor
         if actual_h != self._world.faults[fault]:
             self._world.faults[fault] = actual_h
@@ -63,13 +63,13 @@ class Damage:
         return actual_h
 
     def repair(self, fault: str, crew: str) -> None:
-        del self._broken[fault], self._world.faults[fault]
+        del self.broken[fault], self._world.faults[fault]
         self._world.repaired.append(fault)
         self._simulation.emit(DamageRepaired(fault=fault, crew=crew))
         self._simulation.unsolved |= fault not in self._world.case.grid.line
 
     def _estimate_h(self, fault: str) -> float:
-        return self._broken[fault].repair_h or self._world.case.usual_repair_h(fault)
+        return self.broken[fault].repair_h or self._world.case.usual_repair_h(fault)
 
     def _make_known(self, fault: str, news: str) -> None:
         world = self._world
@@ -83,7 +83,7 @@ class Damage:
         world, grid = self._world, self._world.case.grid
         was_live = world.energised()
         # A source inside a faulted section trips, so it must not count as a root.
-        zones = set().union(*(grid.fault_zone(grid.line[f]) for f in self._broken if f in cut))
+        zones = set().union(*(grid.fault_zone(grid.line[f]) for f in self.broken if f in cut))
         self._stop_islands_in(zones)
         live = grid.trace(world.roots, world.open_lines | cut).keys()
         self._trip(n for n in cut if grid.line[n].from_bus in live or grid.line[n].to_bus in live)

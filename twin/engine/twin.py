@@ -84,6 +84,11 @@ class Twin:
         """All that has failed so far, hidden or not. Keep it from controllers and trainees."""
         return tuple(self._damage.history)
 
+    @property
+    def hidden_faults(self) -> list[str]:
+        """What is broken and not yet found. Only an instructor may see it."""
+        return [name for name in self._damage.broken if name not in self.world.faults]
+
     def now(self) -> Instant:
         """Physics at this moment. Looking changes nothing."""
         return self.preview(()).after
