@@ -12,7 +12,7 @@ from pyproj import Geod
 
 from adapters.geography import WGS84
 from adapters.tables.cells import tidy
-from scenarios.errors import InputError, unknown
+from scenarios.errors import InputError, listing, unknown
 
 Coordinates = Mapping[str, tuple[float, float]]
 
@@ -66,12 +66,6 @@ def node_names(table: pd.DataFrame) -> list[str]:
     """A name for each bus or junction: its own, or else its index."""
     wanted = [given_name(name) or str(index) for index, name in table.name.items()]
     return unique_names(wanted, table.index)
-
-
-def listing(names: Iterable[object], shown: int = 8) -> str:
-    texts = [str(name) for name in names]
-    more = f" and {len(texts) - shown} more" if len(texts) > shown else ""
-    return ", ".join(texts[:shown]) + more
 
 
 def number(cell: Any) -> float | None:

@@ -17,7 +17,6 @@ from adapters.imported import (
     Coordinates,
     given_name,
     guess_crs,
-    listing,
     missing_source,
     node_names,
     number,
@@ -26,7 +25,7 @@ from adapters.imported import (
 )
 from adapters.network_files import MAX_NETWORK_MB, reading
 from adapters.tables import read_text
-from scenarios.errors import InputError
+from scenarios.errors import InputError, listing
 from scenarios.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well
 
 UNASSIGNED_BUS = "?"
@@ -160,7 +159,7 @@ def _links(net: Any, node: dict[int, str]) -> tuple[list[Pipe], list[Pump]]:
     return pipes, pumps
 
 
-def _size(row: Any, table: str) -> dict[str, float]:
+def _size(row: Any, table: str) -> dict[str, Any]:
     size = {"diameter_mm": _positive(row, "inner_diameter_mm", table), "length_km": 0.0}
     if table == "pipe":
         size["length_km"] = _positive(row, "length_km", table, least=0.0)

@@ -11,10 +11,10 @@ import pandapower
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
-from adapters.imported import check_size, listing
+from adapters.imported import check_size
 from adapters.matpower import MatpowerCase
 from adapters.power.branches import UNRATED
-from scenarios.errors import InputError
+from scenarios.errors import InputError, listing
 
 UNKNOWN_BASE_KV = 10.0
 

@@ -13,9 +13,9 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
 
-from adapters.imported import given_name, listing, node_names, number, unique_names
+from adapters.imported import given_name, node_names, number, unique_names
 from adapters.power.branches import Branch, branches, star_point
-from scenarios.errors import InputError
+from scenarios.errors import InputError, listing
 from scenarios.grid import Bus, Grid, Line, Source
 
 KVA_PER_PU = 1000.0

@@ -15,7 +15,6 @@ from adapters.imported import (
     Coordinates,
     given_name,
     guess_crs,
-    listing,
     missing_source,
     number,
     refuse_pickle,
@@ -28,7 +27,7 @@ from adapters.power.from_matpower import to_pandapower
 from adapters.power.native import ASSUMED_LIMITS_PU, Native
 from adapters.power.units import units_hint
 from adapters.tables import read_text
-from scenarios.errors import InputError
+from scenarios.errors import InputError, listing
 from scenarios.grid import Grid
 from scenarios.resources import Generator
 
@@ -225,8 +224,10 @@ def _assumptions(native: Native, grid: Grid, generators: tuple[Generator, ...]) 
     spares = [line.name for line in grid.lines if not native.branches[line.name].in_service]
     if spares:
         yield f"Branches that are out of service are ties, which can be closed: {listing(spares)}."
-    table = native.net.line
-    if count := int((~table.type.isin(["ol", "cs"]) & table.std_type.isna()).sum()):
+    rows = native.net.line.itertuples()
+    if count := sum(
+        given_name(a.type) not in ("ol", "cs") and not given_name(a.std_type) for a in rows
+    ):
         yield f"The {count} lines that the file does not mark as cables are overhead."
     if generators:
         yield (

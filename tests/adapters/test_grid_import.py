@@ -211,6 +211,7 @@ class TestARealNetwork:
         assert any("stranded" in note and "250.0 kW" in note for note in result.notes)
 
 
+@pytest.mark.filterwarnings("ignore:tap_dependency_table")  # from the plain runpp
 def test_mv_oberrhein():
     imported = read_grid("mv_oberrhein")
     grid = imported.grid
