@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.search.crews import Roster, Routes, finish_h
-from optimizer.search.flow import Flags, Floats, Flow, Ints, kernel, new_flow
+from optimizer.search.flow import Flags, Floats, Flow, Ints, kernel, new_flow, subroutine
 from optimizer.search.problem import Problem
 from optimizer.search.reconfigure import Board, board_of, reconfigure, set_load
 from scenarios.values import TIME_TOLERANCE_H
@@ -126,16 +126,9 @@ class _Annealer:
         heat = (0.05 if work else 0.3) / len(best)
         self.board.work[0] = 0
         draws = self.random.random((moves, 5))
-        _anneal(
-            self.roster,
-            self.map,
-            self.room,
-            self.board,
-            self.flow,
-            best,
-            draws,
-            (trust, heat, work),
-        )
+        best, _, _ = copies = np.tile(best, (3, 1))
+        settings = (trust, heat, work)
+        _anneal(self.roster, self.map, self.room, self.board, self.flow, copies, draws, settings)
         parts = np.split(best, np.flatnonzero(best == _BREAK))
         return tuple(tuple(part[part != _BREAK].tolist()) for part in parts)
 
@@ -183,13 +176,16 @@ def _anneal(
     room: _Room,
     board: Board,
     flow: Flow,
-    best: Ints,
+    sequences: Ints,
     draws: Floats,
     settings: tuple[float, float, int],
 ) -> None:
-    """Improve `best` in place. The heat starts at a share of the cost, and falls a hundredfold."""
+    """Improve the first of three copies of a sequence.
+
+    The heat starts at a share of the cost, and falls a hundredfold.
+    """
     trust, heat, work = settings
-    current, trial = best.copy(), best.copy()
+    best, current, trial = sequences[0], sequences[1], sequences[2]
     cost = least = joined = ceiling = inf
     for move in range(len(draws)):
         progress = max(move / len(draws), board.work[0] / work if work else 0.0)
@@ -215,7 +211,7 @@ def _anneal(
                     best[i] = current[i]
 
 
-@kernel
+@subroutine
 def _shuffle(sequence: Ints, draw: Floats) -> None:
     """Swap two entries, reverse a stretch, or move a few entries elsewhere."""
     a, b = int(draw[0] * len(sequence)), int(draw[1] * len(sequence))
@@ -225,14 +221,14 @@ def _shuffle(sequence: Ints, draw: Floats) -> None:
     elif draw[2] < 0.35:
         _reverse(sequence, a, min(a + 1 + b % 5, len(sequence) - 1))
     else:
-        count = min(1 + int(draw[3] ** 3 * 5), last - first)
+        count = min(1 + int(5 * draw[3] * draw[3] * draw[3]), last - first)
         cut = first + count if a < b else last + 1 - count
         _reverse(sequence, first, cut - 1)
         _reverse(sequence, cut, last)
         _reverse(sequence, first, last)
 
 
-@kernel
+@subroutine
 def _reverse(sequence: Ints, first: int, last: int) -> None:
     while first < last:
         sequence[first], sequence[last] = sequence[last], sequence[first]
@@ -260,7 +256,7 @@ def _time_jobs(roster: Roster, sequence: Ints, done_h: Floats) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _step_at(chart: _Map, time_h: float) -> int:
     steps = len(chart.elapsed) - 1
     if time_h == inf:
@@ -302,7 +298,7 @@ def _joined_cost(chart: _Map, room: _Room, trust: float) -> float:
     return cost
 
 
-@kernel
+@subroutine
 def _dark_cost(chart: _Map, worth: Floats, back_h: Floats) -> float:
     cost, start_h = 0.0, chart.skipped * chart.step_h
     for i in range(len(worth)):
@@ -312,7 +308,7 @@ def _dark_cost(chart: _Map, worth: Floats, back_h: Floats) -> float:
     return cost
 
 
-@kernel
+@subroutine
 def _time_gas(chart: _Map, room: _Room) -> None:
     for node in range(len(chart.gas)):
         parent, block, job = chart.gas[node, 0], chart.gas[node, 1], chart.gas[node, 2]
@@ -342,7 +338,7 @@ def _true_cost(chart: _Map, room: _Room, board: Board, flow: Flow, ceiling: floa
     return cost
 
 
-@kernel
+@subroutine
 def _rate(chart: _Map, room: _Room, board: Board, flow: Flow, step: int) -> float:
     """The loss for each hour with the repairs that are done by this step."""
     for switch in range(len(chart.ends)):

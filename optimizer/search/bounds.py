@@ -7,7 +7,7 @@ import numpy as np
 
 from optimizer.search.catalogue import Appraisal
 from optimizer.search.fleet import Fleet, Siting
-from optimizer.search.flow import Flags, Floats, Ints, kernel
+from optimizer.search.flow import Flags, Floats, Ints, kernel, subroutine
 from optimizer.search.limits import Rows
 from optimizer.search.network import DARK, GRID, Layouts
 from optimizer.search.packing import Ratings, free_help, least_power
@@ -44,7 +44,10 @@ def least_energy(appraisal: Appraisal, fleet: Fleet, siting: Siting | None = Non
     # Shedding gas counts as one more source, no dearer than it is at the highest price.
     relief_effect = _prices(problem).max() / np.maximum(appraisal.relief_price, 1e-9)
     whereabouts = _Whereabouts(bus, arrival, len(roamers), earliest)
-    by_row = _by_row(rows, appraisal.short, appraisal.relief, relief_effect, ratings, whereabouts)
+    by_row, room = np.zeros(appraisal.short.shape), np.zeros((3, len(fleet.reach) + 1))
+    _by_row(
+        rows, appraisal.short, appraisal.relief, relief_effect, ratings, whereabouts, room, by_row
+    )
     return appraisal.catalogue.worst(by_row)
 
 
@@ -74,10 +77,11 @@ def _by_row(
     relief_effect: Floats,
     units: Ratings,
     where: _Whereabouts,
-) -> Floats:
+    room: Floats,
+    least: Floats,
+) -> None:
     staying, steps = len(where.bus), short.shape[1]
     sources = staying + where.roamers + 1
-    least, room = np.zeros(short.shape), np.zeros((3, sources))
     effect, most_mw, free = room[0], room[1], room[2]
     for source in range(sources):
         most_mw[source] = units.p_mw[min(source, staying)]
@@ -103,10 +107,9 @@ def _by_row(
                     left -= free[source]
                 effect[-1], most_mw[-1] = relief_effect[row], relief[row, step] / relief_effect[row]
                 least[row, step] = least_power(effect, most_mw, left)
-    return least
 
 
-@kernel
+@subroutine
 def _keep_greatest(values: Floats, first: int, last: int, value: float) -> None:
     """Insert into a falling range of values, and drop its least."""
     if value > values[last - 1]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.flow import Floats, Ints, kernel
+from optimizer.search.flow import Floats, Ints, subroutine
 from scenarios import Case, Situation
 from scenarios.values import TIME_TOLERANCE_H
 
@@ -30,7 +30,7 @@ class Roster(NamedTuple):
     """By crew: start, work and rest. With no shift, the rest is 0 from time 0."""
 
 
-@kernel
+@subroutine
 def finish_h(roster: Roster, crew: int, place: int, free_h: float, job: int) -> float:
     """`Crew.finish_h`, compiled."""
     start_h, busy_h = max(free_h, roster.not_before_h[crew, job]), roster.busy_h[place, job]

@@ -3,11 +3,13 @@
 Power is in MW and Mvar, which are per unit on a base of 1 MVA. Voltages are squared.
 """
 
+from collections.abc import Callable
 from math import atan2, cos, floor, pi, sqrt
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from optimizer.ratings import SIDES
@@ -15,6 +17,7 @@ from optimizer.ratings import SIDES
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 UNDER, OVER, LOADING, P_IN, Q_IN = range(5)
 """What is read at a bus: how far it is below and above its voltage limits, by what share the
@@ -23,12 +26,18 @@ LIMITS = 3
 """The first three readings are limits, which hold when they are not positive."""
 TOLERANCE = 1e-7
 
-_COLLAPSED = 0.1
+_LOWEST_V, _MOST_CURRENT = 0.4, 1e6
+"""They keep the loss terms finite where the voltage would collapse."""
 
 
-def kernel(function: Any) -> Any:
+def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk."""
-    return njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile into the kernels that call it. It allocates nothing, so it counts no references."""
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
 
 
 class Wires(NamedTuple):
@@ -67,16 +76,13 @@ class Flow(NamedTuple):
     readings: Floats
 
 
-@kernel
 def new_flow(buses: int) -> Flow:
-    whole, real = np.zeros((4, buses), np.int64), np.zeros((4, buses))
-    readings = np.zeros((5, buses))
-    return Flow(
-        whole[0], whole[1], whole[2], whole[3], real[0], real[1], real[2], real[3], readings
-    )
+    order, parent, via, path_key = np.zeros((4, buses), np.int64)
+    gain, r, x, u = np.zeros((4, buses))
+    return Flow(order, parent, via, path_key, gain, r, x, u, np.zeros((5, buses)))
 
 
-@kernel
+@subroutine
 def trace(wires: Wires, flow: Flow, closed: Flags, source_v: Floats) -> int:
     """Grow the trees from the buses with a `source_v`. Returns the number of live buses."""
     order, parent, gain = flow.order, flow.parent, flow.gain
@@ -109,7 +115,7 @@ def trace(wires: Wires, flow: Flow, closed: Flags, source_v: Floats) -> int:
     return live
 
 
-@kernel
+@subroutine
 def sweep(
     wires: Wires, flow: Flow, live: int, p_mw: Floats, q_mvar: Floats, losses: bool, within: float
 ) -> None:
@@ -123,7 +129,7 @@ def sweep(
         for i in range(live - 1, -1, -1):
             bus = order[i]
             if parent[bus] >= 0:
-                current = (p_in[bus] ** 2 + q_in[bus] ** 2) / u[bus] if lossy else 0.0
+                current = _current(p_in[bus], q_in[bus], u[bus]) if lossy else 0.0
                 p_in[parent[bus]] += p_in[bus] + r[bus] * current
                 q_in[parent[bus]] += q_in[bus] + x[bus] * current
         moved = 0.0
@@ -132,10 +138,8 @@ def sweep(
             if parent[bus] >= 0:
                 level = u[parent[bus]] - 2 * (r[bus] * p_in[bus] + x[bus] * q_in[bus])
                 if lossy:
-                    current = (p_in[bus] ** 2 + q_in[bus] ** 2) / u[bus]
-                    level -= (r[bus] ** 2 + x[bus] ** 2) * current
-                if losses and not level > _COLLAPSED:
-                    level = _COLLAPSED
+                    current = _current(p_in[bus], q_in[bus], u[bus])
+                    level -= (r[bus] * r[bus] + x[bus] * x[bus]) * current
                 moved = max(moved, abs(level - u[bus]))
                 u[bus] = level
         if not losses or (lossy and moved < within):
@@ -143,28 +147,34 @@ def sweep(
     _read_limits(wires, flow, live, losses)
 
 
-@kernel
+@subroutine
+def _current(p: float, q: float, v: float) -> float:
+    """Squared."""
+    return min((p * p + q * q) / max(v, _LOWEST_V), _MOST_CURRENT)
+
+
+@subroutine
 def _read_limits(wires: Wires, flow: Flow, live: int, losses: bool) -> None:
     readings = flow.readings
     for i in range(live):
         bus = flow.order[i]
         bias_pu = _bias_pu(wires, flow.path_key[bus]) if len(wires.bias_pu) else 0.0
         v = flow.gain[bus] * flow.u[bus]
-        readings[UNDER, bus] = (wires.limits_pu[bus, 0] + bias_pu) ** 2 - v
-        readings[OVER, bus] = v - (wires.limits_pu[bus, 1] + bias_pu) ** 2
+        low_pu, high_pu = wires.limits_pu[bus, 0] + bias_pu, wires.limits_pu[bus, 1] + bias_pu
+        readings[UNDER, bus], readings[OVER, bus] = low_pu * low_pu - v, v - high_pu * high_pu
         readings[LOADING, bus] = -1.0
         if flow.parent[bus] >= 0:
             link, p, q = flow.via[bus], readings[P_IN, bus], readings[Q_IN, bus]
             rating, apparent = wires.series[link, 3], sqrt(p * p + q * q)
             if losses:
-                apparent /= sqrt(flow.u[bus] * flow.gain[wires.ends[link, 1]])
+                apparent /= sqrt(max(flow.u[bus], _LOWEST_V) * flow.gain[wires.ends[link, 1]])
             elif apparent > 0.9 * rating:
                 per_mw, per_mvar = facet(p, q)
                 apparent = per_mw * p + per_mvar * q
             readings[LOADING, bus] = apparent / rating - 1
 
 
-@kernel
+@subroutine
 def _bias_pu(wires: Wires, path_key: int) -> float:
     low, high = 0, len(wires.biased_key) - 1
     while low < high:
@@ -176,14 +186,14 @@ def _bias_pu(wires: Wires, path_key: int) -> float:
     return wires.bias_pu[low] if wires.biased_key[low] == path_key else 0.0
 
 
-@kernel
+@subroutine
 def facet(p: float, q: float) -> tuple[float, float]:
     """The row of `ratings.FACETS` that this flow presses on."""
     angle = (floor(atan2(q, p) * SIDES / (2 * pi)) + 0.5) * 2 * pi / SIDES
     return cos(angle) / cos(pi / SIDES), cos(angle - pi / 2) / cos(pi / SIDES)
 
 
-@kernel
+@subroutine
 def sensitivity(
     wires: Wires, flow: Flow, live: int, limit: int, at: int, per_mw: Floats, per_mvar: Floats
 ) -> None:
@@ -208,16 +218,13 @@ def sensitivity(
 
 @kernel
 def solve_all(
-    wires: Wires, closed: Flags, source_v: Floats, p_mw: Floats, q_mvar: Floats
-) -> Floats:
-    """The readings of many states, one a row. On a dark bus they are all -1."""
-    states, buses = p_mw.shape
-    flow, readings = new_flow(buses), np.empty((states, 5, buses))
-    for state in range(states):
+    wires: Wires, flow: Flow, closed: Flags, source_v: Floats, p: Floats, q: Floats, out: Floats
+) -> None:
+    """Fill in the readings of many states, one a row. On a dark bus they are all -1."""
+    for state in range(len(out)):
         live = trace(wires, flow, closed[state], source_v[state])
-        sweep(wires, flow, live, p_mw[state], q_mvar[state], wires.losses, 1e-11)
+        sweep(wires, flow, live, p[state], q[state], wires.losses, 1e-11)
         for kind in range(5):
-            for bus in range(buses):
+            for bus in range(len(flow.parent)):
                 is_live = flow.parent[bus] > -2
-                readings[state, kind, bus] = flow.readings[kind, bus] if is_live else -1.0
-    return readings
+                out[state, kind, bus] = flow.readings[kind, bus] if is_live else -1.0

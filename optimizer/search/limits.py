@@ -1,6 +1,7 @@
 """The few limits of a layout that can bind, as linear rows over the buses' loads."""
 
 from collections.abc import Iterable
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from optimizer.search.flow import (
     Ints,
     Wires,
     kernel,
-    new_flow,
     sensitivity,
+    subroutine,
     sweep,
     trace,
 )
@@ -67,9 +68,9 @@ def binding_rows(problem: Problem, layouts: Layouts, allowance: Floats) -> Rows:
     network, parts = problem.network, []
     for p_mw, q_mvar in problem.extremes:
         rows = Rows.blank(len(layouts.feed) * sum(_MOST_ROWS), len(p_mw))
-        count = _pick(
-            network.wires, layouts.closed, network.source_v, p_mw, q_mvar, allowance, rows
-        )
+        load, room = np.array([p_mw, q_mvar, p_mw, q_mvar]), np.zeros((4, *allowance.shape))
+        wires, flow = network.wires, network.flow
+        count = _pick(wires, flow, layouts.closed, network.source_v, load, allowance, room, rows)
         parts.append(rows.take(slice(count)))
     known: dict[bytes, Rows] = {}
     for row in np.flatnonzero(layouts.feed.max(axis=1) > 0):
@@ -97,20 +98,22 @@ def _island_rows(problem: Problem, inside: Flags, fuelled: Flags) -> Rows:
 @kernel
 def _pick(
     wires: Wires,
+    flow: Flow,
     closed: Flags,
     source_v: Floats,
-    p_mw: Floats,
-    q_mvar: Floats,
+    load: Floats,
     allowance: Floats,
+    room: Floats,
     rows: Rows,
 ) -> int:
-    """Take the worst limit, then the worst that mending it would not mend, and so on."""
-    buses, count = len(p_mw), 0
-    flow, room = new_flow(buses), np.zeros((4, LIMITS, buses))
-    idle, excess, losses, left = room[0], room[1], room[2], room[3]
+    """Take the worst limit, then the worst that mending it would not mend, and so on.
+
+    `load` holds P and Q, and room for a share of each. Returns the number of rows filled.
+    """
+    count, idle, excess, losses, left = 0, room[0], room[1], room[2], room[3]
     for layout in range(len(closed)):
         live = trace(wires, flow, closed[layout], source_v)
-        _measure(wires, flow, live, p_mw, q_mvar, allowance, idle, excess, losses)
+        _measure(wires, flow, live, load, allowance, idle, excess, losses)
         for kind in range(LIMITS):
             for i in range(live):
                 left[kind, flow.order[i]] = excess[kind, flow.order[i]]
@@ -130,7 +133,7 @@ def _pick(
     return count
 
 
-@kernel
+@subroutine
 def _strike_implied(
     wires: Wires,
     flow: Flow,
@@ -155,13 +158,12 @@ def _strike_implied(
     left[worst] = 0.0
 
 
-@kernel
+@subroutine
 def _measure(
     wires: Wires,
     flow: Flow,
     live: int,
-    p_mw: Floats,
-    q_mvar: Floats,
+    load: Floats,
     allowance: Floats,
     idle: Floats,
     excess: Floats,
@@ -172,7 +174,9 @@ def _measure(
     Loss terms grow with the square of the load. They are measured where the first limit is met,
     and scaled to where each one is: support brings a layout back to about there.
     """
-    p_part, q_part, share = np.zeros(len(p_mw)), np.zeros(len(p_mw)), 1.0
+    p_mw, q_mvar, p_part, q_part, share = load[0], load[1], load[2], load[3], 1.0
+    for bus in range(len(p_mw)):
+        p_part[bus] = q_part[bus] = 0.0
     sweep(wires, flow, live, p_part, q_part, False, 0.0)
     for kind in range(LIMITS):
         for i in range(live):
@@ -195,9 +199,9 @@ def _measure(
             bus = flow.order[i]
             room = allowance[kind, bus] - idle[kind, bus]
             slope = excess[kind, bus] + room
-            curve = (flow.readings[kind, bus] - idle[kind, bus] - share * slope) / share**2
+            curve = (flow.readings[kind, bus] - idle[kind, bus] - share * slope) / share / share
             own_share = 1.0
             if room > 0 and slope + curve > room:
-                own_share = 2 * room / (slope + (slope**2 + 4 * curve * room) ** 0.5)
+                own_share = 2 * room / (slope + sqrt(slope * slope + 4 * curve * room))
             excess[kind, bus] += curve
-            losses[kind, bus] = _LOSS_SHARE * curve * own_share**2
+            losses[kind, bus] = _LOSS_SHARE * curve * own_share * own_share

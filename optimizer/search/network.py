@@ -9,7 +9,7 @@ import numpy as np
 
 from optimizer.corrections import Corrections
 from optimizer.ratings import corridor
-from optimizer.search.flow import Flags, Floats, Ints, Wires, solve_all
+from optimizer.search.flow import Flags, Floats, Ints, Wires, new_flow, solve_all
 from scenarios import Situation
 from scenarios.grid import Grid, Line
 
@@ -63,6 +63,7 @@ class Network:
         corridors = self._corridors()
         self.links = [link for lines in corridors for link in self._links_of(lines)]
         self.wires = self._wires(corridors, corrections)
+        self.flow = new_flow(len(grid.buses))
         self.link_blocks = self.block[self.wires.ends]
         self.is_switch = self.link_blocks[:, 0] != self.link_blocks[:, 1]
         self.is_tie = np.array([any(line.normally_open for line in k) for k in self.links], bool)
@@ -86,7 +87,9 @@ class Network:
         arrays = [np.atleast_2d(array) for array in (closed, source_v, p_mw, q_mvar)]
         states = max(map(len, arrays))
         full = (a if len(a) == states else a.repeat(states, axis=0) for a in arrays)
-        return solve_all(self.wires, *map(np.ascontiguousarray, full))
+        readings = np.empty((states, 5, len(self.block)))
+        solve_all(self.wires, self.flow, *map(np.ascontiguousarray, full), readings)
+        return readings
 
     def energise(self, closed: Flags, mended: Flags) -> Layouts:
         """The layouts in which the substations feed all that these links join to them."""

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.flow import Floats, Ints, kernel
+from optimizer.search.flow import Floats, Ints, kernel, subroutine
 from optimizer.search.limits import FORMING, Rows
 from optimizer.search.simplex import least_sum
 
 GREEDY, EXACT, THOROUGH = range(3)
 """How hard to try: share out energy greedily; by a linear program; and from several starts."""
 
-_LARGEST_PROGRAM = 80
+_LARGEST_PROGRAM = 120
 _RESTARTS = 16
 
 
@@ -67,6 +67,10 @@ class _Bench(NamedTuple):
     """By step and unit."""
     spare: Floats
     scratch: Floats
+    table: Floats
+    """Room for the linear program, as are `columns` and `books`."""
+    columns: Floats
+    books: Ints
 
 
 def pack(
@@ -86,12 +90,15 @@ def pack(
         output=np.zeros((steps, bus.shape[1])),
         spare=np.zeros(bus.shape[1]),
         scratch=np.zeros((3, max(shorts, bus.shape[1]))),
+        table=np.empty((_LARGEST_PROGRAM + 1, _LARGEST_PROGRAM + 1)),
+        columns=np.empty((2, _LARGEST_PROGRAM)),
+        books=np.empty((2, 2 * _LARGEST_PROGRAM), np.int64),
     )
     _pack_all(options, rows, units, bus, arrival, floor, care, bench, packed)
     return packed
 
 
-@kernel
+@subroutine
 def least_power(effect: Floats, most_mw: Floats, short: float) -> float:
     """The fewest MW that mend one row, the most effective source first; infinite if none do."""
     total, below, last = 0.0, inf, -1
@@ -109,7 +116,7 @@ def least_power(effect: Floats, most_mw: Floats, short: float) -> float:
     return total
 
 
-@kernel
+@subroutine
 def free_help(rows: Rows, row: int, bus: int, units: Ratings, unit: int) -> float:
     """What a unit on this bus mends without spending energy."""
     if rows.kind[row] == FORMING:
@@ -154,7 +161,7 @@ def _pack_all(
                     packed.chosen[i, step] = bench.chosen[step]
 
 
-@kernel
+@subroutine
 def _screen(
     options: Options, rows: Rows, units: Ratings, bus: Ints, arrival: Ints, bench: _Bench
 ) -> tuple[int, float, float]:
@@ -198,7 +205,7 @@ def _screen(
     return count, most, promise
 
 
-@kernel
+@subroutine
 def _fill(
     options: Options, units: Ratings, bench: _Bench, count: int, first: int, care: int
 ) -> float:
@@ -239,7 +246,7 @@ def _fill(
             bench.chosen[options.step[o]] = held
 
 
-@kernel
+@subroutine
 def _share_greedily(options: Options, units: Ratings, bench: _Bench, option: int) -> bool:
     """Find one step's outputs, in parts, from the units that mend most and have most to spare."""
     step, first, last = options.step[option], options.first[option], options.first[option + 1]
@@ -278,7 +285,7 @@ def _share_greedily(options: Options, units: Ratings, bench: _Bench, option: int
     return True
 
 
-@kernel
+@subroutine
 def _share_exactly(options: Options, units: Ratings, bench: _Bench) -> bool:
     """Find the outputs of all chosen options anew, as a linear program."""
     count, rows, columns = len(bench.spare), len(bench.spare), 0
@@ -286,9 +293,12 @@ def _share_exactly(options: Options, units: Ratings, bench: _Bench) -> bool:
         if option >= 0 and bench.need[option] > 0:
             rows += options.first[option + 1] - options.first[option]
             columns += count
-    if rows > _LARGEST_PROGRAM:
+    if max(rows, columns) > _LARGEST_PROGRAM:
         return False
-    table, upper, values = np.zeros((rows + 1, columns + 1)), np.zeros(columns), np.zeros(columns)
+    table, upper, values = bench.table, bench.columns[0], bench.columns[1]
+    for row in range(rows + 1):
+        for column in range(columns + 1):
+            table[row, column] = 0.0
     row, column = count, 0
     for option in bench.chosen:
         if option >= 0 and bench.need[option] > 0:
@@ -301,7 +311,7 @@ def _share_exactly(options: Options, units: Ratings, bench: _Bench) -> bool:
                 table[row, columns] = -bench.left[s]
                 row += 1
             column += count
-    if not least_sum(table, upper, values):
+    if not least_sum(table, rows, columns, upper, values, bench.books):
         return False
     column = 0
     for unit in range(count):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.search.crews import Roster, Routes, finish_h
-from optimizer.search.flow import Flags, Floats, Ints, kernel
+from optimizer.search.flow import Flags, Floats, Ints, kernel, subroutine
 from optimizer.search.listing import least_over_subsets
 from optimizer.search.problem import Problem
 from scenarios.values import TIME_TOLERANCE_H
@@ -49,7 +49,16 @@ class Costs:
         )
         clock = (problem.step_h, problem.numbers.start - 1)
         limits = (float(ceiling), float(caution), nodes)
-        is_complete = _branch(crews.roster, self._summed, self._rebates, clock, limits, found)
+        depths, width = len(crews.jobs) + len(crews.states) + 2, len(crews.states) + 1
+        stack = _Stack(
+            free_h=np.tile(np.append(crews.roster.free_h, inf), (depths, 1)),
+            at_job=np.full((depths, width), -1),
+            cost=np.zeros((depths, len(self._rebates))),
+            path=np.zeros((5, depths), np.int64),
+        )
+        is_complete = _branch(
+            crews.roster, self._summed, self._rebates, clock, limits, stack, found
+        )
         routes = [
             tuple(tuple(job for k, job in picks if k == crew) for crew in range(len(crews.states)))
             for picks in found.picks[np.isfinite(found.score)].tolist()
@@ -60,6 +69,16 @@ class Costs:
         else:
             floor = self.bound(problem.step_of(crews.earliest_h()))
         return Ranking([crews.completed(routes[i]) for i in order], float(floor), is_complete)
+
+
+class _Stack(NamedTuple):
+    """By depth. After the crews comes one that is never free."""
+
+    free_h: Floats
+    at_job: Ints
+    cost: Floats
+    path: Ints
+    """The jobs done and those taken, as masks; the step; the crew to move; and its choice."""
 
 
 class _Found(NamedTuple):
@@ -76,6 +95,7 @@ def _branch(
     rebates: Floats,
     clock: tuple[float, int],
     limits: tuple[float, float, int],
+    stack: _Stack,
     found: _Found,
 ) -> bool:
     """Depth first. At each node the crew that is free first takes a job, or stops for good.
@@ -85,13 +105,8 @@ def _branch(
     (step_h, skipped), (ceiling, caution, nodes) = clock, limits
     crews, jobs = roster.not_before_h.shape
     everything, steps, tables = len(summed) - 1, summed.shape[1] - 1, len(rebates)
-    depths = jobs + crews + 2
-    free_h, cost = np.zeros((depths, crews + 1)), np.zeros((depths, tables))
-    at_job, path = np.zeros((depths, crews + 1), np.int64), np.zeros((5, depths), np.int64)
+    free_h, at_job, cost, path = stack
     done, taken, now, mover, choice = path[0], path[1], path[2], path[3], path[4]
-    free_h[0, crews], at_job[0, crews] = inf, -1
-    for crew in range(crews):
-        free_h[0, crew], at_job[0, crew] = roster.free_h[crew], -1
     depth, is_new, cutoff = 0, True, inf
 
     while depth >= 0:
@@ -159,7 +174,7 @@ def _branch(
     return True
 
 
-@kernel
+@subroutine
 def _record(
     found: _Found, score: float, signature: float, mover: Ints, choice: Ints, depth: int, jobs: int
 ) -> float:

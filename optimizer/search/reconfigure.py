@@ -16,6 +16,7 @@ from optimizer.search.flow import (
     Wires,
     kernel,
     sensitivity,
+    subroutine,
     sweep,
     trace,
 )
@@ -42,6 +43,8 @@ class Board(NamedTuple):
     q_mvar: Floats
     allowance: Floats
     scratch: Floats
+    notes: Ints
+    """Room to work in, like `scratch`."""
     work: Ints
     """Counts the buses swept."""
 
@@ -65,6 +68,7 @@ def board_of(problem: Problem) -> Board:
         q_mvar=np.zeros(len(worth)),
         allowance=np.zeros((LIMITS, len(worth))),
         scratch=np.zeros((4, len(worth))),
+        notes=np.zeros((5, max(len(worth), len(network.links))), np.int64),
         work=np.zeros(1, np.int64),
     )
 
@@ -112,13 +116,13 @@ def reconfigure(
     return served, is_complete
 
 
-@kernel
+@subroutine
 def _is_switch(board: Board, flow: Flow, bus: int) -> bool:
     """Whether the link that feeds this bus can be opened."""
     return flow.parent[bus] >= 0 and board.block[flow.parent[bus]] != board.block[bus]
 
 
-@kernel
+@subroutine
 def _sum_beyond(flow: Flow, live: int, values: Floats, sums: Floats) -> Floats:
     for i in range(live):
         sums[flow.order[i]] = values[flow.order[i]]
@@ -129,7 +133,7 @@ def _sum_beyond(flow: Flow, live: int, values: Floats, sums: Floats) -> Floats:
     return sums
 
 
-@kernel
+@subroutine
 def _assess(board: Board, flow: Flow, closed: Flags) -> tuple[int, float, int, int]:
     """The number of live buses, the sum of all breaches, and the kind and bus of the worst."""
     live = trace(board.wires, flow, closed, board.source_v)
@@ -146,7 +150,7 @@ def _assess(board: Board, flow: Flow, closed: Flags) -> tuple[int, float, int, i
     return live, total, worst_kind, worst_bus
 
 
-@kernel
+@subroutine
 def _span(board: Board, closed: Flags) -> None:
     """Reach every block that can be reached, by the least reluctant links."""
     is_live, ends = board.scratch[0], board.wires.ends
@@ -172,17 +176,17 @@ def _span(board: Board, closed: Flags) -> None:
             is_live[board.block[ends[best, 0]]] = is_live[board.block[ends[best, 1]]] = 1.0
 
 
-@kernel
+@subroutine
 def _exchange(board: Board, flow: Flow, closed: Flags) -> bool:
     """Shift load off the worst limit's path while that helps. Returns whether all limits hold."""
     ends, strain = board.wires.ends, board.scratch[0]
-    parent, via = np.zeros(len(strain), np.int64), np.zeros(len(strain), np.int64)
+    parent, via = board.notes[0], board.notes[1]
     for _ in range(_EXCHANGE_ROUNDS):
         live, least, kind, worst = _assess(board, flow, closed)
         if least == 0:
             return True
         sensitivity(board.wires, flow, live, kind, worst, strain, board.scratch[1])
-        for bus in range(len(parent)):
+        for bus in range(len(strain)):
             parent[bus], via[bus] = flow.parent[bus], flow.via[bus]
         to_close = to_open = -1
         for link in board.switches:
@@ -213,7 +217,7 @@ def _exchange(board: Board, flow: Flow, closed: Flags) -> bool:
     return least == 0
 
 
-@kernel
+@subroutine
 def _shed(board: Board, flow: Flow, closed: Flags) -> None:
     """Cut off the branch that relieves the worst limit most for its worth, until all hold."""
     per_mw, per_mvar = board.scratch[0], board.scratch[1]
@@ -240,12 +244,13 @@ def _shed(board: Board, flow: Flow, closed: Flags) -> None:
         closed[link] &= flow.parent[board.wires.ends[link, 0]] > -2
 
 
-@kernel
+@subroutine
 def _pick_up(board: Board, flow: Flow, closed: Flags, thorough: bool) -> bool:
     """Try each dark block that borders the live ones. Returns whether all of them fitted."""
     ends, block = board.wires.ends, board.block
-    is_live, is_tried = np.zeros(len(block), np.int64), np.zeros(len(closed), np.int64)
-    was_closed = closed.copy()
+    is_live, is_tried, was_closed = board.notes[2], board.notes[3], board.notes[4]
+    for i in range(len(is_live)):
+        is_live[i] = is_tried[i] = 0
     for i in range(trace(board.wires, flow, closed, board.source_v)):
         is_live[block[flow.order[i]]] = 1
     while True:
@@ -268,4 +273,4 @@ def _pick_up(board: Board, flow: Flow, closed: Flags, thorough: bool) -> bool:
             is_live[best_block] = 1
         else:
             for link in board.switches:
-                closed[link] = was_closed[link]
+                closed[link] = was_closed[link] > 0

@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from optimizer.search.flow import Floats, kernel
+from optimizer.search.flow import Floats, Ints, subroutine
 
 _ZERO = 1e-10
 
 
-@kernel
-def least_sum(table: Floats, upper: Floats, values: Floats) -> bool:
+@subroutine
+def least_sum(
+    table: Floats, rows: int, columns: int, upper: Floats, values: Floats, books: Ints
+) -> bool:
     """Find the `values` between 0 and `upper` with the least sum that make no row negative.
 
-    Row i reads `table[i, :-1] @ values + table[i, -1]`. The last row is room for the costs.
-    The table is overwritten. Returns False if there are no such values.
+    Row i reads `table[i, :columns] @ values + table[i, columns]`. One more row holds the costs.
+    The table is overwritten, and `books` is room for two numbers for each row and column.
+    Returns False if there are no such values.
     """
-    rows, columns = table.shape[0] - 1, table.shape[1] - 1
-    # Variables count columns first, then rows. A flipped one stands for its distance below `upper`.
-    variable = np.zeros(columns + rows, np.int64)
-    is_flipped = np.zeros(columns + rows, np.int64)
+    # Variables count columns first, then rows. A flipped one is its distance below `upper`.
+    variable, is_flipped = books[0], books[1]
     for i in range(columns + rows):
-        variable[i] = i
+        variable[i], is_flipped[i] = i, 0
     for j in range(columns):
         table[rows, j] = 1.0
 
@@ -50,20 +51,20 @@ def least_sum(table: Floats, upper: Floats, values: Floats) -> bool:
                 entering, ratio = j, table[rows, j] / row[j]
         if entering < 0:
             return False
-        _pivot(table, leaving, entering)
+        _pivot(table, rows + 1, columns + 1, leaving, entering)
         variable[columns + leaving], variable[entering] = variable[entering], basic
     return False
 
 
-@kernel
-def _pivot(table: Floats, leaving: int, entering: int) -> None:
+@subroutine
+def _pivot(table: Floats, rows: int, columns: int, leaving: int, entering: int) -> None:
     inverse = 1 / table[leaving, entering]
-    for j in range(table.shape[1]):
+    for j in range(columns):
         table[leaving, j] *= -inverse
     table[leaving, entering] = inverse
-    for i in range(len(table)):
+    for i in range(rows):
         factor = table[i, entering]
         if i != leaving and factor != 0:
             table[i, entering] = 0.0
-            for j in range(table.shape[1]):
+            for j in range(columns):
                 table[i, j] += factor * table[leaving, j]
