@@ -41,6 +41,14 @@ class Spell:
     def output_kw(self, name: str) -> float:
         return self.outputs[name].p_kw if name in self.outputs else 0.0
 
+    def cold_load_kw(self, case: Case) -> float:
+        """What live buses draw beyond their normal demand."""
+        return self.point.electric_scale * sum(
+            case.grid.bus[bus].p_kw * (factor - 1)
+            for bus, factor in self.point.cold_load
+            if bus in self.state.voltage_pu
+        )
+
     def energy_after_kwh(self, case: Case) -> dict[str, float]:
         """By unit, at the end."""
         energy_kwh = {}

@@ -6,7 +6,6 @@ from scenarios import Case
 from scenarios.events import (
     CrewArrived,
     CrewDeparted,
-    CrewPatrolled,
     CrewSent,
     DamageFailed,
     DamageFound,
@@ -17,6 +16,7 @@ from scenarios.events import (
     VehicleMoved,
 )
 from scenarios.patrol import PATROL_PREFIX
+from scenarios.resources import Crew
 from scenarios.values import TIME_TOLERANCE_H
 from twin.result import Result
 
@@ -111,15 +111,33 @@ def crew_trips(result: Result) -> dict[str, list[Trip]]:
                 trips[event.crew][-1].done_h = event.time_h
             case DamageFound() if trips.get(event.crew):
                 trips[event.crew][-1].found.append(event.fault)
-            case CrewPatrolled() if trips.get(event.crew):
-                if (trip := trips[event.crew][-1]).is_patrol and trip.arrive_h is not None:
-                    trip.done_h = event.time_h
+    for trip in (trip for own in trips.values() for trip in own if trip.is_patrol):
+        trip.done_h = _patrol_end_h(trip, result.events[-1].time_h)
     for crew, route in routes.items():
         begun = {trip.goal for own in trips.values() for trip in own if trip.arrive_h is not None}
         begun.update(trip.goal for trip in trips[crew][-1:])
         waiting = [Trip(crew, job) for job in route if job not in begun]
         trips[crew] += (trip for trip in waiting if not trip.is_patrol)
     return trips
+
+
+def _patrol_end_h(trip: Trip, run_end_h: float) -> float | None:
+    """No event marks it: a patrol is over when its driving is."""
+    if trip.arrive_h is None or trip.blocked:
+        return None
+    end_h = max([trip.arrive_h, *(leg.until_h for leg in trip.legs)])
+    return end_h if end_h <= run_end_h else None
+
+
+def rests(crew: Crew, end_h: float) -> list[tuple[float, float]]:
+    """When a crew is off shift, from time 0 to `end_h`."""
+    off_duty, time_h = [], 0.0
+    while crew.shift and time_h < end_h:
+        begin_h, stop_h = crew.shift.on_duty(time_h)
+        if begin_h > time_h:
+            off_duty.append((time_h, min(begin_h, end_h)))
+        time_h = stop_h
+    return off_duty
 
 
 def truck_trips(result: Result) -> dict[str, list[Trip]]:

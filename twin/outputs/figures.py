@@ -1,16 +1,15 @@
 """The report's plots of what happened."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 from plotly.graph_objects import Figure
 
+from scenarios import Case
 from twin.history import Spell
 from twin.metrics import Level
-from twin.outputs.activity import Trip
-from twin.outputs.charts import COLOURS, DASHES, chart
-from twin.outputs.wording import clock
+from twin.outputs.charts import DASHES, chart
 
 TIME_TITLE = "Hours after the storm"
 
@@ -69,61 +68,7 @@ def output_chart(
     return figure
 
 
-def work_chart(
-    crews: Mapping[str, list[Trip]], trucks: Mapping[str, list[Trip]], end_h: float
-) -> Figure | None:
-    """A row for each vehicle that did anything."""
-    jobs = [trip for trips in crews.values() for trip in trips if trip.depart_h is not None]
-    stays = [trip for trips in trucks.values() for trip in trips]
-    rows = list(dict.fromkeys(trip.vehicle for trip in (*jobs, *stays)))
-    if not rows:
-        return None
-    figure = chart(TIME_TITLE, "", barmode="overlay", height=110 + 30 * len(rows), showlegend=True)
-    figure.update_layout(uniformtext={"minsize": 10, "mode": "hide"}, bargap=0.25)
-    figure.update_yaxes(
-        tickvals=list(range(len(rows))), ticktext=rows, autorange="reversed", zeroline=False
-    )
-
-    def add_bars(
-        name: str,
-        trips: list[Trip],
-        span: Callable[[Trip], tuple[float | None, ...]],
-        label: str | None,
-        **marker: Any,
-    ) -> None:
-        """A span is its start, and then the times that may end it, the likeliest first."""
-        bars = [
-            (trip, start_h, next(h for h in (*ends_h, end_h) if h is not None))
-            for trip in trips
-            for start_h, *ends_h in [span(trip)]
-            if start_h is not None
-        ]
-        if bars:
-            figure.add_bar(
-                name=name,
-                orientation="h",
-                y=[rows.index(trip.vehicle) for trip, _, _ in bars],
-                base=[start for _, start, _ in bars],
-                x=[end - start for _, start, end in bars],
-                text=None if label is None else [label + trip.goal for trip, _, _ in bars],
-                hovertext=[f"{trip.goal}: {clock(a)} to {clock(b)}" for trip, a, b in bars],
-                hoverinfo="text+name",
-                textposition="inside",
-                insidetextanchor="middle",
-                textangle=0,
-                marker={"line": {"color": "#fff", "width": 1}, **marker},
-            )
-
-    def at_work(trip: Trip) -> tuple[float | None, ...]:
-        return trip.arrive_h, trip.done_h, trip.leave_h
-
-    patrols = [job for job in jobs if job.is_patrol]
-    repairs = [job for job in jobs if job.repair_h is not None]
-    drives = [*jobs, *stays]
-    add_bars(
-        "On the way", drives, lambda t: (t.depart_h, t.arrive_h, t.leave_h), None, color="#c3cad3"
-    )
-    add_bars("Patrol", patrols, at_work, None, color=COLOURS[4], pattern_shape="/")
-    add_bars("Repair", repairs, at_work, "", color=COLOURS[0])
-    add_bars("Connected", stays, lambda t: (t.done_h, t.leave_h), "bus ", color="#a9dccf")
+def cold_load_chart(case: Case, history: Sequence[Spell]) -> Figure:
+    figure = time_chart("Load above normal (kW)", yaxis_rangemode="tozero", showlegend=False)
+    add_steps(figure, "Cold load", history, [spell.cold_load_kw(case) for spell in history])
     return figure

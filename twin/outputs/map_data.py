@@ -15,7 +15,7 @@ from scenarios.events import (
 )
 from scenarios.roads import Road
 from twin.history import Spell, spells
-from twin.outputs.activity import Point, Trip, course, crew_trips, failures, truck_trips
+from twin.outputs.activity import Point, Trip, course, crew_trips, failures, rests, truck_trips
 from twin.outputs.narration import narrate
 from twin.result import Result
 
@@ -44,6 +44,7 @@ def map_data(result: Result) -> Json:
             {"time_h": e.time_h, "at": _xy(e), "radius_km": e.radius_km, "peak_ms": e.peak_ms}
             for e in result.of(StormMoved)
         ],
+        "rests": {crew.name: rests(crew, result.events[-1].time_h) for crew in case.crews},
         "crews": _vehicles(case, crew_trips(result), case.crew),
         "units": _vehicles(case, truck_trips(result), case.unit),
         "news": list(narrate(result.events)),

@@ -10,7 +10,7 @@ from scenarios import Case
 from twin.outputs.charts import COLOURS, chart
 from twin.outputs.comparison import Comparison
 from twin.outputs.figures import add_steps, time_chart
-from twin.outputs.wording import clock, number
+from twin.outputs.wording import called, clock, number
 
 _SIMULATED = {"line_color": COLOURS[0], "line_width": 2.5}
 _EXPECTED = {"line_color": COLOURS[1], "line_dash": "dot", "line_width": 2.5}
@@ -55,7 +55,7 @@ def largest_gaps(comparisons: Sequence[Comparison]) -> Iterator[tuple[str, ...]]
         if found:
             name, time_h, linear, real = found
             values = (number(value, decimals) for value in (linear, real, linear - real))
-            yield label, f"{element} {name}", clock(time_h), *values
+            yield label, called(element, name), clock(time_h), *values
 
 
 def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Plot]:

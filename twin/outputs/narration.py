@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from scenarios import events as e
-from twin.outputs.wording import clock, counted
+from twin.outputs.wording import called, clock, counted
 
 _SENTENCES = {
     "storm.arrived": "Gales reach the network",
@@ -16,7 +16,6 @@ _SENTENCES = {
     "switch.opened": "{0.line} is opened by {0.by}",
     "crew.blocked": "{0.vehicle} finds no open road",
     "storage.blocked": "{0.vehicle} finds no open road",
-    "storage.connected": "{0.unit} is connected at bus {0.bus}",
     "storage.empty": "{0.name} is empty",
     "storage.full": "{0.name} is full",
     "generator.tripped": "{0.name} trips",
@@ -43,5 +42,7 @@ def _sentence(event: e.Event) -> str | None:
             until = "" if event.until_h is None else f" until {clock(event.until_h)}"
             return f"Road {event.road} is closed{until}"
         case e.OutputSet(forms_grid=True):
-            return f"{event.name} forms an island at bus {event.bus}"
+            return f"{event.name} forms an island at {called('bus', event.bus)}"
+        case e.StorageReached(type="storage.connected"):
+            return f"{event.unit} is connected at {called('bus', event.bus)}"
     return _SENTENCES.get(event.type, "").format(event)

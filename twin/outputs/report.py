@@ -9,14 +9,15 @@ from scenarios import Violation
 from scenarios.events import CommandRefused, PlanAdopted
 from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
 from twin.history import Spell
-from twin.outputs.activity import crew_trips, failures, truck_trips
+from twin.outputs.activity import failures
 from twin.outputs.comparison import Comparison
-from twin.outputs.figures import output_chart, restoration_chart, work_chart
+from twin.outputs.figures import cold_load_chart, output_chart, restoration_chart
 from twin.outputs.map_data import map_data
 from twin.outputs.model_figures import Plot, largest_gaps, model_plots
 from twin.outputs.pages import write_page
 from twin.outputs.tables import weighted_loss
 from twin.outputs.wording import clock, listed, number
+from twin.outputs.work_chart import work_chart
 from twin.result import Result
 
 
@@ -32,7 +33,6 @@ class Breach(NamedTuple):
 
 def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) -> None:
     history = [comparison.spell for comparison in comparisons]
-    end_h = result.events[-1].time_h
     write_page(
         path,
         "report.html",
@@ -40,14 +40,14 @@ def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) 
         result=result,
         summary=result.summary(),
         metrics=result.metrics,
-        end_h=end_h,
+        end_h=result.events[-1].time_h,
         tolerances=(VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR),
         breaches=breaches(result.violations),
         refusals=list(result.of(CommandRefused)),
         failures=failures(result),
         map=map_data(result),
-        restoration_plots=list(_restoration_plots(result)) if history else [],
-        work_chart=work_chart(crew_trips(result), truck_trips(result), end_h),
+        restoration_plots=list(_restoration_plots(result, history)) if history else [],
+        work_chart=work_chart(result),
         output_plots=list(_output_plots(result, history)),
         gaps=list(largest_gaps(comparisons)),
         model_plots=list(model_plots(result.case, comparisons)) if history else [],
@@ -78,7 +78,7 @@ def _breach(run: Sequence[Violation]) -> Breach:
     return Breach(run[0].step, run[-1].step, len(run), where, ranked[0])
 
 
-def _restoration_plots(result: Result) -> Iterator[Plot]:
+def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
     metrics = result.metrics
     if metrics.power:
         critical = {"critical_pct": "Critical load"} if metrics.critical else {}
@@ -86,6 +86,9 @@ def _restoration_plots(result: Result) -> Iterator[Plot]:
         yield Plot(restoration_chart(metrics.resilience_curve, series), "Power")
     if metrics.gas:
         yield Plot(restoration_chart(metrics.resilience_curve, {"gas_pct": "Gas demand"}), "Gas")
+    if any(spell.point.cold_load for spell in history):
+        caption = "It burdens the network, but never counts as load served or lost."
+        yield Plot(cold_load_chart(result.case, history), "Cold-load pick-up", caption)
 
 
 def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:

@@ -14,6 +14,7 @@ from twin.history import Spell, spells
 from twin.outputs.activity import Trip, crew_trips, truck_trips
 from twin.outputs.pages import write_page
 from twin.outputs.tables import total, write_table
+from twin.outputs.wording import called
 from twin.result import Result
 
 
@@ -101,7 +102,7 @@ def _operations(result: Result) -> Iterator[tuple[Any, ...]]:
             case OutputSet(name=name) if event.forms_grid != (name in forming):
                 forming ^= {name}
                 action = "start island" if event.forms_grid else "stop island"
-                yield event.time_h, action, name, f"bus {event.bus}", event.by
+                yield event.time_h, action, name, called("bus", event.bus), event.by
 
 
 def _supplied(grid: Grid, open_lines: set[str]) -> tuple[int, float]:
@@ -116,13 +117,14 @@ def location(case: Case, element: str) -> str:
         kind = "pump" if link.name in case.gas.pump else "pipe"
         return f"{kind} from gas node {link.from_node} to {link.to_node}"
     line = case.grid.line[element]
-    return f"{'tie' if line.normally_open else line.kind} from bus {line.from_bus} to {line.to_bus}"
+    kind = "tie" if line.normally_open else line.kind
+    return f"{kind} from {called('bus', line.from_bus)} to {line.to_bus}"
 
 
 def crew_jobs(result: Result) -> list[CrewJob]:
     case = result.case
     stretches = {
-        name: f"lines from bus {spans[0].near_bus} to {spans[-1].far_bus}"
+        name: f"lines from {called('bus', spans[0].near_bus)} to {spans[-1].far_bus}"
         for name, spans in patrols(case.grid).items()
     }
     return [
@@ -147,11 +149,11 @@ def _job_outcome(trip: Trip) -> str:
         return "not started"
     if trip.arrive_h is None or trip.blocked:
         return _not_reached(trip)
-    if trip.is_patrol:
-        return "patrolled"
-    if trip.repair_h is None:
+    if trip.repair_h is None and not trip.is_patrol:
         return "nothing to repair"
-    return "unfinished" if trip.done_h is None else "repaired"
+    if trip.done_h is None:
+        return "unfinished"
+    return "patrolled" if trip.is_patrol else "repaired"
 
 
 def _not_reached(trip: Trip) -> str:

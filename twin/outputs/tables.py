@@ -80,6 +80,7 @@ def _service(case: Case, history: Sequence[Spell]) -> Row:
         "weighted_loss": weighted_loss(case, history),
         "critical_loss_mwh": total(history, critical_mw),
         "demand_kw": load_kw * history[0].point.electric_scale,
+        "cold_load_kw": _mean(history, lambda spell: spell.cold_load_kw(case)),
         "gas_demand_m3h": gas_m3h * history[0].point.gas_scale,
         "line_losses_kw": _mean(history, lambda spell: spell.state.losses_kw),
         "dark_buses": len(case.grid.buses) - len(history[-1].state.voltage_pu),

@@ -29,6 +29,11 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def called(kind: str, name: str) -> str:
+    """`bus 7`, but not `bus Bus 7`."""
+    return name if name.lower().startswith(kind) else f"{kind} {name}"
+
+
 def listed(names: Sequence[str], most: int = 8) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

@@ -9,3 +9,16 @@ for (const place of document.querySelectorAll(".plot")) {
   const { data, layout } = JSON.parse(place.querySelector("script").textContent);
   Plotly.newPlot(place, data, layout, PLOT_CONFIG);
 }
+
+// A page that is printed is not drawn again, so each plot must scale by itself.
+addEventListener("beforeprint", () => {
+  for (const folded of document.querySelectorAll("details")) folded.open = true;
+  for (const picture of document.querySelectorAll(".plot .main-svg")) {
+    const [width, height] = ["width", "height"].map((side) => picture.getAttribute(side));
+    picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    picture.closest(".plot").style.setProperty("--shape", width / height);
+  }
+});
+addEventListener("afterprint", () => {
+  for (const picture of document.querySelectorAll(".plot .main-svg")) picture.removeAttribute("viewBox");
+});

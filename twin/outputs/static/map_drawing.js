@@ -76,7 +76,7 @@ function* powerMarks({ state }) {
     const at = middle(lineCourse(line));
     const flow = state.open.has(i) ? "open" : state.flow[i] === null ? "dark" : `${whole(Math.abs(state.flow[i] ?? 0))} kW`;
     const symbol = state.bad_lines.has(i) ? "breach" : state.open.has(i) ? "open" : line.tie ? "closed" : null;
-    yield { symbol, at, tip: `${line.tie ? "Tie" : "Line"} ${line.name}\n${flow}` };
+    yield { symbol, at, tip: `${called(line.tie ? "Tie" : "Line", line.name)}\n${flow}` };
   }
   for (const [i, { name, at, p_kw, critical }] of run.buses.entries()) {
     const voltage = state.voltage[i];
@@ -84,7 +84,7 @@ function* powerMarks({ state }) {
     let symbol = critical ? (voltage === null ? "critical-dark" : "critical") : null;
     if (run.substations.includes(i)) symbol = "substation";
     if (state.bad_buses.has(i)) symbol = "breach";
-    yield { symbol, at, tip: `Bus ${name}\n${reading}\n${whole(p_kw)} kW nominal${critical ? ", critical" : ""}` };
+    yield { symbol, at, tip: `${called("Bus", name)}\n${reading}\n${whole(p_kw)} kW nominal${critical ? ", critical" : ""}` };
   }
   for (const { name, bus } of run.generators) {
     const output = state.outputs.get(name);
@@ -107,16 +107,19 @@ function* gasMarks({ state }) {
 }
 
 function* eventMarks({ time, faults, closedRoads, vehicles }) {
-  for (const { name, at } of run.depots) yield { symbol: "depot", at, tip: name };
+  for (const { name, at } of run.depots) {
+    const isOnSubstation = run.substations.some((bus) => distance(run.buses[bus].at, at) * view.pxPerKm < 10);
+    yield { symbol: "depot", at, shift: [isOnSubstation ? 18 : 0, 0], tip: name };
+  }
   for (const points of closedRoads) yield { symbol: "no-entry", at: along(points, 0.3), tip: "Road closed" };
   for (const fault of faults) {
     const [symbol, status] = faultAt(fault, time);
     const label = symbol === "fault" && fault.fault;
     yield { symbol, at: fault.at, label, tip: `${fault.fault}\nfailed at ${clock(fault.failed_h)}, ${status}` };
   }
-  for (const [i, { name, symbol, at, doing, busy }] of [...vehicles.entries()].reverse()) {
+  for (const [i, { name, symbol, at, doing, busy, driving }] of [...vehicles.entries()].reverse()) {
     const below = vehicles.slice(0, i).filter((other) => distance(other.at, at) * view.pxPerKm < 4);
-    yield { symbol, at, shift: [0, -14 - 12 * below.length], label: busy && name, tip: `${name}\n${doing}` };
+    yield { symbol, at, shift: [0, (driving ? 0 : -15) - 12 * below.length], label: busy && name, tip: `${name}\n${doing}` };
   }
 }
 
@@ -142,7 +145,8 @@ function labeller(symbols) {
   const isFree = (box) => box[0] > 0 && box[0] + box[2] < view.width && !taken.some((other) => overlap(box, other));
   return (text, [x, y], gap, style) => {
     const width = 6 * text.length;
-    const corners = [[x + gap, y - 14], [x - gap - width, y - 14], [x + gap, y + 3], [x - gap - width, y + 3]];
+    const sides = [gap, -gap - width, gap + 5, -gap - 5 - width];
+    const corners = [-14, 3].flatMap((dy) => sides.map((dx) => [x + dx, y + dy]));
     const corner = corners.find((place) => isFree([...place, width, 11]));
     if (!corner) return [];
     taken.push([...corner, width, 11]);
@@ -153,10 +157,11 @@ function labeller(symbols) {
 function drawMarks(marks) {
   const isInView = (mark) => pixelOf(mark).every((px, axis) => px > -20 && px < 20 + [view.width, view.height][axis]);
   const symbols = marks.filter((mark) => mark.symbol && isInView(mark));
+  const size = clamp(1.1 - symbols.length / 250, 0.7, 1); // smaller in a crowd
   const label = labeller(symbols);
   const named = byId("show-names").checked ? run.buses.filter(isInView) : [];
   byId("marks").replaceChildren(
-    ...symbols.map((mark) => svg("use", { href: `#${mark.symbol}`, transform: `translate(${pixelOf(mark)})` })),
+    ...symbols.map((mark) => svg("use", { href: `#${mark.symbol}`, transform: `translate(${pixelOf(mark)}) scale(${size})` })),
     ...symbols.toReversed().flatMap((mark) => (mark.label ? label(mark.label, pixelOf(mark), 10, "") : [])),
     ...named.flatMap((bus) => label(bus.name, pixelOf(bus), 2, "bus-name")),
   );

@@ -11,6 +11,7 @@ const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const shareOf = (from, until, time) => (until > from ? clamp((time - from) / (until - from), 0, 1) : 1);
 const whole = (value) => Math.round(value).toLocaleString("en");
+const called = (kind, name) => (name.toLowerCase().startsWith(kind.toLowerCase()) ? name : `${kind} ${name}`);
 
 function clock(time) {
   const minutes = Math.round(Math.abs(time) * 60);
@@ -44,17 +45,19 @@ function whereabouts(vehicle, time) {
   const trip = vehicle.trips.findLast((each) => isPast(each.depart_h ?? each.done_h, time));
   const leg = vehicle.trips.flatMap((each) => each.legs).findLast(([from]) => isPast(from, time));
   const at = leg ? along(leg[2], shareOf(leg[0], leg[1], time)) : vehicle.at;
-  return { trip, at, verb: leg && !isPast(leg[1], time) ? "on the way" : "waits for a road" };
+  const driving = Boolean(leg) && !isPast(leg[1], time);
+  return { trip, at, driving, verb: driving ? "on the way" : "waits for a road" };
 }
 
 function crewAt(crew, time) {
-  const { trip, at, verb } = whereabouts(crew, time);
+  const { trip, at, driving, verb } = whereabouts(crew, time);
   let doing = "at the depot";
   if (trip && !isPast(trip.arrive_h, time)) doing = `${verb} to ${trip.goal}`;
   else if (trip?.patrol && !isPast(trip.done_h, time)) doing = `on ${trip.goal}`;
   else if (trip?.repair_h && !isPast(trip.done_h, time)) doing = `repairs ${trip.goal}`;
   else if (trip) doing = "free";
-  return { name: crew.name, symbol: "crew", at, doing, busy: Boolean(trip) };
+  if (run.rests[crew.name].some(([from_h, until_h]) => lasts({ from_h, until_h }, time))) doing = "off shift";
+  return { name: crew.name, symbol: "crew", at, driving, doing, busy: Boolean(trip) };
 }
 
 function describeOutput(output) {
@@ -64,13 +67,14 @@ function describeOutput(output) {
 }
 
 function unitAt(unit, index, state, time) {
-  const { trip, at, verb } = whereabouts(unit, time);
+  const { trip, at, driving, verb } = whereabouts(unit, time);
+  const bus = trip && called("bus", trip.goal);
   let doing = "at the depot";
-  if (trip && isPast(trip.done_h, time)) doing = `bus ${trip.goal}, ${describeOutput(state.outputs.get(unit.name))}`;
-  else if (trip && isPast(trip.arrive_h, time)) doing = `connects at bus ${trip.goal}`;
-  else if (trip) doing = `${verb} to bus ${trip.goal}`;
+  if (trip && isPast(trip.done_h, time)) doing = `${bus}, ${describeOutput(state.outputs.get(unit.name))}`;
+  else if (trip && isPast(trip.arrive_h, time)) doing = `connects at ${bus}`;
+  else if (trip) doing = `${verb} to ${bus}`;
   const charge = state.charge_pct ? mix(...state.charge_pct[index], shareOf(state.time_h, state.end_h, time)) : 100;
-  return { name: unit.name, symbol: "unit", at, doing: `${doing}, ${whole(charge)}% full`, busy: Boolean(trip) };
+  return { name: unit.name, symbol: "unit", at, driving, doing: `${doing}, ${whole(charge)}% full`, busy: Boolean(trip) };
 }
 
 function faultAt(fault, time) {
