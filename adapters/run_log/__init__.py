@@ -1,7 +1,7 @@
 """The durable record of a run: its events, and the case, set-up and orders that give them."""
 
 from adapters.run_log.event_file import EVENTS_FILE, EventFile, event_kinds, parse_event
-from adapters.run_log.log import RECORD_FOLDER, RunLog, write_log
+from adapters.run_log.log import RECORD_FOLDER, RunLog, read_stored, write_log
 
 __all__ = [
     "EVENTS_FILE",
@@ -10,5 +10,6 @@ __all__ = [
     "RunLog",
     "event_kinds",
     "parse_event",
+    "read_stored",
     "write_log",
 ]

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 
 from adapters.case_folder import load_case, save_case
@@ -21,6 +21,8 @@ from scenarios.commands import Order
 from scenarios.errors import describe_invalid
 from scenarios.events import Event
 from scenarios.setup import Setup
+
+M = TypeVar("M", bound=BaseModel)
 
 RECORD_FOLDER = "record"
 _CASE, _SETUP, _ORDERS = "case", "setup.json", "orders.jsonl"
@@ -52,10 +54,16 @@ class RunLog:
         self.folder = folder
         self._record = folder / RECORD_FOLDER
         self._orders = self._record / _ORDERS
-        self.setup = _read_setup(self._record / _SETUP)
+        if not (self._record / _SETUP).is_file():
+            raise InputError(
+                f"{folder} holds no run to carry on: it has no {RECORD_FOLDER}/{_SETUP}"
+            )
+        self.setup = read_stored(Setup, self._record / _SETUP)
         self._lock = self._orders.open("rb")
         try:
-            _lock(self._lock.fileno(), folder)
+            lock_file(
+                self._lock.fileno(), f"the run in {folder} is still going, in another process"
+            )
             self.events = EventFile(folder / EVENTS_FILE)
             self.rewind(events=self.events.last_seq)
         except BaseException:
@@ -135,18 +143,17 @@ class RunLog:
         self._new_events: list[bytes] = []
 
 
-def _read_setup(path: Path) -> Setup:
-    if not path.is_file():
-        raise InputError(f"{path.parents[1]} holds no run to carry on: {path} is missing")
+def read_stored(kind: type[M], path: Path) -> M:
+    """One of the record's JSON files."""
     try:
-        return Setup.model_validate_json(path.read_bytes())
+        return kind.model_validate_json(path.read_bytes())
     except ValidationError as error:
         if any(problem["loc"] == ("format",) for problem in error.errors()):
             raise InputError(f"{path} has a format that needs a newer Stormtwin") from None
         raise InputError(f"{path}: {describe_invalid(error)}") from None
 
 
-def _lock(descriptor: int, folder: Path) -> None:
+def lock_file(descriptor: int, refusal: str) -> None:
     """The system lets go of this lock however the process ends."""
     if sys.platform != "win32":
         import fcntl
@@ -154,4 +161,4 @@ def _lock(descriptor: int, folder: Path) -> None:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"the run in {folder} is still going, in another process") from None
+            raise InputError(refusal) from None

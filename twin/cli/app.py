@@ -5,9 +5,12 @@ import sys
 import typer
 
 from twin.cli.check import check
+from twin.cli.drill import drill
 from twin.cli.new import new
+from twin.cli.replay import replay
 from twin.cli.restore import restore
 from twin.cli.run import run
+from twin.cli.scada import keys, scada
 from twin.cli.validate import validate
 
 app = typer.Typer(
@@ -26,6 +29,10 @@ app.command()(restore)
 app.command()(validate)
 app.command()(new)
 app.command()(check)
+app.command()(replay)
+app.command()(drill)
+app.command()(scada)
+app.command()(keys)
 
 
 def main() -> None:

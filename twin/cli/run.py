@@ -1,11 +1,11 @@
 """`stormtwin run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from twin.cli import options
+from twin.cli import live, options
 from twin.cli.console import progress_bars
 from twin.cli.inputs import given_faults
 from twin.cli.outcome import conclude
@@ -36,6 +36,16 @@ def run(
     open_loop: Annotated[
         bool, Option("--open-loop", help="Play the first linear plan unchanged, for comparison.")
     ] = False,
+    is_live: live.Live = False,
+    speed: live.Speed = None,
+    paused: live.Paused = False,
+    manual: live.Manual = False,
+    publish: live.Publish = None,
+    control: live.Control = None,
+    keys: live.Keys = None,
+    scan_s: live.ScanPeriod = None,
+    select_before_operate: live.SelectFirst = False,
+    linger_s: live.Linger = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -51,23 +61,37 @@ def run(
 
     if open_loop and controller not in ("optimiser", "optimizer"):
         raise InputError(f"--open-loop plays the optimiser's plan, not --controller {controller}")
+    pace: dict[str, Any] = {
+        "speed": speed,
+        "paused": paused,
+        "manual": manual,
+        "publish": publish,
+        "control": control,
+        "keys": keys,
+        "scan_s": scan_s,
+        "select_before_operate": select_before_operate,
+        "linger_s": linger_s,
+    }
+    live.check_options(is_live, open_loop, pace)
     check_folder_is_free(out, overwrite)
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
+    given: dict[str, Any] = {
+        "faults": given_faults(system, faults, damage),
+        "scenario": scenario,
+        "staged": None if staged is None else options.comma_list(staged),
+        "strategy": strategy,
+        "controller": "open-loop" if open_loop else controller,
+        "scenarios": scenarios,
+        "seed": seed,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    if is_live:
+        live.run_live(system, as_json, out=out, overwrite=overwrite, **given, **pace)
+        return
     with progress_bars() as progress:
-        result = running.run(
-            system,
-            faults=given_faults(system, faults, damage),
-            scenario=scenario,
-            staged=None if staged is None else options.comma_list(staged),
-            strategy=strategy,
-            controller="open-loop" if open_loop else controller,
-            scenarios=scenarios,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        result = running.run(system, progress=progress, **given)
     folder = result.write(out or next_folder(system.name), overwrite)
     conclude(result.summary(), as_json, folder)

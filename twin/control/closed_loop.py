@@ -41,12 +41,14 @@ class ClosedLoop:
 
     def act(self, desk: Desk) -> None:
         self._news += desk.news
-        self._adopt_if_ready(desk)
+        is_new = self.is_ready  # asking again about what it could not mend would never end
+        if is_new:
+            self._adopt_if_ready(desk)
         in_trouble = not desk.step_is_starting and self._trouble(desk, desk.preview())
-        if reason := self._reason_to_replan(desk) or in_trouble:
+        if reason := self._reason_to_replan(desk) or (not is_new and in_trouble):
             self._replan(desk, reason, this_step=bool(in_trouble))
         if self._played_step != desk.step or in_trouble:
-            self._play_step(desk, is_fresh=bool(reason))
+            self._play_step(desk, is_fresh=is_new or bool(reason))
 
     def _reason_to_replan(self, desk: Desk) -> str | None:
         if self._current is None:

@@ -7,7 +7,6 @@ from adapters.wire import Request
 from adapters.wire.messages import GetEvents, GetPoints, GetSnapshot, Heartbeat
 from adapters.wire.requests import Reply
 from scenarios import InputError
-from scenarios.events import Scan
 from scenarios.values import name_to_json
 from twin.engine import Twin
 from twin.live.pacer import Pacer
@@ -29,10 +28,6 @@ def clock_fields(status: Heartbeat) -> dict[str, Any]:
     return status.model_dump(exclude={"type", "run", "utc"})
 
 
-def scan_fields(scan: Scan) -> dict[str, Any]:
-    return {"values": scan.values, "quality": scan.quality, "read_at_h": scan.read_at_h}
-
-
 def events_page(events: EventFile, op: GetEvents, last_seq: int) -> Reply:
     page = events.page(op.after, min(op.limit, last_seq - op.after)) if op.after < last_seq else []
     return {"events": page, "seq": last_seq, "more": op.after + len(page) < last_seq}
@@ -41,9 +36,11 @@ def events_page(events: EventFile, op: GetEvents, last_seq: int) -> Reply:
 class Watch:
     """Shows a twin whose log is committed. It tells only what the control room knows."""
 
-    def __init__(self, twin: Twin, events: EventFile, pacer: Pacer) -> None:
+    def __init__(
+        self, twin: Twin, events: EventFile, pacer: Pacer, telemetry: Telemetry | None = None
+    ) -> None:
         self._twin, self._events, self._pacer = twin, events, pacer
-        self.telemetry = Telemetry(twin)
+        self.telemetry = telemetry or Telemetry(twin)
 
     def heartbeat(self) -> Heartbeat:
         return heartbeat(self._pacer, self._events.last_seq, self._twin.time_h, self._twin.finished)
@@ -93,5 +90,5 @@ class Watch:
             "electric_loss_mwh": electric_mwh,
             "gas_loss_m3": gas_m3,
             "weighted_loss": weighted,
-            **scan_fields(self.telemetry.read()),
+            **self.telemetry.read().model_dump(include={"values", "quality", "read_at_h"}),
         }

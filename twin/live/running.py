@@ -1,0 +1,151 @@
+"""Start a live run, or carry on one that was cut off."""
+
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapters.results_folder import check_folder_is_free, claim_folder, next_folder, write_csv
+from adapters.run_log import RunLog
+from adapters.wire import WireServer
+from scenarios import Case, InputError
+from twin.case_options import open_case
+from twin.control.closed_loop import ClosedLoop
+from twin.live.loop import Say, play, quiet
+from twin.live.planning import BackgroundPlanner
+from twin.live.scanned_twin import ScannedTwin
+from twin.live.settings import LiveSettings
+from twin.live.station import Station
+from twin.outputs import write_reports
+from twin.result import Result
+from twin.running import TIMED_OUT, controller_named, set_up
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiveResult(Result):
+    """Its files are written already. Scans stay on the disk, and are not among its `events`."""
+
+    folder: Path
+
+
+def run_live(
+    case: str | Path | Case = "paper69",
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    speed: float | None = None,
+    paused: bool = False,
+    manual: bool = False,
+    controller: str = "optimiser",
+    publish: str | None = None,
+    control: str | None = None,
+    keys: str | Path | None = None,
+    scan_s: float | None = None,
+    select_before_operate: bool = False,
+    linger_s: float | None = None,
+    say: Say = quiet,
+    **storm: Any,
+) -> LiveResult:
+    """Run against the wall clock, and serve SCADA clients. The log goes to `out` as it happens.
+
+    `storm` takes what `run` does: `faults`, `scenario`, `staged`, `strategy`, `seed` and so on.
+    """
+    settings = LiveSettings().changed(
+        speed=speed,
+        manual=manual,
+        controller=controller,
+        publish=publish,
+        control=control,
+        keys=keys and Path(keys).absolute(),
+        scan_s=scan_s,
+        select_before_operate=select_before_operate,
+        linger_s=linger_s,
+    )
+    if manual and storm.get("staged") is None:
+        storm["staged"] = ()
+    check_folder_is_free(Path(out) if out else None, overwrite)
+    case = open_case(case)
+    with WireServer(settings.publish, settings.control, settings.keys) as server:
+        setup = set_up(case, **storm)
+        folder = claim_folder(Path(out), overwrite) if out else next_folder(case.name)
+        settings = _as_served(settings, server, folder)
+        with RunLog.create(folder, case, setup) as log:
+            twin = ScannedTwin(case, log, settings.scan_s)
+            say(f"Recording to {folder}")
+            return _run_on(twin, log, server, settings, paused, say)
+
+
+def resume(
+    folder: str | Path,
+    *,
+    speed: float | None = None,
+    paused: bool = False,
+    manual: bool | None = None,
+    publish: str | None = None,
+    control: str | None = None,
+    keys: str | Path | None = None,
+    linger_s: float | None = None,
+    say: Say = quiet,
+) -> LiveResult:
+    """Carry a run on from the end of its log. What is not given stays as it was."""
+    folder = Path(folder)
+    with RunLog(folder) as log:
+        settings = LiveSettings.of_run(folder).changed(
+            speed=speed,
+            manual=manual,
+            publish=publish,
+            control=control,
+            keys=keys and Path(keys).absolute(),
+            linger_s=linger_s,
+        )
+        with WireServer(settings.publish, settings.control, settings.keys) as server:
+            last = log.events.last
+            if last.get("type") == "run.finished":
+                log.rewind(events=log.events.last_seq - 1)
+            elif settings.run:
+                server.run = settings.run
+            twin = ScannedTwin(log.read_case(), log, settings.scan_s)
+            twin.catch_up(log, last.get("time_h", twin.time_h))
+            if twin.seq < log.events.last_seq:
+                raise InputError(f"{folder} has more events than its record of orders explains")
+            for receipt in log.receipts():
+                server.receipts.restore(receipt)
+            say(f"Resuming at {twin.time_h:.2f} h, after event {twin.seq}.")
+            return _run_on(twin, log, server, _as_served(settings, server, folder), paused, say)
+
+
+def _as_served(settings: LiveSettings, server: WireServer, folder: Path) -> LiveSettings:
+    """Save the ports that were really taken, so that clients find a resumed run where it was."""
+    settings = settings.changed(
+        publish=server.publish_address, control=server.control_address, run=server.run
+    )
+    settings.save(folder)
+    return settings
+
+
+def _run_on(
+    twin: ScannedTwin,
+    log: RunLog,
+    server: WireServer,
+    settings: LiveSettings,
+    paused: bool,
+    say: Say,
+) -> LiveResult:
+    write_csv(log.folder / "points.csv", (point.row() for point in twin.telemetry.points))
+    with ExitStack() as stack:
+        planner = None
+        if not settings.manual and settings.controller == "priority":
+            twin.controller = controller_named(settings.controller, twin.case, twin.physics)
+        elif not settings.manual:
+            planner = stack.enter_context(closing(BackgroundPlanner(twin.case)))
+            twin.controller = ClosedLoop(planner)
+        play(Station(twin, log, server, settings, planner, paused), server, settings.linger_s, say)
+    events = tuple(log.events.read(without={"telemetry.scan"}))
+    timed_out = isinstance(twin.controller, ClosedLoop) and twin.controller.timed_out
+    notes = (TIMED_OUT,) if timed_out else ()
+    orders = tuple(log.orders())
+    result = LiveResult(
+        twin.case, twin.setup, events, orders, twin.failures, notes, folder=log.folder
+    )
+    write_reports(result, log.folder)
+    return result

@@ -1,0 +1,68 @@
+"""A twin whose remote terminals are scanned."""
+
+from math import ceil, inf
+from typing import Any
+
+from adapters.run_log import RunLog
+from scenarios import Case
+from scenarios.commands import AnnouncePlan, Command, Incident
+from twin.engine import Outcome, Twin
+from twin.engine.simulation import TICKS_PER_H, ticks
+from twin.live.telemetry import Telemetry
+
+
+class ScannedTwin(Twin):
+    """Scans come at a set rate, and after each command of an operator's.
+
+    A timed scan is taken as the clock leaves its moment, after all of that moment's orders. So
+    the orders alone fix its place among the events, and a replay gives it again.
+    """
+
+    def __init__(self, case: Case, log: RunLog, scan_s: float | None) -> None:
+        super().__init__(case, log.setup, on_event=log.add_event, on_order=log.add_order)
+        self.telemetry = Telemetry(self)
+        self._scan_s = scan_s
+        self._next_scan = ceil(self.time_h * 3600 / scan_s) if scan_s else 0
+        self._owes_scan = False
+
+    @property
+    def next_due_h(self) -> float:
+        return min(super().next_due_h, self._scan_h if self._scan_h > self.time_h else inf)
+
+    def advance(self, until_h: float) -> None:
+        self._scan_if_owed()
+        until_h = _on_a_tick(min(until_h, self.case.horizon.end_h))
+        while self._scan_h < until_h and not self.finished:
+            super().advance(self._scan_h)
+            self.telemetry.scan()
+            self._next_scan += 1
+        super().advance(until_h)
+
+    def submit(
+        self, command: Command | Incident | AnnouncePlan, by: str = "operator", **options: Any
+    ) -> Outcome:
+        """The scan that shows the result waits for the next call, so the answer need not."""
+        self._scan_if_owed()
+        outcome = super().submit(command, by, **options)
+        self._owes_scan = bool(self._scan_s) and outcome.ok and not options.get("planned")
+        return outcome
+
+    def catch_up(self, log: RunLog, until_h: float) -> None:
+        """Run through all that the log holds."""
+        self.replay(log.orders())
+        self.advance(until_h)
+        if self.seq < log.events.last_seq:  # the clock had just left that moment
+            self.advance(self.time_h + 1 / TICKS_PER_H)
+
+    @property
+    def _scan_h(self) -> float:
+        return _on_a_tick(self._next_scan * self._scan_s / 3600) if self._scan_s else inf
+
+    def _scan_if_owed(self) -> None:
+        if self._owes_scan and not self.finished:
+            self._owes_scan = False
+            self.telemetry.scan()
+
+
+def _on_a_tick(time_h: float) -> float:
+    return ticks(time_h) / TICKS_PER_H
