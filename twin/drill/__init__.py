@@ -1,0 +1,1 @@
+"""Training drills: a control room in the browser, scored against the optimiser."""

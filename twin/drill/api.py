@@ -1,0 +1,129 @@
+"""What the pages may ask of the room. Every answer carries the state that the asker may see."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import Field, StringConstraints, ValidationError
+
+from adapters.drill_file import checked_incident
+from scenarios import InputError
+from scenarios.commands import Command, parse_command
+from scenarios.drill import Speed
+from scenarios.errors import describe_invalid, unknown
+from scenarios.values import Message
+from twin.drill.attempt import INSTRUCTOR, Attempt
+from twin.drill.room import Room
+from twin.drill.scoring import UNSAFE
+from twin.drill.state import state, truth
+from twin.drill.view import Json
+
+Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)]
+Commands = Annotated[list[Any], Field(max_length=200)]
+
+CLOCK = ("pause", "resume", "speed", "skip", "finish")
+"""The trainees' too, until the instructor locks the clock."""
+TRAINEES = ("view", *CLOCK, "command", "order", "hint", "open")
+INSTRUCTORS = ("view", *CLOCK, "inject", "snapshot", "rewind", "restore", "lock")
+
+
+class Ask(Message):
+    """Who asks and what they are looking at; then the fields of the several actions."""
+
+    name: Label = "trainee"
+    attempt: str | None = None
+    """Refuse to act unless this is still the attempt in the room."""
+    study: Commands = []
+    target: str | None = None
+
+    command: Any = None
+    commands: Commands = []
+    incident: Any = None
+    speed: Speed | None = None
+    time_h: float | None = None
+    label: Label = "Snapshot"
+    snapshot: int | None = None
+    locked: bool = True
+    drill: str = ""
+    fresh: bool = False
+
+
+def answer(room: Room, action: str, body: bytes, is_instructor: bool) -> Json:
+    """Raises `InputError` if the body cannot be read. A refusal is an answer with `ok` false."""
+    try:
+        ask = Ask.model_validate_json(body or b"{}")
+    except ValidationError as error:
+        raise InputError(describe_invalid(error)) from None
+    study = [parse_command(command) for command in ask.study]
+    with room.lock:
+        room.tick()
+        try:
+            reply = _act(room, action, ask, is_instructor) or {"ok": True}
+        except InputError as error:
+            reply = {"ok": False, "reason": str(error)}
+        if not room.is_open:
+            return reply
+        if not is_instructor and action != "open":
+            room.greet(ask.name)
+        if action != "view":
+            room.settle()
+        seen = state(room, study, ask.target)
+        return reply | {
+            "state": seen | {"instructor": truth(room.attempt)} if is_instructor else seen
+        }
+
+
+def _act(room: Room, action: str, ask: Ask, is_instructor: bool) -> Json | None:
+    if action == "view":
+        return None
+    is_locked = room.is_open and room.attempt.session.is_clock_locked and not room.attempt.is_over
+    if is_locked and not is_instructor and action in (*CLOCK, "open"):
+        raise InputError("the instructor runs the clock")
+    if action == "open":
+        if ask.drill not in room.drills:
+            raise unknown("drill", ask.drill, room.drills)
+        room.open(ask.drill, ask.fresh)
+        return None
+    attempt = room.attempt
+    if ask.attempt not in (None, attempt.folder.name):
+        raise InputError("another drill has been opened")
+    if attempt.is_over and action not in ("rewind", "restore"):
+        raise InputError("the drill is over")
+    if action == "command":
+        return _give(attempt, parse_command(ask.command), ask.name)
+    _deeds(room, attempt, ask)[action]()
+    return None
+
+
+def _deeds(room: Room, attempt: Attempt, ask: Ask) -> dict[str, Callable[[], object]]:
+    pacer, now_h, session = attempt.pacer, attempt.time_h, attempt.session
+    case = attempt.stage.drill.case
+    return {
+        "pause": lambda: pacer.pause(now_h),
+        "resume": lambda: pacer.resume(now_h),
+        "speed": lambda: pacer.set_speed(_given(ask.speed, "speed"), now_h),
+        "skip": attempt.skip,
+        "finish": attempt.finish,
+        "order": lambda: attempt.give_all([*map(parse_command, ask.commands)], ask.name),
+        "hint": lambda: room.coach.ask_for_hint(attempt),
+        "inject": lambda: attempt.give(checked_incident(ask.incident, case), INSTRUCTOR),
+        "snapshot": lambda: attempt.snapshot(ask.label),
+        "rewind": lambda: room.rewind(attempt.moment_at(_given(ask.time_h, "time_h"))),
+        "restore": lambda: room.rewind(
+            _given(dict(enumerate(session.snapshots)).get(ask.snapshot), "a snapshot's number")
+        ),
+        "lock": lambda: setattr(session, "is_clock_locked", ask.locked),
+    }
+
+
+def _given(value: Any, what: str) -> Any:
+    if value is None:
+        raise InputError(f"give {what}")
+    return value
+
+
+def _give(attempt: Attempt, command: Command, by: str) -> Json | None:
+    refusal = attempt.give(command, by).refusal
+    if refusal is None:
+        return None
+    points = attempt.stage.drill.brief.penalties.unsafe if refusal.kind in UNSAFE else 0
+    return {"ok": False, "reason": refusal.message, "remedy": refusal.remedy, "points": points}

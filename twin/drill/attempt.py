@@ -1,0 +1,140 @@
+"""One attempt at a drill: its clock, and what trainees and the instructor can do to it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from scenarios import InputError
+from scenarios.commands import Command, Incident, Order
+from twin.drill.hints import Hint
+from twin.drill.play import Play, Stage, given_by_people, incidents_among
+from twin.drill.records import Moment, Session
+from twin.drill.words import entry
+from twin.engine import Outcome
+from twin.live.pacer import Pacer
+from twin.outputs.wording import clock
+
+INSTRUCTOR = "instructor"
+LONGEST_SKIP_H = 2.0
+"""So that a skip with nothing under way cannot throw the whole drill away."""
+MOST_SNAPSHOTS = 100
+BEFORE_REWIND = "Before the last rewind"
+
+
+class Attempt:
+    """It starts paused, at the session's last moment. `save` puts it on disk."""
+
+    def __init__(self, stage: Stage, folder: Path, session: Session) -> None:
+        self.stage = stage
+        self.folder = folder
+        self.session = session
+        self.play = Play(stage)
+        self.pacer = Pacer(self.play.start_h, session.speed, paused=True)
+        self.hints: list[Hint] = []
+        if session.now:
+            self._go_to(session.now)
+
+    @property
+    def time_h(self) -> float:
+        return self.play.twin.time_h
+
+    @property
+    def is_over(self) -> bool:
+        return self.play.twin.finished
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self.orders) or self.time_h > self.play.start_h
+
+    @property
+    def orders(self) -> tuple[Order, ...]:
+        """All that people did; the drill's own surprises come again by themselves."""
+        return given_by_people(self.play.orders)
+
+    @property
+    def incidents(self) -> tuple[Order, ...]:
+        return incidents_among(self.orders)
+
+    def save(self) -> None:
+        self.session.now, self.session.speed = self._moment(), self.pacer.speed
+        self.session.save(self.folder)
+
+    def keep_time(self) -> None:
+        if not self.pacer.paused:
+            self._advance(self.pacer.due_h)
+
+    def skip(self) -> None:
+        """Go on to the next piece of news, and stop before a breach that is about to count."""
+        play, twin = self.play, self.play.twin
+        limit_h = max(self.time_h + LONGEST_SKIP_H, 0.0)
+        standing = {violation.kind for violation in twin.now().violations}
+        patrols = self._patrols_under_way()
+        while not self.is_over and self.time_h < limit_h:
+            heard = len(play.events)
+            self._advance(min(max(play.next_due_h, self.time_h + 1e-6), limit_h))
+            is_stormy = twin.world.storm_arrives_h < self.time_h < 0
+            has_news = any((line := entry(e)) and line.is_news for e in play.events[heard:])
+            breaches = {violation.kind for violation in twin.now().violations}
+            now_patrols = self._patrols_under_way()
+            if not is_stormy and (has_news or breaches - standing or patrols - now_patrols):
+                break
+            patrols = now_patrols
+        self.pacer.restart(self.time_h)
+
+    def finish(self) -> None:
+        self._advance(self.play.end_h)
+
+    def give(self, command: Command | Incident, by: str) -> Outcome:
+        return self.play.twin.submit(command, by)
+
+    def give_all(self, commands: Sequence[Command], by: str) -> None:
+        """A switching order is carried out whole, or not at all."""
+        for number, outcome in enumerate(self.play.twin.preview(commands).outcomes, start=1):
+            if not outcome.ok:
+                raise InputError(f"step {number} cannot be done, so none was: {outcome.reason}")
+        for command in commands:
+            self.give(command, by)
+
+    def snapshot(self, label: str) -> None:
+        if len(self.session.snapshots) >= MOST_SNAPSHOTS:
+            raise InputError(f"an attempt keeps {MOST_SNAPSHOTS} snapshots at most")
+        self.session.snapshots.append(self._moment(label))
+
+    def moment_at(self, time_h: float) -> Moment:
+        """As things stood when this time came, before anything that was done at it."""
+        if time_h > self.time_h:
+            raise InputError(
+                f"{clock(time_h)} is yet to come; the clock is at {clock(self.time_h)}"
+            )
+        time_h = max(time_h, self.play.start_h)
+        return Moment(
+            time_h=time_h,
+            orders=tuple(order for order in self.orders if order.time_h < time_h),
+            hints=tuple(hint for hint in self.hints if hint.time_h < time_h),
+        )
+
+    def rewind(self, moment: Moment) -> None:
+        """What is undone is kept as a snapshot, so that a rewind can itself be undone."""
+        others = [each for each in self.session.snapshots if each.label != BEFORE_REWIND]
+        self.session.snapshots = [*others, self._moment(BEFORE_REWIND)]
+        self.session.rewinds += 1
+        self._go_to(moment)
+
+    def _patrols_under_way(self) -> set[str]:
+        world = self.play.twin.world
+        return {crew.job for crew in world.crews.values() if crew.job and crew.job in world.patrols}
+
+    def _moment(self, label: str = "") -> Moment:
+        return Moment(label=label, time_h=self.time_h, orders=self.orders, hints=tuple(self.hints))
+
+    def _go_to(self, moment: Moment) -> None:
+        self.play = Play(self.stage)
+        self.play.give(moment.orders)
+        self.hints = list(moment.hints)
+        self._advance(moment.time_h)
+        self.pacer.pause(self.time_h)
+
+    def _advance(self, time_h: float) -> None:
+        self.play.advance(min(time_h, self.play.end_h))
+        if time_h >= self.play.end_h:
+            self.play.twin.finish()
+            self.pacer.pause(self.time_h)

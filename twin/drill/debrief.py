@@ -1,0 +1,156 @@
+"""A finished drill: its score, and the files that tell of it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from plotly.graph_objects import Figure
+
+from adapters.drill_file import load_drill, read_script, script_from, write_script
+from adapters.results_folder import write_json
+from scenarios.commands import Order
+from scenarios.drill import Drill
+from scenarios.events import CommandRefused
+from twin.drill import scoring
+from twin.drill.hints import Hint
+from twin.drill.play import Play, Stage, commands_among, incidents_among
+from twin.drill.review import Decision, costly_decisions
+from twin.drill.words import command_text, incident_text
+from twin.drill.yardstick import Optimiser, Yardstick
+from twin.outputs.charts import COLOURS
+from twin.outputs.figures import time_chart
+from twin.outputs.pages import write_page
+from twin.progress import Progress, silent
+from twin.result import Result
+
+
+@dataclass(frozen=True)
+class Debrief:
+    drill: Drill
+    result: Result
+    yardstick: Yardstick
+    hints: tuple[Hint, ...] = ()
+    trainees: tuple[str, ...] = ()
+    rewinds: int = 0
+    decisions: tuple[Decision, ...] | None = None
+    """The dearest first; None until the drill has been reviewed."""
+    finished: datetime = field(default_factory=lambda: datetime.now().astimezone())
+
+    @cached_property
+    def marks(self) -> scoring.Score:
+        penalties = self.drill.brief.penalties
+        return scoring.score(self.result, self.yardstick, len(self.hints), penalties)
+
+    @property
+    def score(self) -> float:
+        """0 is doing nothing and 100 is the optimiser. It is not capped."""
+        return self.marks.total
+
+    def summary(self) -> dict[str, Any]:
+        """As in `summary.json`."""
+        case, events = self.drill.case, self.result.events
+        return self.result.summary() | {
+            "drill": self.drill.name,
+            "title": self.drill.brief.title,
+            "trainees": list(self.trainees),
+            "finished": self.finished.isoformat(timespec="seconds"),
+            "score": self.score,
+            "restoration_points": self.marks.restoration,
+            "penalty_points": self.marks.deductions,
+            "idle_weighted_loss": self.yardstick.idle.weighted_loss,
+            "optimiser_weighted_loss": self.yardstick.best.weighted_loss,
+            "hints": len(self.hints),
+            "rewinds": self.rewinds,
+            "refused": [
+                event.model_dump(mode="json", include={"time_h", "command", "kind", "reason"})
+                for event in self.result.of(CommandRefused)
+            ],
+            "objectives": [
+                {
+                    "text": o.text,
+                    "met": scoring.status(o, case, events, case.horizon.end_h) == "met",
+                }
+                for o in self.drill.brief.objectives
+            ],
+        }
+
+    def write(self, folder: str | Path, overwrite: bool = False) -> Path:
+        """Write a run's usual files, the debrief, and both sides' commands as scripts."""
+        folder = self.result.write(folder, overwrite)
+        write_script(folder / "trainee_script.json", commands_among(self.result.orders))
+        write_script(folder / "optimiser_script.json", self.yardstick.script)
+        self.write_page(folder)
+        write_json(folder / "summary.json", self.summary())
+        return folder
+
+    def write_page(self, folder: Path) -> None:
+        write_page(
+            folder / "debrief.html",
+            "drill/debrief.html",
+            debrief=self,
+            summary=self.summary(),
+            incidents=incidents_among(self.result.orders),
+            commands=commands_among(self.result.orders),
+            load_chart=self._chart("power_pct", "Load served (%)"),
+            gas_chart=self._chart("gas_pct", "Gas served (%)")
+            if self.drill.case.gas.nodes
+            else None,
+            command_text=command_text,
+            incident_text=incident_text,
+        )
+
+    def _chart(self, share: str, title: str) -> Figure:
+        figure = time_chart(title, yaxis_hoverformat=".1f", yaxis_range=(-3, 103), height=320)
+        styles: dict[str, tuple[Result, dict[str, Any]]] = {
+            "Doing nothing": (
+                self.yardstick.idle,
+                {"color": COLOURS[6], "dash": "dot", "width": 2},
+            ),
+            "The optimiser": (
+                self.yardstick.best,
+                {"color": COLOURS[1], "dash": "dash", "width": 3.5},
+            ),
+            "You": (self.result, {"color": COLOURS[0], "width": 2.5}),
+        }
+        for name, (run, line) in styles.items():
+            curve = run.metrics.resilience_curve
+            figure.add_scatter(
+                name=name,
+                x=[level.time_h for level in curve],
+                y=[getattr(level, share) for level in curve],
+                mode="lines",
+                line=line | {"shape": "hv"},
+            )
+        return figure.update_layout(legend_traceorder="reversed")
+
+
+def play_drill(
+    drill: str | Path | Drill,
+    script: str | Path | Iterable[Mapping[str, Any]] | None = (),
+    *,
+    review: bool = False,
+    progress: Progress = silent,
+) -> Debrief:
+    """Play a drill with no browser, from a file or a list of `{time_h, op, ...}`.
+
+    With None for a script, the optimiser's own commands are played. `review` finds the decisions
+    that cost most, which takes several times as long as the score.
+    """
+    drill = drill if isinstance(drill, Drill) else load_drill(drill)
+    orders: Iterable[Order] | None = None
+    if script is not None:
+        orders = read_script(script) if isinstance(script, str | Path) else script_from([*script])
+    stage, optimiser = Stage.of(drill), Optimiser(drill)
+    yardstick = optimiser.yardstick(stage, progress=progress)
+    play = Play(stage)
+    play.give(yardstick.script if orders is None else orders)
+    debrief = Debrief(drill, play.to_the_end(), yardstick)
+    return reviewed(debrief, optimiser, stage, progress) if review else debrief
+
+
+def reviewed(debrief: Debrief, optimiser: Optimiser, stage: Stage, progress: Progress) -> Debrief:
+    decisions = costly_decisions(optimiser, stage, debrief.result, debrief.yardstick, progress)
+    return replace(debrief, decisions=tuple(decisions))

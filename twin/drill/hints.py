@@ -1,0 +1,189 @@
+"""The optimiser's next move from the present state, and its reason. It sees only what is known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from scenarios import Case, Plan, Violation
+from scenarios.case import GAS_PREFIX
+from scenarios.commands import Close, Command, Open, SendCrew, SendStorage, SetOutput
+from scenarios.operating import SystemState
+from scenarios.plan import PlanStep
+from scenarios.values import Message
+from twin.control.follower import crew_commands, step_commands, truck_commands
+from twin.control.planner import VerifiedPlan, severity
+from twin.drill.play import Stage
+from twin.drill.words import job_name
+from twin.drill.yardstick import Optimiser
+from twin.engine import Preview, knowledge
+from twin.engine.instant import preview
+from twin.engine.world import World
+from twin.outputs.wording import clock, listed, number
+
+
+class Hint(Message):
+    time_h: float
+    commands: tuple[Command, ...]
+    """In the order to give them. None means that it is best to wait."""
+    reason: str
+
+
+Move = tuple[Sequence[Command], str]
+
+
+def hint(optimiser: Optimiser, stage: Stage, world: World) -> Hint:
+    """`world` is a copy, and the hint's own."""
+    world.taken_over.clear()
+    if world.time_h < 0:
+        commands, reason = _before_the_storm(optimiser, world)
+    else:
+        state = preview(world, stage.physics, (), planned=False).after.state
+        situation = knowledge.situation(world, stage.roads, state, this_step=True)
+        commands, reason = _Adviser(stage, world, optimiser.planner(stage)(situation)).next_move()
+    return Hint(time_h=world.time_h, commands=tuple(commands), reason=reason)
+
+
+def _before_the_storm(optimiser: Optimiser, world: World) -> Move:
+    if world.time_h >= world.storm_arrives_h:
+        return (), "Nobody can go out until the storm has passed."
+    taken = {unit.destination for unit in world.units.values()}
+    buses = [bus for bus in optimiser.staging() if bus not in taken]
+    free = [unit.name for unit in world.units.values() if unit.destination is None]
+    if trips := [SendStorage(unit=unit, bus=bus) for unit, bus in zip(free, buses, strict=False)]:
+        return trips, "Over the damage that the forecast makes likely, this staging loses least."
+    return (), "On this forecast, no more units are worth staging. Wait for the damage."
+
+
+@dataclass(frozen=True)
+class _Adviser:
+    stage: Stage
+    world: World
+    verified: VerifiedPlan
+
+    @property
+    def _plan(self) -> Plan:
+        return self.verified.solution.plan
+
+    def next_move(self) -> Move:
+        """What gains at once comes first, and then what takes longest to bear fruit."""
+        step = self._plan.at(self.world.step)
+        settings = self._allowed(step_commands(self.world, step) if step else [])
+        moves: tuple[Callable[[], Move | None], ...] = (
+            lambda: self._switching(settings),
+            self._crews,
+            self._trucks,
+        )
+        if move := next(filter(None, (find() for find in moves)), None):
+            return move
+        if any(not isinstance(command, Open | Close) for command in settings):
+            return settings, f"These settings serve as much as now. {self._outlook()}"
+        return (), f"Nothing needs doing now. {self._outlook()}"
+
+    def _try(self, commands: Sequence[Command]) -> Preview:
+        return preview(self.world, self.stage.physics, commands, planned=False)
+
+    def _allowed(self, commands: list[Command]) -> list[Command]:
+        outcomes = self._try(commands).outcomes
+        return [command for command, outcome in zip(commands, outcomes, strict=True) if outcome.ok]
+
+    def _switching(self, commands: list[Command]) -> Move | None:
+        before, after = self._try(()).after, self._try(commands).after
+        reasons = []
+        if gain := _gain(self.world.case, before.state, after.state):
+            reasons.append(f"This brings back {gain}.")
+            alone = self._try([c for c in commands if not isinstance(c, SetOutput)]).after
+            if alone.violations and not after.violations:
+                reasons.append(f"Without the set-points, {_worst(alone.violations)}.")
+        if before.violations and len(after.violations) < len(before.violations):
+            reasons.append(f"As things stand, {_worst(before.violations)}.")
+        return (commands, " ".join(reasons)) if reasons else None
+
+    def _crews(self) -> Move | None:
+        for command in self._allowed(crew_commands(self.world, self._plan)):
+            assert isinstance(command, SendCrew)
+            crew = self.world.crews[command.crew]
+            ahead = [job for job in command.route if job != crew.job]
+            if ahead and crew.route[:1] != (ahead[0],):
+                job, ends_h = ahead[0], self.verified.job_ends_h[ahead[0]]
+                done = f"It can finish {job_name(job)} by {clock(ends_h)}"
+                return [command], f"{done}, {self._fruit_of(job, ends_h)}."
+        return None
+
+    def _fruit_of(self, job: str, ends_h: float) -> str:
+        if job in self.world.patrols:
+            return "and nothing along those lines may be energised until they are patrolled"
+        if job.startswith(GAS_PREFIX):
+            return "and gas can then flow there again"
+        step = self.world.case.horizon.first_step_from(ends_h)
+        if buses := self._buses_back_in(step):
+            return f"and the plan then brings back {_load_of(self.world.case, buses)}"
+        return "which is the order of repairs that loses least"
+
+    def _trucks(self) -> Move | None:
+        for command in self._allowed(truck_commands(self.world, self._plan)):
+            assert isinstance(command, SendStorage)
+            for step in self._plan.steps:
+                for unit in step.storage:
+                    is_there = (unit.name, unit.bus) == (command.unit, command.bus)
+                    if is_there and (unit.p_kw or unit.q_kvar or unit.forms_grid):
+                        task = "recharge" if unit.p_kw < 0 else "support the network"
+                        task = "form an island" if unit.forms_grid else task
+                        return [command], f"It is to {task} there from {self._start(step)}."
+        return None
+
+    def _outlook(self) -> str:
+        for step in self._plan.steps:
+            if step.step > self.world.step and (buses := self._buses_back_in(step.step)):
+                load = _load_of(self.world.case, buses)
+                return f"The next chance comes at {self._start(step)}, to bring back {load}."
+        return "The plan brings back no more load before the end."
+
+    def _start(self, step: PlanStep) -> str:
+        return clock(self.world.case.horizon.start_h(step.step))
+
+    def _buses_back_in(self, step: int) -> set[str]:
+        return self._live_in(step) - self._live_in(step - 1)
+
+    def _live_in(self, number: int) -> set[str]:
+        step, grid = self._plan.at(number), self.world.case.grid
+        if step is None:
+            return self.world.energised()
+        islands = (source.bus for source in (*step.storage, *step.generators) if source.forms_grid)
+        open_lines = step.open_lines(grid, self.world.damaged)
+        return set(grid.trace([*grid.source_buses, *islands], open_lines))
+
+
+def _worst(violations: Sequence[Violation]) -> str:
+    return max(violations, key=lambda violation: severity([violation])).message
+
+
+def _gain(case: Case, before: SystemState, after: SystemState) -> str:
+    """What is served after and was not before, if that outweighs what is given up."""
+    gas_m3h = sum(before.unserved_m3h.values()) - sum(after.unserved_m3h.values())
+    weighted_kw = [
+        sum(case.grid.bus[bus].weight * kw for bus, kw in state.unserved_kw.items())
+        for state in (before, after)
+    ]
+    if (weighted_kw[0] - weighted_kw[1]) / 1000 + case.gas.weight * gas_m3h < 1e-6:
+        return ""
+    buses = after.voltage_pu.keys() - before.voltage_pu.keys()
+    parts = [
+        _load_of(case, buses) if buses else "",
+        f"{number(gas_m3h)} m³/h of gas" * (gas_m3h > 1),
+    ]
+    return ", and ".join(filter(None, parts))
+
+
+def _load_of(case: Case, names: set[str]) -> str:
+    buses = [bus for bus in case.grid.buses if bus.name in names]
+    critical = [bus.name for bus in buses if bus.critical]
+    pumps = [pump.name for pump in case.gas.pumps if pump.bus in names]
+    notable = [
+        *(
+            [f"critical {'buses' if critical[1:] else 'bus'} {listed(critical)}"]
+            if critical
+            else []
+        ),
+        *(f"the bus of pump {pump}" for pump in pumps),
+    ]
+    load = f"about {number(sum(bus.p_kw for bus in buses))} kW"
+    return f"{load}, with {' and '.join(notable)}" if notable else load

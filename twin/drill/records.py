@@ -1,0 +1,95 @@
+"""Attempts on disk: a folder for each, with its session as it goes and its debrief at the end."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from adapters.results_folder import write_text
+from scenarios import InputError
+from scenarios.commands import Order
+from scenarios.drill import Drill, Speed
+from scenarios.errors import describe_invalid
+from scenarios.values import Message
+from twin.drill.hints import Hint
+
+SESSION_FILE = "session.json"
+_TOKEN_FILE = "instructor-token"
+
+
+class Moment(Message):
+    """A drill as it stood. Giving its orders again brings it back."""
+
+    label: str = ""
+    time_h: float
+    orders: tuple[Order, ...] = ()
+    """The trainees' commands and the instructor's incidents."""
+    hints: tuple[Hint, ...] = ()
+
+
+class Session(BaseModel):
+    format: Literal[1] = 1
+    drill: str
+    """A built-in drill's name, or a file's full path."""
+    fingerprint: str
+    now: Moment | None = None
+    speed: Speed
+    is_clock_locked: bool = False
+    trainees: list[str] = []
+    snapshots: list[Moment] = []
+    rewinds: int = 0
+    stage: Literal["playing", "over", "closed"] = "playing"
+    """It is closed once its debrief is written, or when it is given up for a fresh start."""
+
+    def save(self, folder: Path) -> None:
+        write_text(folder / SESSION_FILE, self.model_dump_json() + "\n")
+
+
+def fingerprint(drill: Drill) -> str:
+    """It changes with whatever would give old orders another outcome, and not with the wording."""
+    return sha256(repr((drill.case, drill.setup, drill.surprises)).encode()).hexdigest()[:16]
+
+
+def open_sessions(records: Path) -> Iterator[tuple[Path, Session]]:
+    """The attempts that can be carried on, the latest first."""
+    for path in _latest_first(records, SESSION_FILE):
+        try:
+            session = Session.model_validate_json(path.read_bytes())
+        except ValidationError as error:
+            if any(problem["loc"] == ("format",) for problem in error.errors()):
+                raise InputError(f"{path} has a format that needs a newer Stormtwin") from None
+            raise InputError(f"{path}: {describe_invalid(error)}; mend or remove it") from None
+        if session.stage != "closed":
+            yield path.parent, session
+
+
+def past_scores(records: Path) -> dict[str, dict[str, Any]]:
+    """By folder name, the summary of each attempt that was scored, the latest first."""
+    scores = {}
+    for path in _latest_first(records, "summary.json"):
+        try:
+            summary = json.loads(path.read_bytes())
+        except ValueError:
+            continue
+        if isinstance(summary, dict) and summary.get("format") == 1 and "score" in summary:
+            scores[path.parent.name] = summary
+    return scores
+
+
+def instructor_token(records: Path) -> str:
+    """It is kept, for its owner's eyes only, so that the instructor's link outlasts a restart."""
+    path = records / _TOKEN_FILE
+    if not (path.is_file() and path.read_text().strip()):
+        records.mkdir(parents=True, exist_ok=True)
+        with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(secrets.token_urlsafe(18) + "\n")
+    return path.read_text().strip()
+
+
+def _latest_first(records: Path, name: str) -> list[Path]:
+    return sorted(records.glob(f"*/{name}"), key=lambda path: path.stat().st_mtime, reverse=True)

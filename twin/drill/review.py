@@ -1,0 +1,129 @@
+"""Which of a trainee's decisions cost most.
+
+The optimiser takes the drill over at a number of moments, and plays it to the end. If it does worse
+from a later moment than from an earlier one, the difference was lost between the two.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from scenarios.commands import Close, Command, HandBack, Open, Order, SendCrew, SendStorage
+from scenarios.events import PlanAdopted
+from twin.drill.play import Play, Stage, commands_among, given_by_people, incidents_among
+from twin.drill.words import entry
+from twin.drill.yardstick import Optimiser, Yardstick
+from twin.progress import Progress, silent
+from twin.result import Result
+
+PLANS = 80
+"""About how many plans a review may make, which sets how many take-overs it can afford."""
+TAKE_OVERS = range(2, 11)
+WORTH_TELLING = 0.5
+"""In points."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    from_h: float
+    until_h: float
+    points: float
+    given: tuple[Order, ...]
+    """What the trainee did in this time."""
+    better: tuple[Order, ...]
+    """What the optimiser does in it, from the same state."""
+
+
+def costly_decisions(
+    optimiser: Optimiser,
+    stage: Stage,
+    result: Result,
+    yardstick: Yardstick,
+    progress: Progress = silent,
+) -> list[Decision]:
+    """The dearest first."""
+    moments = _moments(result)
+    runs = {moments[0]: yardstick.best, moments[-1]: result}
+    budget = PLANS // max(sum(1 for _ in yardstick.best.of(PlanAdopted)), 1)
+    budget = min(max(budget, TAKE_OVERS[0]), TAKE_OVERS[-1])
+
+    def points(span: tuple[float, float]) -> float:
+        return yardstick.points(runs[span[1]].weighted_loss - runs[span[0]].weighted_loss)
+
+    def inside(span: tuple[float, float]) -> list[float]:
+        return [time_h for time_h in moments if span[0] < time_h < span[1]]
+
+    for done in range(budget):
+        spans = [s for s in pairwise(sorted(runs)) if inside(s) and points(s) >= WORTH_TELLING]
+        if not spans:
+            break
+        choices = inside(max(spans, key=points))
+        time_h = choices[(len(choices) - 1) // 2]
+        runs[time_h] = _taken_over(optimiser, stage, result, time_h, _part(progress, done, budget))
+    progress("Reviewing", budget, budget)
+    decisions = [
+        Decision(*span, points(span), _within(result, *span), _within(runs[span[0]], *span))
+        for span in pairwise(sorted(runs))
+        if points(span) >= WORTH_TELLING
+    ]
+    return sorted(_merged(decisions), key=lambda decision: -decision.points)
+
+
+def _part(progress: Progress, done: int, total: int) -> Progress:
+    return lambda stage, step, steps: progress("Reviewing", done, total)
+
+
+def _moments(result: Result) -> list[float]:
+    """The start, the end, and the steps' edges around each order and each piece of news."""
+    horizon = result.case.horizon
+    times_h = [event.time_h for event in result.events if (e := entry(event)) and e.tone != "plain"]
+    steps = {horizon.first_step_from(time_h) for time_h in times_h}
+    steps |= {max(horizon.step_at(o.time_h), 1) + side for o in result.orders for side in (0, 1)}
+    return sorted({result.events[0].time_h, *map(horizon.start_h, steps), horizon.end_h})
+
+
+def _taken_over(
+    optimiser: Optimiser, stage: Stage, result: Result, time_h: float, progress: Progress
+) -> Result:
+    play = Play(stage, incidents_among(given_by_people(result.orders)))
+    play.give(order for order in commands_among(result.orders) if order.time_h < time_h)
+    play.advance(time_h)
+    return optimiser.take_over(stage, play, progress)
+
+
+def _within(run: Result, from_h: float, until_h: float) -> tuple[Order, ...]:
+    orders = (order for order in commands_among(run.orders) if from_h <= order.time_h < until_h)
+    return tuple(order for order in orders if not isinstance(order.command, HandBack))
+
+
+def _merged(decisions: Iterable[Decision]) -> list[Decision]:
+    """A move that is left undone costs in span after span, but is one decision."""
+    merged: list[Decision] = []
+    for decision in decisions:
+        last = merged[-1] if merged else None
+        if last and last.until_h == decision.from_h and _is_the_same_lapse(last, decision):
+            merged[-1] = replace(
+                last, until_h=decision.until_h, points=last.points + decision.points
+            )
+        else:
+            merged.append(decision)
+    return merged
+
+
+def _is_the_same_lapse(earlier: Decision, later: Decision) -> bool:
+    return not later.given and bool(set(_moves(earlier.better)) & set(_moves(later.better)[:1]))
+
+
+def _moves(orders: Sequence[Order]) -> list[tuple[str, ...]]:
+    return [move for order in orders if (move := _gist(order.command))]
+
+
+def _gist(command: Command | object) -> tuple[str, ...]:
+    match command:
+        case Open(line=line) | Close(line=line):
+            return command.op, line
+        case SendCrew(crew=crew, route=route):
+            return command.op, crew, *route[:1]
+        case SendStorage(bus=bus):
+            return command.op, bus
+    return ()

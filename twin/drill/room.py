@@ -1,0 +1,152 @@
+"""The control room: the attempt that is under way in it, and the people who are present."""
+
+import time
+from pathlib import Path
+from threading import RLock
+
+from adapters.drill_file import built_in_drills, load_drill
+from adapters.results_folder import next_folder
+from scenarios import InputError
+from scenarios.drill import Briefing, Drill
+from twin.drill.attempt import Attempt
+from twin.drill.broadcast import Broadcast
+from twin.drill.coach import Coach
+from twin.drill.play import Stage
+from twin.drill.records import Moment, Session, fingerprint, open_sessions
+
+SAVE_EVERY_S = 1.0
+PRESENT_FOR_S = 5.0
+MOST_TRAINEES = 50
+
+
+class Room:
+    """Hold `lock` around every use."""
+
+    def __init__(
+        self, records: Path, out: Path | None = None, broadcast: Broadcast | None = None
+    ) -> None:
+        self.records = records
+        self.lock = RLock()
+        self.drills: dict[str, Briefing] = built_in_drills()
+        """What may be opened from the browser, by name or by full path."""
+        self._out = out
+        self._broadcast = broadcast
+        self._attempt: Attempt | None = None
+        self._coaches: list[Coach] = []
+        self._seen_s: dict[str, float] = {}
+        self._saved_s = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self._attempt is not None
+
+    @property
+    def attempt(self) -> Attempt:
+        if self._attempt is None:
+            raise InputError("no drill is open")
+        return self._attempt
+
+    @property
+    def coach(self) -> Coach:
+        return self._coaches[-1]
+
+    @property
+    def people(self) -> list[str]:
+        since_s = time.monotonic() - PRESENT_FOR_S
+        return [name for name, seen_s in self._seen_s.items() if seen_s > since_s]
+
+    def open(self, name_or_file: str | Path, fresh: bool = False) -> None:
+        """Carry on the drill's unfinished attempt, or else begin one."""
+        drill = load_drill(name_or_file)
+        is_file = Path(name_or_file).is_file()
+        source = str(Path(name_or_file).resolve()) if is_file else drill.name
+        self.drills[source] = drill.brief
+        if self._attempt:
+            self.settle()
+        folder, session = None, _new_session(source, drill)
+        for place, earlier in open_sessions(self.records):
+            is_same = (earlier.drill, earlier.fingerprint) == (source, session.fingerprint)
+            is_being_judged = earlier.stage == "over" and self._attempt is not None
+            if is_same and fresh and earlier.stage == "playing":
+                earlier.stage = "closed"
+                earlier.save(place)
+            elif is_same and not (fresh or is_being_judged):
+                folder, session = place, earlier
+                break
+        folder = folder or next_folder(drill.name, self.records)
+        self._seat(Attempt(Stage.of(drill), folder, session))
+
+    def carry_on(self) -> None:
+        """Open the attempt that was last under way, if there is one and its drill is still there."""
+        for _, session in open_sessions(self.records):
+            if session.drill in self.drills or Path(session.drill).is_file():
+                return self.open(session.drill)
+        return None
+
+    def greet(self, name: str) -> None:
+        trainees = self.attempt.session.trainees
+        if name not in trainees and not self.attempt.is_over and len(trainees) < MOST_TRAINEES:
+            trainees.append(name)
+        if name in trainees:
+            self._seen_s[name] = time.monotonic()
+
+    def rewind(self, moment: Moment) -> None:
+        """A finished attempt keeps its debrief, and a copy of it is rewound."""
+        attempt = self.attempt
+        if attempt.is_over:
+            folder = next_folder(attempt.stage.drill.name, self.records)
+            session = attempt.session.model_copy(deep=True, update={"stage": "playing"})
+            attempt = Attempt(attempt.stage, folder, session)
+        attempt.rewind(moment)
+        if attempt is self.attempt:
+            self.coach.hint = None
+        else:
+            self._seat(attempt)
+
+    def tick(self) -> None:
+        """Move the clock, and see to whatever has come of that."""
+        if self._attempt is None:
+            return
+        attempt = self._attempt
+        attempt.keep_time()
+        hint = None if attempt.is_over else self.coach.take_hint()
+        if hint and hint not in attempt.hints[-1:]:
+            attempt.hints.append(hint)
+        is_due = not attempt.pacer.paused and time.monotonic() > self._saved_s + SAVE_EVERY_S
+        if hint or is_due or (attempt.is_over and self.coach.debrief is None):
+            self.settle()
+        if self._broadcast:
+            self._broadcast.show(attempt)
+
+    def settle(self) -> None:
+        """After any change: put it on disk, and set the optimiser to work on it."""
+        attempt, coach = self.attempt, self.coach
+        if coach.debrief:
+            return
+        attempt.session.stage = "over" if attempt.is_over else "playing"
+        attempt.save()
+        self._saved_s = time.monotonic()
+        coach.follow(attempt.incidents)
+        if attempt.is_over:
+            coach.write_debrief(attempt, self._out)
+
+    def close(self) -> None:
+        if self._attempt:
+            self.settle()
+        for coach in self._coaches:
+            coach.leave(at_once=True)
+        if self._broadcast:
+            self._broadcast.close()
+
+    def _seat(self, attempt: Attempt) -> None:
+        if self._coaches:
+            self.coach.leave(at_once=False)
+        busy = [
+            coach for coach in self._coaches if coach.debrief and not coach.debrief.future.done()
+        ]
+        self._attempt, self._coaches = attempt, [*busy, Coach(attempt.stage.drill)]
+        self.settle()
+
+
+def _new_session(source: str, drill: Drill) -> Session:
+    return Session(drill=source, fingerprint=fingerprint(drill), speed=drill.brief.speed)

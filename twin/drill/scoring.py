@@ -1,0 +1,121 @@
+"""The score, and the objectives. Both are read from events."""
+
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from scenarios import Case, Violation
+from scenarios.drill import Objective, Penalties
+from scenarios.events import Alarm, CommandRefused, Event, RunFinished, StateSolved
+from scenarios.operating import OperatingPoint, SystemState
+from scenarios.values import TIME_TOLERANCE_H
+from twin.drill.yardstick import Yardstick
+from twin.history import spells
+from twin.result import Result
+
+UNSAFE = ("not_repaired", "not_patrolled", "loop")
+"""The refusals that would have put people or plant at risk."""
+
+Status = Literal["met", "missed", "open"]
+
+
+@dataclass(frozen=True)
+class Score:
+    restoration: float
+    """0 for the loss of doing nothing, and 100 for the optimiser's."""
+    violations: tuple[Violation, ...]
+    """The first of each kind in each step, less those that the yardstick's runs had too."""
+    unsound: float
+    """The points that were gained by serving load outside its limits."""
+    unsafe: tuple[CommandRefused, ...]
+    hints: int
+    penalties: Penalties
+
+    @property
+    def deductions(self) -> dict[str, float]:
+        return {
+            "violations": len(self.violations) * self.penalties.violation,
+            "unsound_supply": self.unsound,
+            "unsafe_attempts": len(self.unsafe) * self.penalties.unsafe,
+            "hints": self.hints * self.penalties.hint,
+        }
+
+    @property
+    def total(self) -> float:
+        return round(self.restoration - sum(self.deductions.values()), 2) + 0.0
+
+
+def score(result: Result, yardstick: Yardstick, hints: int, penalties: Penalties) -> Score:
+    excused = {(v.step, v.kind) for run in (yardstick.idle, yardstick.best) for v in run.violations}
+    charged: dict[tuple[int, str], Violation] = {}
+    for violation in result.violations:
+        if (violation.step, violation.kind) not in excused:
+            charged.setdefault((violation.step, violation.kind), violation)
+    return Score(
+        restoration=yardstick.points(yardstick.idle.weighted_loss - result.weighted_loss),
+        violations=tuple(charged.values()),
+        unsound=yardstick.points(_unsound_supply(result, charged)),
+        unsafe=tuple(event for event in result.of(CommandRefused) if event.kind in UNSAFE),
+        hints=hints,
+        penalties=penalties,
+    )
+
+
+def _unsound_supply(result: Result, charged: Container[tuple[int, str]]) -> float:
+    """The weighted load behind a breach. Were it to count as served, breaches would pay."""
+    case, grid, total = result.case, result.case.grid, 0.0
+    for spell in spells(result.events):
+        breaches = [v for v in spell.state.violations if (spell.step, v.kind) in charged]
+        if not breaches:
+            continue
+        buses = {v.element for v in breaches if v.kind in ("undervoltage", "overvoltage")}
+        nodes = {v.element for v in breaches if v.kind == "gas_pressure"}
+        strained = {v.element for v in breaches if v.kind == "overload"}
+        overrated = {v.element for v in breaches if v.kind == "rating"}
+        formers = (s for s in (*spell.state.storage, *spell.state.generators) if s.forms_grid)
+        roots = [*grid.source_buses, *(s.bus for s in formers if s.name not in overrated)]
+        sound = grid.trace(roots, spell.point.open_lines | strained).keys() - buses
+        unsound = (grid.bus[bus] for bus in spell.state.voltage_pu if bus not in sound)
+        load_mw = spell.point.electric_scale * sum(b.weight * b.p_kw for b in unsound) / 1000
+        gas_m3h = spell.point.gas_scale * sum(case.gas.node[node].demand_m3h for node in nodes)
+        total += spell.hours * (load_mw + case.gas.weight * gas_m3h)
+    return total
+
+
+def served_pct(case: Case, point: OperatingPoint, state: SystemState) -> tuple[float, float]:
+    """The shares of electric and of gas demand that are served."""
+    load_kw = point.electric_scale * sum(bus.p_kw for bus in case.grid.buses)
+    gas_m3h = point.gas_scale * sum(node.demand_m3h for node in case.gas.nodes)
+    electric, gas = (
+        round(100 * (1 - sum(unserved.values()) / demand), 2) + 0.0 if demand else 100.0
+        for unserved, demand in ((state.unserved_kw, load_kw), (state.unserved_m3h, gas_m3h))
+    )
+    return electric, gas
+
+
+def status(objective: Objective, case: Case, events: Sequence[Event], now_h: float) -> Status:
+    is_over = isinstance(events[-1], RunFinished)
+    if objective.within_limits:
+        if any(isinstance(event, Alarm) and event.type == "alarm.violation" for event in events):
+            return "missed"
+        return "met" if is_over else "open"
+    by_h = case.horizon.end_h if objective.by_h is None else objective.by_h
+    for solved in _states_between(events, objective.from_h, by_h, now_h):
+        load_pct, gas_pct = served_pct(case, solved.point, solved.state)
+        if (
+            solved.state.voltage_pu.keys() >= set(objective.live)
+            and load_pct >= (objective.load_pct or 0)
+            and gas_pct >= (objective.gas_pct or 0)
+        ):
+            return "met"
+    return "missed" if is_over or now_h > by_h + TIME_TOLERANCE_H else "open"
+
+
+def _states_between(
+    events: Sequence[Event], from_h: float, by_h: float, now_h: float
+) -> Iterator[StateSolved]:
+    solved = [event for event in events if isinstance(event, StateSolved)]
+    ends_h = [*(event.time_h for event in solved[1:]), now_h]
+    for event, end_h in zip(solved, ends_h, strict=False):
+        if end_h > from_h and event.time_h <= by_h + TIME_TOLERANCE_H:
+            yield event

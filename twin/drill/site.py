@@ -1,0 +1,161 @@
+"""The addresses that the server answers."""
+
+from collections.abc import Callable, Iterable
+from secrets import compare_digest
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from scenarios import InputError
+from twin.drill import api
+from twin.drill.guard import Guard
+from twin.drill.layout import layout
+from twin.drill.records import past_scores
+from twin.drill.room import Room
+from twin.drill.state import debrief_progress
+from twin.outputs.pages import render_page
+
+MAX_REQUEST_BYTES = 64 * 1024
+_SERVED = (".html", ".csv", ".json", ".geojson")
+
+
+def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
+    pages = _Pages(room, token)
+    routes = [
+        Route("/", pages.locked(pages.lobby, needs_drill=False)),
+        Route("/scores", pages.locked(pages.scores, needs_drill=False)),
+        Route("/records/{attempt}/{file}", pages.locked(pages.record, needs_drill=False)),
+        Route("/briefing", pages.locked(pages.briefing)),
+        Route("/room", pages.locked(pages.control_room)),
+        Route("/instructor", pages.locked(pages.instructor, needs_drill=False)),
+        Route("/debrief", pages.locked(pages.debrief)),
+        Route("/api/layout", pages.locked(pages.layout)),
+        Route("/api/debrief", pages.locked(lambda _: JSONResponse(debrief_progress(room)))),
+        Route("/api/instructor/{action}", pages.instructors_call, methods=["POST"]),
+        Route("/api/{action}", pages.trainees_call, methods=["POST"]),
+        Mount("/static", StaticFiles(packages=["twin.drill", "twin.outputs"])),
+    ]
+    return Starlette(routes=routes, middleware=[Middleware(Guard, names=host_names)])
+
+
+def _page(template: str, status: int = 200, **context: Any) -> Response:
+    return HTMLResponse(render_page(f"drill/{template}.html", **context), status)
+
+
+def _refusal(reason: str, status: int) -> Response:
+    return JSONResponse({"ok": False, "reason": reason}, status)
+
+
+class _Pages:
+    def __init__(self, room: Room, token: str) -> None:
+        self._room = room
+        self._token = token
+
+    def locked(
+        self, respond: Callable[[Request], Response], needs_drill: bool = True
+    ) -> Callable[[Request], Response]:
+        def endpoint(request: Request) -> Response:
+            with self._room.lock:
+                if needs_drill and not self._room.is_open:
+                    return RedirectResponse("/", 303)
+                return respond(request)
+
+        return endpoint
+
+    def lobby(self, request: Request) -> Response:
+        room = self._room
+        attempt = room.attempt if room.is_open and not room.attempt.is_over else None
+        return _page("lobby", drills=room.drills, attempt=attempt, scores=past_scores(room.records))
+
+    def scores(self, request: Request) -> Response:
+        return _page("scores", scores=past_scores(self._room.records))
+
+    def briefing(self, request: Request) -> Response:
+        attempt = self._room.attempt
+        drill = attempt.stage.drill
+        return _page(
+            "briefing",
+            brief=drill.brief,
+            case=drill.case,
+            has_begun=attempt.has_begun,
+            is_over=attempt.is_over,
+        )
+
+    def control_room(self, request: Request) -> Response:
+        return _page("room", brief=self._room.attempt.stage.drill.brief, is_instructor=False)
+
+    def instructor(self, request: Request) -> Response:
+        token = request.query_params.get("token", "")
+        if not self._is_token(token):
+            return _page("token", 403, was_tried=bool(token))
+        if not self._room.is_open:
+            return _page(
+                "message", title="No drill is open", text="Open one, then reload this page."
+            )
+        return _page("room", brief=self._room.attempt.stage.drill.brief, is_instructor=True)
+
+    def layout(self, request: Request) -> Response:
+        attempt = self._room.attempt
+        return JSONResponse(layout(attempt.stage) | {"attempt": attempt.folder.name})
+
+    def debrief(self, request: Request) -> Response:
+        attempt = self._room.attempt
+        if not attempt.is_over:
+            return RedirectResponse("/room", 303)
+        address = f"/records/{attempt.folder.name}/debrief.html"
+        if debrief_progress(self._room)["reviewed"]:
+            return RedirectResponse(address, 303)
+        scored = self._room.coach.scored
+        brief = attempt.stage.drill.brief
+        return _page("waiting", brief=brief, score=scored and scored.score, address=address)
+
+    def record(self, request: Request) -> Response:
+        room, name, file = self._room, request.path_params["attempt"], request.path_params["file"]
+        summary = past_scores(room.records).get(name)
+        files = {path.name: path for path in (room.records / name).iterdir()} if summary else {}
+        if not (summary and file in files and files[file].suffix in _SERVED):
+            return _page("message", 404, title="No such record", text="It may have been removed.")
+        attempt = room.attempt if room.is_open else None
+        is_playing = attempt and attempt.has_begun and not attempt.is_over
+        if attempt and is_playing and attempt.stage.drill.name == summary["drill"]:
+            text = "It would give away the drill that is under way. It opens again when that ends."
+            return _page("message", 403, title="This record is closed for now", text=text)
+        # A saved page is one file, and carries its own policy for the scripts inside it.
+        return FileResponse(
+            files[file], headers={"Content-Security-Policy": "frame-ancestors 'none'"}
+        )
+
+    async def trainees_call(self, request: Request) -> Response:
+        action = request.path_params["action"]
+        if action in api.INSTRUCTORS and action not in api.TRAINEES:
+            return _refusal(f"only the instructor may {action}", 403)
+        return await self._call(request, api.TRAINEES, is_instructor=False)
+
+    async def instructors_call(self, request: Request) -> Response:
+        if not self._is_token(request.headers.get("authorization", "").removeprefix("Bearer ")):
+            return _refusal("this needs the instructor's token", 403)
+        return await self._call(request, api.INSTRUCTORS, is_instructor=True)
+
+    async def _call(
+        self, request: Request, actions: tuple[str, ...], is_instructor: bool
+    ) -> Response:
+        if (action := request.path_params["action"]) not in actions:
+            return _refusal(f"the actions are {', '.join(actions)}", 404)
+        body = b""
+        async for chunk in request.stream():
+            if len(body := body + chunk) > MAX_REQUEST_BYTES:
+                return _refusal(f"a request may have {MAX_REQUEST_BYTES} bytes at most", 413)
+        try:
+            reply = await run_in_threadpool(api.answer, self._room, action, body, is_instructor)
+        except InputError as error:
+            return _refusal(str(error), 400)
+        return JSONResponse(reply)
+
+    def _is_token(self, given: str) -> bool:
+        return compare_digest(given.encode(), self._token.encode())

@@ -1,0 +1,96 @@
+"""The state that a page is sent. Only `truth` knows of hidden damage, and it is the instructor's."""
+
+from typing import Any
+
+from scenarios import LinkOutage, RoadClosure
+from scenarios.commands import CloseRoad, Command, CutLink, InjectFault
+from twin.drill import view
+from twin.drill.attempt import Attempt
+from twin.drill.room import Room
+from twin.drill.view import Json
+from twin.drill.words import command_text, incident_text
+from twin.outputs.wording import clock
+
+
+def state(room: Room, study: list[Command], target: str | None) -> Json:
+    attempt, hint = room.attempt, room.coach.hint
+    stage, twin = attempt.stage, attempt.play.twin
+    electric_mwh, gas_m3, _ = twin.losses
+    return {
+        "attempt": attempt.folder.name,
+        "time_h": twin.time_h,
+        "start_h": attempt.play.start_h,
+        "storm_arrives_h": twin.world.storm_arrives_h,
+        "speed": attempt.pacer.speed,
+        "is_running": not attempt.pacer.paused,
+        "is_over": attempt.is_over,
+        "is_clock_locked": attempt.session.is_clock_locked,
+        "people": room.people,
+        "loss_mwh": round(electric_mwh, 6),
+        "loss_m3": round(gas_m3, 3),
+        "picture": view.picture(stage, twin.preview(())),
+        "study": _study(attempt, study) if study else None,
+        "drive_h": view.drive_h(stage, twin.world, target) if target else {},
+        "is_hint_coming": bool(hint and not hint.failure),
+        "hint_failure": hint and hint.failure,
+        "hints": [
+            {
+                "time": clock(each.time_h),
+                "steps": [command_text(command) for command in each.commands],
+                **each.model_dump(mode="json", include={"commands", "reason"}),
+            }
+            for each in attempt.hints
+        ],
+        **view.story(stage, attempt.play.events, twin.time_h),
+    }
+
+
+def _study(attempt: Attempt, commands: list[Command]) -> Json:
+    preview = attempt.play.twin.preview(commands)
+    steps = [
+        {
+            "text": command_text(command),
+            "refusal": outcome.reason,
+            "clipped": "; ".join(violation.message for violation in outcome.clipped),
+        }
+        for command, outcome in zip(commands, preview.outcomes, strict=True)
+    ]
+    return {"steps": steps, "picture": view.picture(attempt.stage, preview)}
+
+
+def truth(attempt: Attempt) -> Json:
+    twin, scenario = attempt.play.twin, attempt.stage.drill.setup.scenario
+    coming: list[tuple[float, Any]] = [
+        *((order.time_h, order.command) for order in attempt.play.due),
+        *((f.time_h, InjectFault(fault=f.name)) for f in scenario.faults),
+        *((c.from_h, CloseRoad(road=c.road, for_h=_lasts_h(c))) for c in scenario.closures),
+        *((o.from_h, CutLink(bus=o.bus, for_h=_lasts_h(o))) for o in scenario.link_outages),
+    ]
+    return {
+        "hidden": twin.hidden_faults,
+        "coming": [
+            {"time_h": time_h, "text": incident_text(incident)}
+            for time_h, incident in sorted(coming, key=lambda item: item[0])
+            if time_h > twin.time_h
+        ],
+        "snapshots": [{"label": s.label, "time_h": s.time_h} for s in attempt.session.snapshots],
+    }
+
+
+def _lasts_h(spell: RoadClosure | LinkOutage) -> float | None:
+    return None if spell.until_h is None else spell.until_h - spell.from_h
+
+
+def debrief_progress(room: Room) -> Json:
+    coach = room.coach
+    task = coach.debrief if coach.scored else coach.yardstick
+    done, total = task.progress if task else (0, 1)
+    is_done = bool(coach.debrief and coach.debrief.future.done())
+    failure = coach.debrief and coach.debrief.failure
+    return {
+        "scored": bool(coach.scored),
+        "reviewed": is_done and not failure,
+        "done": done,
+        "total": total,
+        "failure": failure,
+    }

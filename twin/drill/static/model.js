@@ -1,0 +1,112 @@
+// The server's tables as look-ups, and each thing's state in words.
+
+import { clock, counted, duration, jobName, number, output } from "./format.js";
+
+const named = (rows) => new Map(rows.map((row) => [row.name, row]));
+const table = (object) => new Map(Object.entries(object));
+
+export function indexLayout(layout) {
+  const letters = { line: "C", gas: "G", patrol: "P" };
+  for (const crew of layout.crews) {
+    const alike = layout.crews.filter((other) => other.skill === crew.skill);
+    crew.badge = letters[crew.skill] + (alike.indexOf(crew) + 1);
+  }
+  layout.units.forEach((unit, index) => (unit.badge = `S${index + 1}`));
+  return {
+    ...layout,
+    bus: named(layout.buses),
+    line: named(layout.lines),
+    node: named(layout.gas_nodes),
+    pipe: named(layout.pipes),
+    pump: named(layout.pumps),
+    road: named(layout.roads),
+    crew: named(layout.crews),
+    unit: named(layout.units),
+    generator: named(layout.generators),
+  };
+}
+
+export function indexPicture(picture) {
+  const patrolled = picture.patrols.flatMap((patrol) => patrol.lines.map((line) => [line, patrol]));
+  const breaches = (...kinds) =>
+    new Set(picture.breached.filter(([kind]) => kinds.includes(kind)).map(([, name]) => name));
+  return {
+    ...picture,
+    voltage: table(picture.voltage_pu),
+    flow: table(picture.flow_kw),
+    loading: table(picture.loading_pct),
+    pressure: table(picture.pressure_bar),
+    gasFlow: table(picture.gas_flow_m3h),
+    ratio: table(picture.pump_ratio),
+    fixedRatio: table(picture.fixed_ratio),
+    shed: table(picture.gas_shed_m3h),
+    cold: table(picture.cold_load),
+    closedRoads: table(picture.closed_roads),
+    open: new Set(picture.open),
+    operable: new Set(picture.operable),
+    islanded: new Set(picture.islanded),
+    fault: named(picture.faults),
+    patrol: named(picture.patrols),
+    patrolOf: new Map(patrolled),
+    crew: named(picture.crews),
+    unit: named(picture.units),
+    generator: named(picture.generators),
+    breachedBuses: breaches("undervoltage", "overvoltage"),
+    breachedLines: breaches("overload"),
+    breachedNodes: breaches("gas_pressure"),
+  };
+}
+
+/** What to select to see a job. */
+export function jobTarget(layout, job) {
+  if (job.startsWith("patrol:")) return { kind: "patrol", name: job };
+  if (!job.startsWith("gas:")) return { kind: "line", name: job };
+  return { kind: layout.pump.has(job.slice(4)) ? "pump" : "pipe", name: job.slice(4) };
+}
+
+export function jobStatus(picture, job) {
+  const worker = picture.crews.find((crew) => crew.job === job);
+  if (worker?.ends_h != null) return `tagged by ${worker.name} until ${clock(worker.ends_h)}`;
+  if (worker) return `${worker.name} is on it`;
+  const crew = picture.crews.find((each) => each.route.includes(job));
+  if (!crew) return "no crew";
+  const place = crew.route.indexOf(job) + (crew.job ? 1 : 0);
+  return place ? `${crew.name}, after ${counted(place, "job")}` : `${crew.name} on the way`;
+}
+
+export function crewStatus(crew, nowH) {
+  if (crew.shift_h && crew.shift_h[0] > Math.max(nowH, 0)) return `rests until ${clock(crew.shift_h[0])}`;
+  if (crew.blocked) return "waits: no open road";
+  if (crew.ends_h != null) return `repairs ${jobName(crew.job)} until ${clock(crew.ends_h)}`;
+  if (crew.job) return `on ${jobName(crew.job)}`;
+  if (!crew.route.length) return "idle";
+  return `to ${jobName(crew.route[0])}${crew.drive_h == null ? "" : `, ${duration(crew.drive_h)}`}`;
+}
+
+export function unitStatus(unit) {
+  if (unit.blocked) return "waits: no open road";
+  if (unit.bus) return `bus ${unit.bus}: ${sourceStatus(unit, "idle")}`;
+  if (unit.connects_h != null) return `connects at ${clock(unit.connects_h)}`;
+  if (!unit.destination) return "at its depot";
+  return `to bus ${unit.destination}${unit.drive_h == null ? "" : `, ${duration(unit.drive_h)}`}`;
+}
+
+export function sourceStatus(source, whenOff) {
+  if (!source.output) return source.setting ? "set, but the bus is dark" : whenOff;
+  if (source.output.forms_grid) return `island, ${number(source.output.p_kw)} kW`;
+  return source.output.p_kw < 0 ? `charges at ${number(-source.output.p_kw)} kW` : output(source.output);
+}
+
+export function pumpStatus(picture, pump) {
+  if (picture.fault.has(`gas:${pump.name}`)) return "broken";
+  if (picture.tripped_pumps.includes(pump.name)) return "tripped";
+  if (!picture.voltage.has(pump.bus)) return `stopped: bus ${pump.bus} is dark`;
+  return picture.ratio.has(pump.name) ? "running" : "stopped: no gas";
+}
+
+export function lineStatus(picture, line) {
+  if (picture.fault.has(line.name)) return "broken";
+  if (picture.patrolOf.has(line.name)) return "not patrolled";
+  if (picture.open.has(line.name)) return picture.repaired.includes(line.name) ? "repaired, open" : "open";
+  return picture.voltage.has(line.from_bus) ? "closed, live" : "closed, dark";
+}

@@ -1,0 +1,44 @@
+// The lobby, the briefing, and the wait for a debrief.
+
+async function post(action, fields) {
+  const headers = { "Content-Type": "application/json" };
+  return (await fetch(`/api/${action}`, { method: "POST", headers, body: JSON.stringify(fields) })).json();
+}
+
+function complain(reason) {
+  Object.assign(document.getElementById("trouble"), { hidden: false, textContent: reason });
+}
+
+for (const button of document.querySelectorAll("[data-drill]")) {
+  button.onclick = async () => {
+    button.disabled = true;
+    const answer = await post("open", { drill: button.dataset.drill, fresh: "fresh" in button.dataset });
+    button.disabled = false;
+    if (answer.ok) location.assign("/briefing");
+    else complain(answer.reason);
+  };
+}
+
+const joining = document.getElementById("join");
+if (joining) {
+  joining.elements.trainee.value = localStorage.getItem("name") ?? "";
+  joining.onsubmit = (event) => {
+    event.preventDefault();
+    localStorage.setItem("name", joining.elements.trainee.value.trim());
+    location.assign("/room");
+  };
+}
+
+const waiting = document.querySelector("[data-until]");
+if (waiting) {
+  const timer = setInterval(async () => {
+    const work = await fetch("/api/debrief").then((response) => response.json(), () => null);
+    if (!work) return;
+    if (work.failure) complain(work.failure);
+    if (work[waiting.dataset.until]) {
+      clearInterval(timer);
+      location.reload();
+    }
+    Object.assign(waiting.querySelector("progress"), { value: work.done, max: work.total });
+  }, 400);
+}

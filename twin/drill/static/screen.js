@@ -1,0 +1,120 @@
+// What the trainee's page and the instructor's have in common.
+
+import { Desk } from "./desk.js";
+import { button, byId, h, render } from "./dom.js";
+import { clock, duration, number, sentence } from "./format.js";
+import { alarms, tiles, trend, voltages } from "./gauges.js";
+import { drawMap, pointOf } from "./map.js";
+import { Viewport } from "./viewport.js";
+
+const SPEEDS = [1, 10, 30, 60, 120, 300, 600, 1800];
+const FINDABLE = { bus: "bus", line: "line", node: "gas node", pipe: "pipe", pump: "pump", road: "road", crew: "crew", unit: "unit", generator: "generator" };
+
+/** `drawOwn` draws the page's own parts, and `keys` gives its own shortcuts. */
+export async function openScreen({ token, drawOwn, keys }) {
+  const desk = new Desk(await (await fetch("/api/layout")).json(), token, draw);
+  const viewport = new Viewport(byId("map"), desk.layout, draw);
+
+  function draw() {
+    if (!desk.state) return;
+    Object.assign(desk, { places: viewport.places, zoom: viewport.zoom });
+    document.body.classList.toggle("studying", desk.isStudying);
+    render(byId("drawing"), drawMap(desk));
+    render(byId("clock"), clockFace(desk));
+    render(byId("tiles"), tiles(desk));
+    render(byId("alarms"), alarms(desk));
+    render(byId("trend"), trend(desk));
+    render(byId("voltages"), voltages(desk));
+    render(byId("notice"), notice(desk));
+    drawOwn(desk);
+  }
+
+  desk.onSelect = () => viewport.reveal(pointOf(desk, desk.selected));
+  const zooms = { "+": () => viewport.zoomBy(1.5), "-": () => viewport.zoomBy(1 / 1.5), 0: () => viewport.reset() };
+  for (const control of document.querySelectorAll("[data-zoom]")) control.onclick = zooms[control.dataset.zoom];
+  for (const box of document.querySelectorAll("[data-layer]")) {
+    box.onchange = () => desk.change({ layers: { ...desk.layers, [box.dataset.layer]: box.checked } });
+  }
+  setUpFinding(desk);
+  listenForKeys({
+    ...zooms,
+    "=": zooms["+"],
+    p: () => toggleClock(desk),
+    n: () => desk.ask("skip"),
+    "/": () => byId("find").focus(),
+    Escape: () => desk.change({ selected: null, notice: null }),
+    ...keys?.(desk),
+  });
+  desk.watch();
+  return desk;
+}
+
+export function tabs(desk, names) {
+  return names.map((name) => button(name, () => desk.change({ tab: name }), { "aria-pressed": desk.tab === name }));
+}
+
+const toggleClock = (desk) => desk.ask(desk.state.is_running ? "pause" : "resume");
+
+function clockFace(desk) {
+  const { state, layout } = desk;
+  const disabled = state.is_over || (state.is_clock_locked && !desk.token);
+  const title = disabled ? "The instructor runs the clock" : null;
+  const speeds = [...new Set([...SPEEDS, state.speed])].sort((a, b) => a - b);
+  const setSpeed = (event) => desk.ask("speed", { speed: Number(event.target.value) });
+  return [
+    h("b.time", { role: "timer" }, clock(state.time_h)),
+    h("span.phase", {}, h("b", {}, state.is_over ? "Ended" : state.is_running ? "Running" : "Paused"), phase(state, layout)),
+    button([h("span", { "aria-hidden": true }, state.is_running ? "❚❚ " : "▶ "), state.is_running ? "Pause" : "Run"],
+      () => toggleClock(desk), { class: ["run", !state.is_running && "primary"].filter(Boolean).join(" "), disabled, title: title ?? "Run or pause the clock (P)" }),
+    h("select", { key: state.speed, "aria-label": "Speed", onchange: setSpeed, disabled, title },
+      speeds.map((speed) => h("option", { value: speed, selected: speed === state.speed }, `${speed}×`))),
+    button("Next event", () => desk.ask("skip"), { disabled, title: title ?? "Skip to the next event (N)" }),
+  ];
+}
+
+function phase(state, layout) {
+  if (state.time_h < state.storm_arrives_h) return `gales in ${duration(state.storm_arrives_h - state.time_h)}`;
+  if (state.time_h < 0) return `storm${state.wind_ms ? `, wind ${number(state.wind_ms)} m/s` : ""}`;
+  return `ends at ${clock(layout.end_h)}`;
+}
+
+function notice(desk) {
+  if (desk.isOffline) return h("div.card.bad", {}, h("b", {}, "▲ The server does not answer. "), "The drill goes on from here when it is back.");
+  if (!desk.notice) return null;
+  const { reason, remedy, points } = desk.notice;
+  return h("div.card.bad", {},
+    h("p", {}, h("b", {}, "▲ Refused. "), sentence(reason), " ", remedy, points > 0 && ` An unsafe attempt costs ${points} points.`),
+    button("Dismiss", () => desk.change({ notice: null })));
+}
+
+function setUpFinding(desk) {
+  const things = new Map(Object.entries(FINDABLE).flatMap(([kind, noun]) =>
+    [...desk.layout[kind].keys()].map((name) => [`${noun} ${name}`, [kind, name]])));
+  const options = (values) => [...values].map((value) => h("option", { value }));
+  render(byId("things"), options(things.keys()));
+  render(byId("bus-names"), options(desk.layout.bus.keys()));
+  byId("find").onchange = async ({ target }) => {
+    const typed = target.value.trim();
+    const found = things.get(typed) ?? [...things.values()].find(([, name]) => name === typed);
+    if (!found) return;
+    target.value = "";
+    await desk.select(...found);
+    byId("inspector").focus();
+  };
+}
+
+function listenForKeys(keys) {
+  document.addEventListener("keydown", (event) => {
+    const isTyping = event.target.matches("input, select") || document.querySelector("dialog[open]");
+    if (isTyping || event.ctrlKey || event.metaKey || event.altKey || event.repeat || !keys[event.key]) return;
+    event.preventDefault();
+    keys[event.key]();
+  });
+}
+
+/** Ask before ending the drill, which cannot be taken back. */
+export function finishButton(desk) {
+  byId("end-drill").onclick = () => desk.ask("finish");
+  const disabled = desk.state.is_over || (desk.state.is_clock_locked && !desk.token);
+  return button("Finish", () => byId("confirm").showModal(), { disabled });
+}
