@@ -10,7 +10,7 @@ from adapters.plan_file import write_plan
 from adapters.results_folder import claim_folder, write_json
 from adapters.roads import RoadMap
 from optimizer.corrections import Corrections
-from optimizer.search import search
+from optimizer.search import check_intact, search
 from optimizer.solution import Solution
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
 from scenarios.plan import Conditions
@@ -90,6 +90,7 @@ def restore(
         if fault.time_h > 0:
             raise InputError(f"{fault.name} fails after time 0; only `run` meets new faults")
     solve = _Method(method, solver, time_limit_s, Path(write_model) if write_model else None)
+    check_intact(case)
     travel = RoadMap(case).travel_times()
     situation = after_storm(case, travel, damage, list(staged), strategy_named(strategy))
     conditions = Conditions(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from adapters.damage_file import read_scenario
+from optimizer.search import check_intact
 from scenarios import Case, Fault, InputError, Scenario, Strategy
 from scenarios.case import GAS_PREFIX
 from scenarios.errors import unknown
@@ -86,6 +87,7 @@ def set_up(
     if through_storm:
         faults, closures = draw_damage(case, seed), (*draw_closures(case, seed), *closures)
     damage = checked_faults(case, [*(faults or ()), *scenario.faults])
+    check_intact(case)
     if staged is None:
         staged = staging_for(case, strategy, seed, scenarios, workers, scheduler, progress)
     buses = checked_staging(case, staged, strategy)

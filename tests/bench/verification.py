@@ -1,21 +1,14 @@
 """What checking plans in physics finds, and what it costs."""
 
 import random
-import time
 from dataclasses import replace
-from statistics import mean, median
-
-import pandapipes
-import pandapower
+from statistics import mean
 
 from adapters.case_folder import load_case
-from adapters.gas.net import build_net
 from adapters.roads import RoadMap
 from optimizer.search import search
 from scenarios import Fault, Scenario, after_storm
-from scenarios.events import StateSolved
 from tests.bench.table import QUICK, print_table
-from tests.support import DATA
 from twin import run, validate
 from twin.control.planner import Planner
 from twin.physics import Physics
@@ -109,45 +102,9 @@ def loop_rows(draws):
     return rows
 
 
-def bare_network():
-    net = pandapower.create_empty_network()
-    index = {bus.name: pandapower.create_bus(net, bus.base_kv) for bus in CASE.grid.buses}
-    pandapower.create_ext_grid(net, index["1"])
-    for bus in CASE.grid.buses:
-        pandapower.create_load(net, index[bus.name], bus.p_kw / 1000, bus.q_kvar / 1000)
-    for line in CASE.grid.lines:
-        ends = index[line.from_bus], index[line.to_bus]
-        pandapower.create_line_from_parameters(net, *ends, 1, line.r_ohm, line.x_ohm, 0, 0.6)
-    return net
-
-
-def overhead_row():
-    """One `runpp` and one `pipeflow` a step, on ready networks, against a validation from cold."""
-    plan = DATA / "paper69_table2_plan.json"
-    points = [solved.point for solved in validate(CASE, plan).of(StateSolved)]
-    power, gas, ratios = bare_network(), build_net(CASE.gas), []
-    for _ in range(7):
-        bare_s = 0.0
-        for point in points:
-            power.line["in_service"] = [name not in point.open_lines for name in CASE.grid.line]
-            power.load["scaling"] = 0.7 * point.electric_scale  # it has no storage to hold it up
-            began = time.perf_counter()
-            pandapower.runpp(power, numba=False)
-            pandapipes.pipeflow(gas, use_numba=False)
-            bare_s += time.perf_counter() - began
-        began = time.perf_counter()
-        validate(CASE, plan)
-        ratios.append((time.perf_counter() - began) / bare_s)
-    return (
-        "Validating 24 steps, against the bare library calls",
-        "1.3 times",
-        f"{median(ratios):.2f} times",
-    )
-
-
 def main():
     scenarios, draws = (10, 5) if QUICK else (200, 50)
-    print_table([*verification_rows(scenarios), *loop_rows(draws), overhead_row()])
+    print_table([*verification_rows(scenarios), *loop_rows(draws)])
 
 
 if __name__ == "__main__":
