@@ -9,6 +9,7 @@ from optimizer.search.catalogue import Appraisal
 from optimizer.search.fleet import Fleet, Siting
 from optimizer.search.flow import Flags, Floats, Ints, kernel, subroutine
 from optimizer.search.limits import Rows
+from optimizer.search.listing import least_over_subsets
 from optimizer.search.network import DARK, GRID, Layouts
 from optimizer.search.packing import Ratings, free_help, least_power
 from optimizer.search.problem import Problem
@@ -61,7 +62,7 @@ def priced_costs(appraisal: Appraisal, fleet: Fleet, energy: Floats) -> Costs:
     plain = appraisal.plain[:, :, None]
     tables = np.concatenate([plain, np.minimum(tables, plain)], axis=2)
     rebates = np.append(0.0, prices * fleet.ratings.energy.sum())
-    return Costs(catalogue.problem, catalogue.needs, tables, rebates)
+    return Costs(catalogue.problem, least_over_subsets(catalogue.needs, tables), rebates)
 
 
 def _prices(problem: Problem) -> Floats:

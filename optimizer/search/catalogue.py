@@ -1,12 +1,13 @@
 """Layouts with what each loses, and what support each needs in each step."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from optimizer.search.flow import LIMITS, TOLERANCE, Flags, Floats, Ints
 from optimizer.search.limits import FORMING, Rows, binding_rows
-from optimizer.search.network import Layouts
+from optimizer.search.network import DARK, Layouts
 from optimizer.search.problem import Conditions, Problem
 
 
@@ -35,6 +36,10 @@ class Catalogue:
         self.is_fallback = np.arange(self.size) >= self.size - 2
         self.needs = problem.needs(self.layouts) & ~self.is_fallback[:, None]
         self.states, self.state_of = problem.gas_states(self.layouts)
+
+        is_live = self.layouts.feed[:, problem.network.block[problem.generators.bus]] != DARK
+        self.runs = is_live & np.array([state.fuelled for state in self.states])[self.state_of]
+        """By entry and generator: whether it can run."""
 
         is_present = (self.layouts.closed == problem.present.closed).all(axis=1)
         is_present &= (self.layouts.feed == problem.present.feed).all(axis=1)
@@ -90,18 +95,24 @@ class Appraisal:
         unaided[eased] -= problem.allowance[:, rows.kind[eased], rows.bus[eased]].T
         if margin is not None:
             unaided += margin[rows.layout]
-        self.short = unaided - self._generators() - TOLERANCE
-        """By row and step: what is left for storage to mend."""
-        self.short[rows.kind == FORMING], self.relief[rows.kind == FORMING] = 1.0, 0.0
-
-        self.cost = catalogue.cost + surcharge
-        shedding = np.where(
-            self.short > self.relief, np.inf, self.short * self.relief_price[:, None]
-        )
-        self.plain = self.cost + catalogue.worst(shedding)
-        """By entry and step: the cost with no storage, which may be infinite."""
+        unaided[rows.kind == FORMING], self.relief[rows.kind == FORMING] = 1.0, 0.0
+        self._unaided, self.cost = unaided, catalogue.cost + surcharge
         self.strain = catalogue.worst(unaided)
-        """Positive where a generator or a unit must run."""
+        """By entry and step: positive where a generator or a unit must run."""
+        self.short, self.plain = self._shortfalls()
+        """By row and step, what is left for storage to mend. By entry and step, the cost with no
+        storage, which may be infinite."""
+
+    def with_generators(self, most_mw: Floats) -> "Appraisal":
+        other = copy(self)
+        other.conditions = self.conditions._replace(generator_mw=most_mw)
+        other.short, other.plain = other._shortfalls()
+        return other
+
+    def _shortfalls(self) -> tuple[Floats, Floats]:
+        short = self._unaided - self._generators() - TOLERANCE
+        shedding = np.where(short > self.relief, np.inf, short * self.relief_price[:, None])
+        return short, self.cost + self.catalogue.worst(shedding)
 
     def _pumps(self) -> Floats:
         """What pumps add to each row. Shedding gas gives back up to `relief`, at a price."""
@@ -121,7 +132,7 @@ class Appraisal:
 
     def _generators(self) -> Floats:
         rows, generators = self.catalogue.rows, self.catalogue.problem.generators
-        fuelled = np.array([state.fuelled for state in self.catalogue.states])[self._state_of_row]
+        fuelled = self.catalogue.runs[rows.layout] & (rows.kind != FORMING)[:, None]
         per_mw = np.maximum(rows.per_mw[:, generators.bus], 0.0) * fuelled
         reactive = (np.abs(rows.per_mvar[:, generators.bus]) * fuelled) @ generators.max_mvar
         return per_mw @ self.conditions.generator_mw.T + reactive[:, None]

@@ -8,6 +8,7 @@ from optimizer.search.catalogue import Appraisal
 from optimizer.search.crews import Routes
 from optimizer.search.flow import Floats, Ints
 from optimizer.search.packing import Options
+from optimizer.search.warmup import too_cold, warm_up
 
 _LEAST_GAIN = 1e-7
 _SAME_SHORT = 2e-5
@@ -25,6 +26,10 @@ class Course:
         self.entries = np.where(is_best, appraisal.strain, np.inf).argmin(axis=0)
         """By step, the best entry of the catalogue with no storage."""
         self.step_cost = plain[self.entries, np.arange(problem.steps)]
+        self.warm_up = None
+        if (slow := too_cold(appraisal, self.entries)).any():
+            self.warm_up = warm_up(appraisal, slow)
+            self.entries, self.step_cost = self.warm_up.best_entries(self.available)
         self.cost = float(self.step_cost.sum())
 
     @cached_property
@@ -49,7 +54,7 @@ class Course:
 
         entry, step = entry[kept], step[kept]
         owner, row = _rows_of(catalogue.first_row, entry)
-        binds = short[row, step[owner]] > 0
+        binds = (short[row, step[owner]] > 0) | (np.diff(owner, prepend=-1) > 0)
         owner, row = owner[binds], row[binds]
         first = np.searchsorted(owner, np.arange(len(entry) + 1))
         return Options(entry, step, gain[kept], first, row, short[row, step[owner]])

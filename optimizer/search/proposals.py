@@ -15,11 +15,11 @@ from optimizer.search.course import Course
 from optimizer.search.crews import Routes
 from optimizer.search.fleet import Fleet, Siting
 from optimizer.search.flow import Floats, Ints
-from optimizer.search.listing import list_layouts
+from optimizer.search.listing import least_over_subsets, list_layouts
 from optimizer.search.marching import march
 from optimizer.search.packing import Options
 from optimizer.search.problem import Problem
-from optimizer.search.ranking import Costs
+from optimizer.search.ranking import Costs, Ranking
 from optimizer.search.siting import SitingSearch, Trial
 
 _LAYOUTS = 12_000
@@ -68,17 +68,13 @@ class Survey:
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem, self._budget = problem, budget
         self._courses: dict[Routes, Course] = {}
-        self._listed = list_layouts(problem, budget.count(_LAYOUTS))
         self.appraisal: Appraisal | None = None
         """Of all layouts, if they could be listed."""
-        crews, routes, self._plain_floor = problem.crews, [], 0.0
-        if self._listed:
-            self.appraisal = Appraisal(Catalogue(problem, self._listed), problem.best_case)
-            ranking = _plain_costs(self.appraisal).rank(
-                budget.count(_PLAIN_ROUTES), budget.count(_NODES)
-            )
-            routes, self._plain_floor = ranking.routes, ranking.floor
-        self.is_exhaustive = self.appraisal is not None and ranking.is_complete
+        crews, ranking = problem.crews, Ranking([], 0.0, is_complete=False)
+        if listed := list_layouts(problem, budget.count(_LAYOUTS)):
+            self.appraisal = Appraisal(Catalogue(problem, listed), problem.best_case)
+            ranking = self._plain_ranking(self.appraisal)
+        routes, self._plain_floor, self.is_exhaustive = ranking
         if not self.is_exhaustive:
             effort = 0.0 if budget.is_spent() else budget.effort
             routes = annealed_routes(problem, effort)[: 1 + budget.is_final] + routes[:1]
@@ -90,6 +86,19 @@ class Survey:
             if not i or not budget.is_spent()
         ]
         self.courses = sorted(courses, key=lambda course: round(course.cost, 7))
+
+    def _plain_ranking(self, appraisal: Appraisal) -> Ranking:
+        """Where ramps bind, the tables are too hopeful, and many more routes get a close look."""
+        count, nodes = self._budget.count(_PLAIN_ROUTES), self._budget.count(_NODES)
+        ranking = _plain_costs(appraisal).rank(count, nodes)
+        best = self.course(ranking.routes[0])
+        if not best.warm_up or best.appraisal is not appraisal or best.cost <= ranking.floor + 1e-7:
+            return ranking
+        # The cold table bounds nothing. It only tells routes apart that the other one cannot.
+        rates = best.warm_up.rates()
+        wider = Costs(self.problem, rates, np.zeros(2)).rank(16 * count, nodes, best.cost)
+        routes = sorted([best.routes, *wider.routes], key=lambda routes: self.course(routes).cost)
+        return wider._replace(routes=routes[:count])
 
     def course(self, routes: Routes) -> Course:
         if routes not in self._courses:
@@ -232,4 +241,5 @@ def _lead(course: Course, energy: Floats, costs: Costs | None) -> Lead | None:
 
 def _plain_costs(appraisal: Appraisal) -> Costs:
     catalogue = appraisal.catalogue
-    return Costs(catalogue.problem, catalogue.needs, appraisal.plain[:, :, None], np.zeros(1))
+    rates = least_over_subsets(catalogue.needs, appraisal.plain[:, :, None])
+    return Costs(catalogue.problem, rates, np.zeros(1))

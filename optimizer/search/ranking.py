@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.search.crews import Roster, Routes, finish_h
-from optimizer.search.flow import Flags, Floats, Ints, kernel, subroutine
-from optimizer.search.listing import least_over_subsets
+from optimizer.search.flow import Floats, Ints, kernel, subroutine
 from optimizer.search.problem import Problem
 from scenarios.values import TIME_TOLERANCE_H
 
@@ -23,15 +22,14 @@ class Ranking(NamedTuple):
 
 
 class Costs:
-    """A route's cost under several tables, each by entry and step.
+    """A route's cost under several tables, each by the set of jobs done and by step.
 
     The first table is without storage. The others put a price on stored energy; less their
     `rebates`, each is a lower bound.
     """
 
-    def __init__(self, problem: Problem, needs: Flags, tables: Floats, rebates: Floats) -> None:
+    def __init__(self, problem: Problem, rates: Floats, rebates: Floats) -> None:
         self._problem, self._rebates = problem, rebates
-        rates = least_over_subsets(needs, tables)
         self._summed = np.zeros((len(rates), problem.steps + 1, len(rebates)))
         np.cumsum(rates, axis=1, out=self._summed[:, 1:])
 

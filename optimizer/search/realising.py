@@ -105,6 +105,7 @@ class _Lessons:
         self._conditions = Conditions._make(array.copy() for array in course.appraisal.conditions)
         self._margin, self._surcharge = np.zeros(shape), np.zeros(shape)
         self._failures = np.zeros(shape, np.int64)
+        self._slow_starts = np.zeros(course.catalogue.runs.shape[1], np.int64)
 
     def learn(self, outcome: Outcome) -> Course:
         catalogue, (_, course, _, entries) = self._course.catalogue, outcome.proposal
@@ -147,6 +148,11 @@ class _Lessons:
         runs = steps[:, None] & outcome.dispatch.is_on[:, len(outcome.proposal.siting) :]
         slower = runs & (real.generator_mw < assumed.generator_mw - 1e-9)
         assumed.generator_mw[slower] = real.generator_mw[slower]
+        # A start that keeps failing would otherwise be put off one step for each lesson.
+        for step, generator in np.argwhere(slower):
+            later = assumed.generator_mw[step : step + 4 ** self._slow_starts[generator], generator]
+            later[:] = later.clip(max=later[0])
+        self._slow_starts += slower.any(axis=0)
         return colder | slower.any(axis=1)
 
 

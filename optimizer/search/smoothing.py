@@ -24,7 +24,8 @@ def smoothed(course: Course, entries: Ints, energy: Floats, thrift: float) -> In
     steps = np.arange(len(entries))
     on_storage = entries != course.entries
     cost = np.where(on_storage & np.isfinite(energy), appraisal.cost, appraisal.plain)
-    is_equal = course.available & (cost <= cost[entries, steps] + 1e-10)
+    is_equal = course.available & np.isclose(cost, cost[entries, steps], rtol=0, atol=1e-10)
+    is_equal &= ~(~catalogue.runs @ catalogue.runs[entries].T)
     is_equal[entries, steps] = True
     burden = _STRAIN * (appraisal.strain > 0) + thrift * np.where(
         on_storage, energy.clip(max=1e3), 0.0
