@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from twin.case_options import open_case
     from twin.checking import check
     from twin.engine import Controller, Desk, Twin
+    from twin.live.playback import replay
+    from twin.live.running import resume, run_live
     from twin.mending import repair
     from twin.preparation import prepare
     from twin.restoration import restore
@@ -28,8 +30,11 @@ __all__ = [
     "open_case",
     "prepare",
     "repair",
+    "replay",
     "restore",
+    "resume",
     "run",
+    "run_live",
     "validate",
 ]
 
@@ -43,8 +48,11 @@ _HOMES = {
     "open_case": "case_options",
     "prepare": "preparation",
     "repair": "mending",
+    "replay": "live.playback",
     "restore": "restoration",
+    "resume": "live.running",
     "run": "running",
+    "run_live": "live.running",
     "validate": "validation",
 }
 
