@@ -9,9 +9,11 @@ from plotly.graph_objects import Figure
 from scenarios import Case
 from twin.history import Spell
 from twin.metrics import Level
-from twin.outputs.charts import DASHES, chart
+from twin.outputs.charts import COLOURS, DASHES, chart
 
 TIME_TITLE = "Hours after the storm"
+_PATTERNS = ("", "/", ".", "\\", "x", "-")
+_HATCH = {"fillmode": "overlay", "fgcolor": "#fff", "size": 7, "solidity": 0.2}
 
 
 def time_chart(y_title: str, **layout: Any) -> Figure:
@@ -60,11 +62,18 @@ def restoration_chart(curve: Sequence[Level], series: Mapping[str, str]) -> Figu
 def output_chart(
     names: Sequence[str], history: Sequence[Spell], quantity: str, y_title: str
 ) -> Figure:
-    """`quantity` is `p_kw` or `q_kvar`, of each named unit or generator."""
-    figure = time_chart(y_title, yaxis_rangemode="tozero", yaxis_hoverformat=",.1f", height=260)
-    for name, dash in zip(names, cycle(DASHES)):
-        values = [getattr(spell.outputs.get(name), quantity, 0.0) for spell in history]
-        add_steps(figure, name, history, values, line_dash=dash)
+    """`quantity` is `p_kw` or `q_kvar`. The named units or generators that ran are stacked."""
+    figure = time_chart(y_title, barmode="relative", yaxis_hoverformat=",.1f", height=260)
+    for name, colour, pattern in zip(names, cycle(COLOURS), cycle(_PATTERNS)):
+        if any(name in spell.outputs for spell in history):
+            figure.add_bar(
+                name=name,
+                x=[spell.start_h for spell in history],
+                y=[round(getattr(spell.outputs.get(name), quantity, 0.0), 2) for spell in history],
+                width=[spell.hours for spell in history],
+                offset=0,
+                marker={"color": colour, "line_width": 0, "pattern": {"shape": pattern, **_HATCH}},
+            )
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from plotly.graph_objects import Figure
 
 from scenarios import Case
-from twin.outputs.charts import COLOURS, chart
+from twin.outputs.charts import COLOURS, DASHES, chart
 from twin.outputs.comparison import Comparison
 from twin.outputs.figures import add_steps, time_chart
 from twin.outputs.wording import called, clock, number
@@ -83,7 +83,9 @@ def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Plot]
             "The lowest on any fed node, and the limit of the node on which physics finds it.",
         )
     if any(comparison.planned for comparison in comparisons):
-        yield from _plan_plots(case, comparisons)
+        yield _unserved_load(comparisons)
+    if case.units:
+        yield _stored_energy(case, comparisons)
 
 
 def _pair(
@@ -128,11 +130,13 @@ def _highest_loading(comparisons: Sequence[Comparison]) -> Figure:
 
 def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> Plot:
     def margin_pu(comparison: Comparison) -> float:
-        bus, voltage_pu = case.grid.bus, comparison.spell.state.voltage_pu
-        margins = (min(pu - bus[b].min_pu, bus[b].max_pu - pu) for b, pu in voltage_pu.items())
-        return min(margins, default=1.0)
+        voltage_pu = comparison.spell.state.voltage_pu
+        live = ((bus, voltage_pu[name]) for name, bus in free.items() if name in voltage_pu)
+        return min((min(pu - bus.min_pu, bus.max_pu - pu) for bus, pu in live), default=1.0)
 
-    worst, buses = min(comparisons, key=margin_pu), list(case.grid.bus)
+    # A substation's voltage is fixed, and files often give it that very value as its limits.
+    free = {name: bus for name, bus in case.grid.bus.items() if name not in case.grid.source_buses}
+    worst, buses = min(comparisons, key=margin_pu), list(free)
     figure = chart("Bus", "Voltage (p.u.)", hovermode="x unified", yaxis_hoverformat=".4f")
     figure.update_xaxes(type="category", nticks=15, showgrid=False)
     size = 6 if len(buses) <= _FEW_BUSES else 4
@@ -142,7 +146,7 @@ def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> Plot:
     ):
         y = [round(voltage_pu[bus], 5) if bus in voltage_pu else None for bus in buses]
         figure.add_scatter(name=name, x=buses, y=y, mode="markers", marker=marker, marker_size=size)
-    floors = [bus.min_pu for bus in case.grid.buses]
+    floors = [bus.min_pu for bus in free.values()]
     figure.add_scatter(name="Limit", x=buses, y=floors, mode="lines", line_shape="hvh", **_LIMIT)
     when = f"At {clock(worst.spell.start_h)}, in step {worst.spell.step}"
     return Plot(figure, "Voltage by bus", f"{when}, when the margin to a limit is least.")
@@ -166,36 +170,28 @@ def _busiest_lines(comparisons: Sequence[Comparison]) -> Plot:
     return Plot(figure, "Flow on the busiest lines", f"{when}, when the network carries most.")
 
 
-def _plan_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Plot]:
-    yield Plot(
-        _pair(
-            comparisons,
-            "Load (kW)",
-            lambda c: c.spell.unserved_kw,
-            lambda c: c.planned.unserved_kw if c.planned else None,
-            "Planned",
-        ),
-        "Load not served",
-        "The two part where a command is refused, or reality departs from the plan in force.",
+def _unserved_load(comparisons: Sequence[Comparison]) -> Plot:
+    figure = _pair(
+        comparisons,
+        "Load (kW)",
+        lambda c: c.spell.unserved_kw,
+        lambda c: c.planned.unserved_kw if c.planned else None,
+        "Planned",
     )
-    if case.units:
-        yield Plot(
-            _stored_energy(case, comparisons),
-            "Stored energy",
-            "Solid lines are simulated; circles follow the set-points of the plan in force.",
-        )
+    caption = "They differ where a command is refused, or reality departs from the plan in force."
+    return Plot(figure, "Load not served", caption)
 
 
-def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> Figure:
+def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> Plot:
     figure = time_chart("Energy (kWh)", yaxis_rangemode="tozero", yaxis_hoverformat=",.0f")
     history = [comparison.spell for comparison in comparisons]
     times_h = [history[0].start_h, *(spell.end_h for spell in history)]
     simulated = [history[0].energy_kwh, *(spell.energy_after_kwh(case) for spell in history)]
     planned = {c.spell.end_h: c.planned.end_kwh for c in comparisons if c.planned}
-    for unit, colour in zip(case.unit, cycle(COLOURS)):
+    for unit, colour, dash in zip(case.unit, cycle(COLOURS), cycle(DASHES)):
         shared: dict[str, Any] = {"legendgroup": unit, "line_color": colour}
         kwh = [round(energy[unit], 2) for energy in simulated]
-        figure.add_scatter(name=unit, x=times_h, y=kwh, mode="lines", **shared)
+        figure.add_scatter(name=unit, x=times_h, y=kwh, mode="lines", line_dash=dash, **shared)
         figure.add_scatter(
             name=f"{unit}, planned",
             x=list(planned),
@@ -205,4 +201,5 @@ def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> Figure:
             showlegend=False,
             **shared,
         )
-    return figure
+    caption = "Lines are simulated; circles follow the set-points of the plan in force."
+    return Plot(figure, "Stored energy", caption if planned else "Simulated; no plan was adopted.")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,7 +45,8 @@ def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) 
         tolerances=(VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR),
         breaches=breaches(result.violations),
         refusals=list(result.of(CommandRefused)),
-        failures=failures(result),
+        failures=sorted(failures(result), key=lambda f: inf if f.begun_h is None else f.begun_h),
+        deciders=list(dict.fromkeys(order.by for order in result.orders)),
         map=map_data(result),
         restoration_plots=list(_restoration_plots(result, history)) if history else [],
         work_chart=work_chart(result),
@@ -94,9 +96,9 @@ def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plo
 def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
     case, ran = result.case, {name for spell in history for name in spell.outputs}
     for kind, fleet in (("Storage", case.units), ("Generators", case.generators)):
-        names = [member.name for member in fleet if member.name in ran]
-        idle = [member.name for member in fleet if member.name not in ran]
-        if names:
+        names = [member.name for member in fleet]
+        idle = [name for name in names if name not in ran]
+        if idle != names:
             active = output_chart(names, history, "p_kw", "Output (kW)")
             reactive = output_chart(names, history, "q_kvar", "Output (kvar)")
             yield Plot(

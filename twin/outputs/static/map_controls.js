@@ -15,7 +15,7 @@ function html(tag, ...children) {
 function showStatus({ time, state, served, storm, vehicles }) {
   const phase = storm ? `wind up to ${whole(storm.peak_ms)} m/s` : state.step ? `step ${state.step}` : "";
   byId("clock").replaceChildren(html("b", clock(time)), phase);
-  const shares = { Power: served?.power_pct, Critical: served?.critical_pct, Gas: served?.gas_pct };
+  const shares = { Power: served.power_pct, Critical: served.critical_pct, Gas: served.gas_pct };
   const gauge = ([name, pct]) =>
     html("label", name, Object.assign(html("progress"), { max: 100, value: pct }), html("span", `${pct.toFixed(1)}%`));
   byId("served").replaceChildren(...Object.entries(shares).filter(([, pct]) => Number.isFinite(pct)).map(gauge));
@@ -74,6 +74,7 @@ function fit() {
   Object.assign(view, { width, height, pxPerKm, centre: between(low, high, 0.5) });
   // A page that is printed is not drawn again, so the picture must scale by itself.
   map.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  map.parentElement.style.setProperty("--shape", width / height);
   redraw();
 }
 

@@ -74,7 +74,7 @@ function drawStorm({ storm }) {
 function* powerMarks({ state }) {
   for (const [i, line] of run.lines.entries()) {
     const at = middle(lineCourse(line));
-    const flow = state.open.has(i) ? "open" : state.flow[i] === null ? "dark" : `${whole(Math.abs(state.flow[i] ?? 0))} kW`;
+    const flow = state.open.has(i) ? "open" : state.flow[i] === null ? "dark" : `${whole(Math.abs(state.flow[i]))} kW`;
     const symbol = state.bad_lines.has(i) ? "breach" : state.open.has(i) ? "open" : line.tie ? "closed" : null;
     yield { symbol, at, tip: `${called(line.tie ? "Tie" : "Line", line.name)}\n${flow}` };
   }
@@ -176,7 +176,7 @@ function drawView() {
   trace("road", byId("show-roads").checked ? run.roads : []);
   const decade = 10 ** Math.floor(Math.log10(120 / pxPerKm));
   const km = decade * [5, 2, 1].find((times) => times * decade * pxPerKm <= 120.01);
-  byId("scale").style.width = `${km * pxPerKm}px`;
+  byId("scale").style.width = `${(100 * km * pxPerKm) / view.width}%`;
   byId("scale").textContent = km < 1 ? `${whole(1000 * km)} m` : `${whole(km)} km`;
 }
 

@@ -21,13 +21,13 @@ function clock(time) {
 
 // A frame refers to its long lists by number, since many frames share them.
 function unpack(frame) {
-  const list = (key) => run.readings[frame?.[key]] ?? [];
+  const list = (key) => run.readings[frame[key]];
   const sets = ["open", "islanded", "shed", "gas_out", "pumping", "bad_buses", "bad_lines", "bad_nodes"];
   return {
     ...frame,
     ...Object.fromEntries(["voltage", "flow", "pressure"].map((key) => [key, list(key)])),
     ...Object.fromEntries(sets.map((key) => [key, new Set(list(key))])),
-    outputs: new Map((frame?.outputs ?? []).map((output) => [output.name, output])),
+    outputs: new Map(frame.outputs.map((output) => [output.name, output])),
   };
 }
 
@@ -73,7 +73,7 @@ function unitAt(unit, index, state, time) {
   if (trip && isPast(trip.done_h, time)) doing = `${bus}, ${describeOutput(state.outputs.get(unit.name))}`;
   else if (trip && isPast(trip.arrive_h, time)) doing = `connects at ${bus}`;
   else if (trip) doing = `${verb} to ${bus}`;
-  const charge = state.charge_pct ? mix(...state.charge_pct[index], shareOf(state.time_h, state.end_h, time)) : 100;
+  const charge = mix(...state.charge_pct[index], shareOf(state.time_h, state.end_h, time));
   return { name: unit.name, symbol: "unit", at, driving, doing: `${doing}, ${whole(charge)}% full`, busy: Boolean(trip) };
 }
 
