@@ -74,16 +74,16 @@ class Catalogue:
 class Appraisal:
     """A catalogue under given conditions. It leaves out only what can make a layout fail.
 
-    Generators are taken to give their most, in whichever direction helps, and burn no gas.
+    Generators are taken to give their most, in whichever direction helps, and to find their gas.
     """
 
     def __init__(
         self,
         catalogue: Catalogue,
         conditions: Conditions,
-        *,
         margin: Floats | None = None,
         surcharge: Floats | float = 0.0,
+        *,
         losses: bool = True,
     ) -> None:
         self.catalogue, self.conditions = catalogue, conditions
@@ -127,12 +127,16 @@ class Appraisal:
         shed_m3h = np.array([state.shed_m3h for state in states])[self._state_of_row]
         given = np.minimum(per_m3h[:, None] * shed_m3h, most)
         self.relief = most - given
+        self._per_fuel = (per_mw * gas.pump_mwh_per_m3) @ gas.beyond[gas.pump_node] @ gas.burns_at
         self.relief_price = problem.case.gas.weight * problem.step_h / np.maximum(per_m3h, 1e-30)
         return np.outer((per_mw * pump_mw).sum(axis=1), gas.scale) - given
 
     def _generators(self) -> Floats:
+        """The most that they take off each row, less what pumping their fuel adds."""
         rows, generators = self.catalogue.rows, self.catalogue.problem.generators
         fuelled = self.catalogue.runs[rows.layout] & (rows.kind != FORMING)[:, None]
-        per_mw = np.maximum(rows.per_mw[:, generators.bus], 0.0) * fuelled
-        reactive = (np.abs(rows.per_mvar[:, generators.bus]) * fuelled) @ generators.max_mvar
-        return per_mw @ self.conditions.generator_mw.T + reactive[:, None]
+        per_mw = rows.per_mw[:, generators.bus] - self._per_fuel * generators.fuel_m3_per_mwh
+        running = np.abs(rows.per_mvar[:, generators.bus]) * generators.max_mvar
+        running -= self._per_fuel * generators.idle_fuel_m3h
+        per_mw, running = per_mw.clip(min=0) * fuelled, running.clip(min=0) * fuelled
+        return per_mw @ self.conditions.generator_mw.T + running.sum(axis=1, keepdims=True)

@@ -40,9 +40,8 @@ class Controls:
         self.can_run[:, self.units :] &= np.array([state.fuelled for state in self.gas_states])
 
         pick = np.eye(self.width)
-        fuel = [(1000 * g.fuel_m3_per_kwh, g.idle_fuel_m3h) for g in problem.case.generators]
-        per_mw, idle = np.array(fuel, float).reshape(-1, 2).T[:, :, None]
-        fuel_m3h = per_mw * pick[self.give][self.units :] + idle * pick[self.on]
+        fuel_m3h = problem.generators.fuel_m3_per_mwh[:, None] * pick[self.give][self.units :]
+        fuel_m3h += problem.generators.idle_fuel_m3h[:, None] * pick[self.on]
         self.to_draw = gas.burns_at @ fuel_m3h - SHED_UNIT_M3H * pick[self.shed]
         """From a step's values to the change in each gas node's draw."""
         self.draw_to_pumps = gas.pump_mwh_per_m3[:, None] * gas.beyond[gas.pump_node]

@@ -7,6 +7,7 @@ end. Every such limit is elastic: the result says where it could not be kept.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +45,15 @@ class Dispatch:
     gas_loss_m3: float
     step_loss: Floats
     """Weighted."""
+
+    @cached_property
+    def broken_steps(self) -> int:
+        return int(self.breach.any(axis=(1, 2)).sum())
+
+    @cached_property
+    def cost(self) -> float:
+        """The loss, and the penalty for each step that breaks a limit."""
+        return float(self.step_loss.sum() + self.broken_steps * self.schedule.problem.penalty)
 
 
 def dispatch(schedule: Schedule, eased: Flags) -> Dispatch:

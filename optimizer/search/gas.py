@@ -102,6 +102,17 @@ class GasSupply:
                 if lacking > TOLERANCE_M3H * (steepest := falls.max()) > 0:
                     yield Cut(i, falls / steepest, (falls @ draw_m3h - lacking) / steepest)
 
+    def spare_m3h(self, where: Floats, scale: float) -> float:
+        """How much more can be drawn at a node, with all of the network fed and none shed."""
+        fed, more_m3h = np.ones(len(where), bool), float(self._full_fuel_m3h.max())
+        while more_m3h > 0:
+            draw_m3h = self.demand_m3h * scale + more_m3h * where
+            cuts = (cut for cut in self.cuts(fed, draw_m3h) if cut.weights @ where > 0)
+            if not (over := [(w @ draw_m3h - limit) / (w @ where) for _, w, limit in cuts]):
+                break
+            more_m3h -= max(over)
+        return max(more_m3h, 0.0)
+
     def _pressure_fall(self, at: int, flows: list[float], pressures: list[float]) -> Floats:
         """How much each node's draw lowers one node's pressure."""
         falls, gain = np.zeros(len(flows)), 1.0

@@ -38,6 +38,8 @@ class Generators(NamedTuple):
     """In one step."""
     start_mw: Floats
     forms: Flags
+    fuel_m3_per_mwh: Floats
+    idle_fuel_m3h: Floats
 
 
 class Problem:
@@ -152,6 +154,15 @@ class Problem:
         return Conditions(*self.net_load(self.scale[:, None]), most_mw)
 
     @cached_property
+    def unshed_generator_mw(self) -> Floats:
+        """By step and generator: what each can give, running alone, with no gas shed for it."""
+        gas, g = self.gas, self.generators
+        scales, of_step = np.unique(gas.scale, return_inverse=True)
+        spare_m3h = np.array([[gas.spare_m3h(node, s) for node in gas.burns_at.T] for s in scales])
+        most_mw = (spare_m3h[of_step] - g.idle_fuel_m3h) / np.maximum(g.fuel_m3_per_mwh, 1e-9)
+        return most_mw.clip(0.0, g.max_mw)
+
+    @cached_property
     def heaviest(self) -> tuple[Floats, Floats]:
         factor = np.full(len(self.p_mw), self.scale.max())
         if cold_load := self.case.rules.cold_load:
@@ -218,7 +229,9 @@ class Problem:
         max_mw, max_mvar, ramp_mw, start_mw = np.array(ratings, float).reshape(-1, 4).T / 1000
         bus = np.array([self.network.index[g.bus] for g in generators], np.int64)
         forms = np.array([g.grid_forming for g in generators], bool)
-        return Generators(bus, max_mw, max_mvar, ramp_mw, start_mw, forms)
+        fuel = [(1000 * g.fuel_m3_per_kwh, g.idle_fuel_m3h) for g in generators]
+        burn, idle = np.array(fuel, float).reshape(-1, 2).T
+        return Generators(bus, max_mw, max_mvar, ramp_mw, start_mw, forms, burn, idle)
 
 
 class History:

@@ -1,6 +1,7 @@
 """Routes, sitings and layouts that look best in the search's own model, with its bound."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,9 +15,10 @@ from optimizer.search.catalogue import Appraisal, Catalogue
 from optimizer.search.course import Course
 from optimizer.search.crews import Routes
 from optimizer.search.fleet import Fleet, Siting
-from optimizer.search.flow import Floats, Ints
+from optimizer.search.flow import Floats
 from optimizer.search.listing import least_over_subsets, list_layouts
 from optimizer.search.marching import march
+from optimizer.search.outcome import Proposal
 from optimizer.search.packing import Options
 from optimizer.search.problem import Problem
 from optimizer.search.ranking import Costs, Ranking
@@ -33,14 +35,6 @@ _CAUTION = 0.15
 """Routes are ranked mostly by their bound with storage, and this much by their cost without."""
 CLOSE = 1e-3
 """Estimates that differ by less are not worth telling apart: it is the size of tie-breakers."""
-
-
-class Proposal(NamedTuple):
-    estimate: float
-    """The cost in the search's model, the siting's included."""
-    course: Course
-    siting: Siting
-    entries: Ints
 
 
 class Lead(NamedTuple):
@@ -67,24 +61,30 @@ class Survey:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem, self._budget = problem, budget
-        self._courses: dict[Routes, Course] = {}
-        self.appraisal: Appraisal | None = None
+        listed = list_layouts(problem, budget.count(_LAYOUTS))
+        self._chart(listed and Appraisal(Catalogue(problem, listed), problem.best_case))
+
+    def rethought(self, appraisal: Appraisal, budget: Budget) -> "Survey":
+        """With the listed layouts appraised anew. Its bounds hold only for that appraisal."""
+        survey = copy(self)
+        survey._budget = budget
+        survey._chart(appraisal)
+        return survey
+
+    def _chart(self, appraisal: Appraisal | None) -> None:
+        self.appraisal = appraisal
         """Of all layouts, if they could be listed."""
-        crews, ranking = problem.crews, Ranking([], 0.0, is_complete=False)
-        if listed := list_layouts(problem, budget.count(_LAYOUTS)):
-            self.appraisal = Appraisal(Catalogue(problem, listed), problem.best_case)
-            ranking = self._plain_ranking(self.appraisal)
+        self._courses: dict[Routes, Course] = {}
+        crews, budget = self.problem.crews, self._budget
+        ranking = self._plain_ranking(appraisal) if appraisal else Ranking([], 0.0, False)
         routes, self._plain_floor, self.is_exhaustive = ranking
         if not self.is_exhaustive:
             effort = 0.0 if budget.is_spent() else budget.effort
-            routes = annealed_routes(problem, effort)[: 1 + budget.is_final] + routes[:1]
+            routes = annealed_routes(self.problem, effort)[: 1 + budget.is_final] + routes[:1]
         if any(present := crews.present_routes()):
             routes.insert(0, crews.completed(present))
-        courses = [
-            self.course(r)
-            for i, r in enumerate(dict.fromkeys(routes))
-            if not i or not budget.is_spent()
-        ]
+        distinct = enumerate(dict.fromkeys(routes))
+        courses = [self.course(r) for i, r in distinct if not i or not budget.is_spent()]
         self.courses = sorted(courses, key=lambda course: round(course.cost, 7))
 
     def _plain_ranking(self, appraisal: Appraisal) -> Ranking:

@@ -1,77 +1,101 @@
 """From a proposal to set-points that hold, learning where the search's model was too hopeful."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from optimizer.search.bounds import least_energy
 from optimizer.search.budget import Budget
-from optimizer.search.catalogue import Appraisal
+from optimizer.search.catalogue import Catalogue
 from optimizer.search.course import Course
-from optimizer.search.dispatch import Dispatch, dispatch
 from optimizer.search.fleet import Fleet
-from optimizer.search.flow import LIMITS, Flags, Floats
-from optimizer.search.problem import Conditions, Problem
-from optimizer.search.proposals import Proposal, resited
-from optimizer.search.schedule import schedule_of
+from optimizer.search.lessons import Hindsight, Lessons
+from optimizer.search.outcome import Outcome, Proposal, carry_out
+from optimizer.search.problem import Problem
+from optimizer.search.proposals import CLOSE, Prospects, Survey, resited
 from optimizer.search.smoothing import smoothed
 
-_LESSONS = 8
-_PATIENCE = 3
-"""How often a layout may fail in a step before it is ruled out there."""
+_ATTEMPTS = 6
+_RETHINKS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    proposal: Proposal
-    dispatch: Dispatch
+class Realiser:
+    """Keeps the best real plan. Estimates are hopeful, so a proposal that promises no better is
+    dropped. With no `prospects`, it does not count on storage."""
 
-    @cached_property
-    def cost(self) -> float:
-        """The loss, and the penalty for each step that breaks a limit."""
-        broken = self.dispatch.breach.any(axis=(1, 2)).sum()
-        return float(
-            self.dispatch.step_loss.sum() + broken * self.dispatch.schedule.problem.penalty
+    def __init__(
+        self, problem: Problem, fleet: Fleet, prospects: Prospects | None, budget: Budget
+    ) -> None:
+        self._problem, self._fleet, self._prospects, self._budget = (
+            problem,
+            fleet,
+            prospects,
+            budget,
         )
+        self._lessons: dict[Catalogue, Lessons] = {}
+        self._best: Outcome | None = None
 
-    @cached_property
-    def overrun(self) -> Floats:
-        """By step: how far a limit is broken beyond what was foreseen."""
-        catalogue, entries = self.proposal.course.catalogue, self.proposal.entries
-        breach, allowance = self.dispatch.breach.copy(), catalogue.problem.allowance
-        eased = catalogue.is_eased[entries]
-        breach[eased, :LIMITS, : allowance.shape[2]] -= allowance[eased] + 1e-6
-        return np.where(catalogue.is_fallback[entries], 0.0, breach.max(axis=(1, 2)).clip(min=0))
+    def best(self, survey: Survey, rival: Outcome | None) -> Outcome | None:
+        """Where all layouts are listed, the routes are chosen again after each round of lessons."""
+        self._best, fleet, budget, prospects, taught = (
+            rival,
+            self._fleet,
+            self._budget,
+            self._prospects,
+            0,
+        )
+        for rethinks_left in reversed(range(1 + budget.count(_RETHINKS))):
+            proposals = survey.plain_proposals(fleet)
+            if prospects:
+                proposals = survey.storage_proposals(fleet, prospects, budget) + proposals[:1]
+            for proposal in proposals:
+                if self._is_promising(proposal):
+                    self._realise(proposal)
+            lessons = (
+                self._lessons.get(survey.courses[0].catalogue) if survey.is_exhaustive else None
+            )
+            is_taught = (
+                proposals
+                and lessons
+                and lessons.count > taught
+                and self._is_promising(proposals[0])
+            )
+            if not (lessons and is_taught and rethinks_left):
+                break
+            taught, survey = (
+                lessons.count,
+                survey.rethought(lessons.appraisal(self._problem.best_case), budget),
+            )
+            prospects = prospects and survey.prospects(fleet)
+        return self._best
 
+    def _is_promising(self, proposal: Proposal) -> bool:
+        margin = CLOSE if self._prospects else 1e-7
+        best = self._best
+        return not best or (proposal.estimate < best.cost - margin and not self._budget.is_spent())
 
-def realise(
-    problem: Problem, proposal: Proposal, fleet: Fleet | None, budget: Budget, to_beat: float
-) -> Outcome | None:
-    """With no fleet, storage is not counted on. None if it turns out no better than `to_beat`."""
-    lessons, best = _Lessons(proposal.course), None
-    for attempts_left in reversed(range(budget.count(_LESSONS))):
-        outcome = carry_out(problem, proposal)
-        if not outcome.overrun.any():
-            best = min(best or outcome, outcome, key=lambda outcome: outcome.cost)
-            to_beat = min(to_beat, best.cost)
-            if outcome.cost <= proposal.estimate + 1e-6:
-                return best
-        if not attempts_left or budget.is_spent():
-            break
-        course = lessons.learn(outcome)
-        proposal = Proposal(course.cost, course, proposal.siting, course.entries)
-        if fleet:
-            proposal = resited(course, fleet, proposal.siting)
-        if proposal.estimate >= to_beat - 1e-6:
-            return best
-    return min(filter(None, [best, _retreat(problem, outcome)]), key=lambda outcome: outcome.cost)
+    def _realise(self, proposal: Proposal) -> None:
+        course = proposal.course
+        hindsight, lessons = None, self._lessons.get(course.catalogue)
+        for attempts_left in reversed(range(self._budget.count(_ATTEMPTS))):
+            outcome = carry_out(self._problem, proposal)
+            if not outcome.overrun.any():
+                self._keep(outcome)
+            is_wrong = (outcome.overrun > 0) | (outcome.dearer > 1e-7)
+            if not is_wrong.any() or not attempts_left or self._budget.is_spent():
+                break
+            hindsight = hindsight or Hindsight(course.appraisal.conditions)
+            lessons = self._lessons[course.catalogue] = lessons or Lessons(course.catalogue)
+            lessons.learn(outcome, is_wrong & ~hindsight.explains(outcome, is_wrong))
+            course = Course(course.routes, lessons.appraisal(hindsight.conditions))
+            proposal = Proposal(course.cost, course, proposal.siting, course.entries)
+            if self._prospects:
+                proposal = resited(course, self._fleet, proposal.siting)
+            if not self._is_promising(proposal):
+                return
+        self._keep(_retreat(self._problem, outcome))
 
-
-def carry_out(problem: Problem, proposal: Proposal) -> Outcome:
-    _, course, siting, entries = proposal
-    schedule = schedule_of(problem, course.routes, course.catalogue.layouts.take(entries), siting)
-    return Outcome(proposal, dispatch(schedule, course.catalogue.is_eased[entries]))
+    def _keep(self, outcome: Outcome) -> None:
+        if not self._best or outcome.cost < self._best.cost - 1e-7:
+            self._best = outcome
 
 
 def polished(problem: Problem, outcome: Outcome, fleet: Fleet, *, tidy_routes: bool) -> Outcome:
@@ -95,65 +119,6 @@ def polished(problem: Problem, outcome: Outcome, fleet: Fleet, *, tidy_routes: b
         if not trial.overrun.any() and trial.cost <= outcome.cost + 1e-7:
             return trial
     return outcome
-
-
-class _Lessons:
-    """What dispatches have shown about one course."""
-
-    def __init__(self, course: Course) -> None:
-        self._course, shape = course, course.catalogue.cost.shape
-        self._conditions = Conditions._make(array.copy() for array in course.appraisal.conditions)
-        self._margin, self._surcharge = np.zeros(shape), np.zeros(shape)
-        self._failures = np.zeros(shape, np.int64)
-        self._slow_starts = np.zeros(course.catalogue.runs.shape[1], np.int64)
-
-    def learn(self, outcome: Outcome) -> Course:
-        catalogue, (_, course, _, entries) = self._course.catalogue, outcome.proposal
-        steps = np.arange(len(entries))
-        expected = np.where(
-            entries == course.entries, course.step_cost, course.appraisal.cost[entries, steps]
-        )
-        dearer = (
-            outcome.dispatch.step_loss
-            + catalogue.problem.penalty * catalogue.is_eased[entries]
-            - expected
-        )
-        is_wrong = (outcome.overrun > 0) | (dearer > 1e-7)
-        for step in np.flatnonzero(is_wrong & ~self._correct_conditions(outcome, is_wrong)):
-            entry = entries[step]
-            if not outcome.overrun[step]:
-                self._surcharge[entry, step] += dearer[step]
-                continue
-            self._failures[entry, step] += 1
-            if self._failures[entry, step] >= _PATIENCE or not catalogue.bottleneck[entry]:
-                self._surcharge[entry, step] = np.inf
-            else:
-                # Spare support may hide a margin, so it must at least use that up.
-                rows = course.appraisal.short[
-                    catalogue.first_row[entry] : catalogue.first_row[entry + 1], step
-                ]
-                alike = catalogue.bottleneck == catalogue.bottleneck[entry]
-                more = outcome.overrun[step] * self._failures[entry, step] ** 2 + 1e-6
-                self._margin[alike, step] += more + max(-rows.max(), 0.0)
-        appraisal = Appraisal(
-            catalogue, self._conditions, margin=self._margin, surcharge=self._surcharge
-        )
-        return Course(self._course.routes, appraisal)
-
-    def _correct_conditions(self, outcome: Outcome, steps: Flags) -> Flags:
-        """Take on the real cold load and ramps in these steps. Returns where they were worse."""
-        assumed, real = self._conditions, outcome.dispatch.conditions
-        colder = steps & (real.p_mw > assumed.p_mw + 1e-9).any(axis=1)
-        assumed.p_mw[colder], assumed.q_mvar[colder] = real.p_mw[colder], real.q_mvar[colder]
-        runs = steps[:, None] & outcome.dispatch.is_on[:, len(outcome.proposal.siting) :]
-        slower = runs & (real.generator_mw < assumed.generator_mw - 1e-9)
-        assumed.generator_mw[slower] = real.generator_mw[slower]
-        # A start that keeps failing would otherwise be put off one step for each lesson.
-        for step, generator in np.argwhere(slower):
-            later = assumed.generator_mw[step : step + 4 ** self._slow_starts[generator], generator]
-            later[:] = later.clip(max=later[0])
-        self._slow_starts += slower.any(axis=0)
-        return colder | slower.any(axis=1)
 
 
 def _retreat(problem: Problem, outcome: Outcome) -> Outcome:

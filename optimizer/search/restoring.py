@@ -1,15 +1,13 @@
 """The search from end to end."""
 
-import numpy as np
-
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.crews import Crews
-from optimizer.search.fleet import Fleet, present_fleet
+from optimizer.search.fleet import present_fleet
 from optimizer.search.plans import outline_of, plan_of
 from optimizer.search.problem import Problem
-from optimizer.search.proposals import CLOSE, Proposal, Survey
-from optimizer.search.realising import Outcome, polished, realise
+from optimizer.search.proposals import Survey
+from optimizer.search.realising import Realiser, polished
 from optimizer.solution import Solution
 from scenarios import Case, Situation
 
@@ -48,10 +46,8 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     """`problem` may differ from the survey's in its storage."""
     fleet = present_fleet(problem)
     prospects = survey.prospects(fleet)
-    best = _best_of(
-        problem, survey.storage_proposals(fleet, prospects, budget), fleet, budget, None
-    )
-    best = _best_of(problem, survey.plain_proposals(fleet), None, budget, best)
+    best = Realiser(problem, fleet, prospects, budget).best(survey, None) if fleet.reach else None
+    best = Realiser(problem, fleet, None, budget).best(survey, best)
     assert best
     if budget.is_final and not budget.is_spent():
         best = polished(problem, best, fleet, tidy_routes=survey.is_exhaustive)
@@ -60,7 +56,7 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     floor = prospects.floor
     if problem.case.rules.storage_moves_again or problem.corrections.line_losses:
         floor = survey.floor(present_fleet(problem, roaming=problem.case.rules.storage_moves_again))
-    loss, broken = float(result.step_loss.sum()), int(result.breach.any(axis=(1, 2)).sum())
+    loss, broken = float(result.step_loss.sum()), result.broken_steps
     floor -= broken * problem.penalty
     if not survey.is_exhaustive or floor < 0:
         floor = max(floor, survey.reach_bound)
@@ -74,22 +70,3 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
         timed_out=budget.timed_out,
         within_limits=not broken and not problem.gas.never_sound.any(),
     )
-
-
-def _best_of(
-    problem: Problem,
-    proposals: list[Proposal],
-    fleet: Fleet | None,
-    budget: Budget,
-    best: Outcome | None,
-) -> Outcome | None:
-    """Estimates are hopeful, so proposals are skipped once a real plan is as good."""
-    for proposal in proposals:
-        if best and (
-            best.cost < proposal.estimate + CLOSE * bool(fleet) + 1e-7 or budget.is_spent()
-        ):
-            break
-        outcome = realise(problem, proposal, fleet, budget, best.cost if best else np.inf)
-        if outcome and (not best or outcome.cost < best.cost - 1e-7):
-            best = outcome
-    return best
