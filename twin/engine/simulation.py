@@ -15,6 +15,8 @@ Process = Generator[simpy.Event, None, T]
 
 TICKS_PER_H = 10**9
 """SimPy counts whole ticks, so that two things due at one moment really coincide."""
+_NEVER_H = 1e6
+"""Past any horizon. A later time, from a command or a plan, could overflow the ticks."""
 
 
 def ticks(time_h: float) -> int:
@@ -48,6 +50,7 @@ class Simulation:
     def until(self, time_h: float) -> simpy.Event:
         """Wait for a moment. One within a hair of a step's start counts as that start."""
         step_h = self.world.case.horizon.step_h
+        time_h = min(time_h, _NEVER_H)
         nearest_h = round(time_h / step_h) * step_h
         if abs(time_h - nearest_h) <= TIME_TOLERANCE_H:
             time_h = nearest_h

@@ -9,6 +9,7 @@ from scenarios.commands import AnnouncePlan, Command, Incident
 from twin.engine import Outcome, Twin
 from twin.engine.simulation import TICKS_PER_H, ticks
 from twin.live.telemetry import Telemetry
+from twin.physics import Physics
 
 
 class ScannedTwin(Twin):
@@ -18,8 +19,12 @@ class ScannedTwin(Twin):
     the orders alone fix its place among the events, and a replay gives it again.
     """
 
-    def __init__(self, case: Case, log: RunLog, scan_s: float | None) -> None:
-        super().__init__(case, log.setup, on_event=log.add_event, on_order=log.add_order)
+    def __init__(
+        self, case: Case, log: RunLog, scan_s: float | None, physics: Physics | None = None
+    ) -> None:
+        super().__init__(
+            case, log.setup, on_event=log.add_event, on_order=log.add_order, physics=physics
+        )
         self.telemetry = Telemetry(self)
         self._scan_s = scan_s
         self._next_scan = ceil(self.time_h * 3600 / scan_s) if scan_s else 0
