@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters.case_folder.layout import TABLES
 from adapters.case_folder.reader import Reader
 from adapters.gas import UNASSIGNED_BUS
 from adapters.tables import Place, sheet_names
@@ -34,8 +33,8 @@ def read_grid_tables(source: Path, base_kv: float | None = None) -> FromTables:
     reader = Reader()
     if base_kv is not None:
         reader.set_defaults("buses", {"base_kv": base_kv}, Place("--base-kv"))
-    for name in ("buses", "lines"):
-        reader.read_part(name, _table_file(source, name))
+    reader.read_part("buses", _table_file(source, "buses", "lines"))
+    reader.read_part("lines", _table_file(source, "lines", "buses"))
     buses, assumed = reader.parts["buses"], {}
     if buses and not reader.parts["sources"]:
         reader.add("sources", {"bus": buses[0].name or "?"}, Place())
@@ -59,9 +58,10 @@ def read_gas_tables(source: Path, grid: Grid) -> FromTables:
     """The same for `gas_nodes` and `gas_pipes`."""
     reader = Reader()
     reader.parts["buses"] = [*grid.buses, Bus(name=UNASSIGNED_BUS, base_kv=1.0)]
-    reader.read_part("gas_nodes", _table_file(source, "gas_nodes"))
+    reader.read_part("gas_nodes", _table_file(source, "gas_nodes", "gas_pipes"))
     reader.read_gas_links(
-        _table_file(source, "gas_pipes"), lambda row, place: ({"bus": UNASSIGNED_BUS} | row, place)
+        _table_file(source, "gas_pipes", "gas_nodes"),
+        lambda row, place: ({"bus": UNASSIGNED_BUS} | row, place),
     )
     nodes, assumed = reader.parts["gas_nodes"], {}
     if nodes and not reader.parts["wells"] and not reader.problems:
@@ -82,17 +82,21 @@ def read_gas_tables(source: Path, grid: Grid) -> FromTables:
     return FromTables(gas, positions, reader.origin, assumed, (*reader.notes(),))
 
 
-def _table_file(source: Path, name: str) -> Path:
-    """A workbook that holds several tables, or else the file that is named after this one."""
-    if source.is_file() and len(sheet_names(source)) > 1 and source.stem.lower() not in TABLES:
-        return source
-    if not source.exists():
-        raise InputError(f"{source}: no such file")
-    folder = source if source.is_dir() else source.parent
-    # Beside `north_buses.csv`, the lines are in `north_lines.csv`.
-    stem = source.stem.lower()
-    prefix = next((stem.removesuffix(one) for one in TABLES if stem.endswith(one)), "")
-    wanted = name if source.is_dir() else prefix + name
+def _table_file(source: Path, name: str, partner: str) -> Path:
+    """A workbook that holds both tables, or else the file that is named after this one."""
+    folder, wanted = source, name
+    if not source.is_dir():
+        # Beside `north_buses.csv`, the lines are in `north_lines.csv`.
+        stem, sheets = source.stem.lower(), sheet_names(source)
+        ending = next((one for one in (name, partner) if stem.endswith(one)), None)
+        if ending is None and len(sheets) > 1:
+            return source
+        if ending is None:
+            raise InputError(
+                f"{source}: two tables are needed, {name} and {partner}; end the files' names so, "
+                "or make them two sheets of one workbook"
+            )
+        folder, wanted = source.parent, stem.removesuffix(ending) + name
     found = [
         path
         for path in sorted(folder.iterdir())

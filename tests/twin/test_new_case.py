@@ -209,6 +209,7 @@ def test_real_roads_and_a_real_storm_replace_the_assumed_ones(tmp_path, shared_d
         ({"grid": "case69", "like": "paper69"}, "give either --grid"),
         ({"grid": "missing.csv"}, "missing.csv: no such file"),
         ({"grid": BUILT_IN / "paper69"}, "base_kv.*--base-kv"),
+        ({"grid": BUILT_IN / "paper69" / "profile.csv"}, "two tables are needed, buses and lines"),
         ({"grid": BUILT_IN}, "the table of buses is missing"),
         ({"grid": "case69", "base_kv": 11}, "--base-kv is for tables"),
         ({"grid": "case69", "crs": "EPSG:4326"}, "they hold none"),

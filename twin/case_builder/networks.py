@@ -15,8 +15,11 @@ from adapters.case_folder.loose_tables import (
 )
 from adapters.case_folder.siting import Positions, placed, projected
 from adapters.gas import UNASSIGNED_BUS, ImportedGas, read_gas
+from adapters.gas.files import shipped_networks as shipped_gas_networks
 from adapters.geography import WGS84, from_local
+from adapters.matpower import packaged_cases
 from adapters.power import ImportedGrid, is_pandapower_workbook, read_grid
+from adapters.power.files import shipped_networks as shipped_grids
 from scenarios import InputError
 from scenarios.case import Origin
 from scenarios.exposure import position
@@ -85,8 +88,9 @@ def _is_tables(source: str | Path) -> bool:
     if not path.is_dir():
         return path.suffix.lower() in TABLE_SUFFIXES
     # `new case69 --grid case69` still means the network once the folder is there.
-    is_bare_name = str(source) == path.name
-    return not is_bare_name or (any(path.iterdir()) and not (path / CASE_FILE).exists())
+    holds_tables = any(path.iterdir()) and not (path / CASE_FILE).exists()
+    names = (*shipped_grids(), *packaged_cases(), *shipped_gas_networks())
+    return holds_tables or str(source) not in names
 
 
 def _read_grid(source: str | Path, base_kv: float | None) -> tuple[Networks, _Survey]:

@@ -7,10 +7,12 @@ import typer
 from twin.cli.check import check
 from twin.cli.drill import drill
 from twin.cli.new import new
+from twin.cli.prepare import prepare
 from twin.cli.replay import replay
 from twin.cli.restore import restore
 from twin.cli.run import run
 from twin.cli.scada import keys, scada
+from twin.cli.study import study
 from twin.cli.validate import validate
 
 app = typer.Typer(
@@ -25,8 +27,10 @@ app = typer.Typer(
 
 
 app.command()(run)
+app.command()(prepare)
 app.command()(restore)
 app.command()(validate)
+app.command()(study)
 app.command()(new)
 app.command()(check)
 app.command()(replay)
