@@ -24,11 +24,10 @@ def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool)
     horizon = world.case.horizon
     now_h = max(world.time_h, 0.0)
     step = max(world.step, 1) if this_step else horizon.first_step_from(now_h)
-    plan_start_h = max(horizon.start_h(step), now_h)
     vehicles = [*world.crews.values(), *world.units.values()]
     travel, opens_h = _travel(world, roads, {_place(each): each.node for each in vehicles})
     jobs = _jobs(world, travel, opens_h)
-    units = (_unit(world, unit, travel, plan_start_h) for unit in world.units.values())
+    units = (_unit(world, unit, travel, horizon.start_h(step)) for unit in world.units.values())
     settings = (*world.storage.values(), *world.generators.values())
     running_kw = {flow.bus: flow.p_kw for flow in state.generators}
     outages = world.outages.after(world.case, state.voltage_pu, now_h)
@@ -157,7 +156,7 @@ def _unit(
         name=unit.name,
         place=_place(unit),
         free_h=now_h,
-        energy_kwh=world.energy_kwh(unit.name, plan_start_h),
+        energy_kwh=world.energy_kwh(unit.name, max(plan_start_h, now_h)),
         may_move=may_move,
     )
     if ("output", unit.name) in world.taken_over:
@@ -165,9 +164,9 @@ def _unit(
     if unit.destination is None:
         return state if may_move else None
     if unit.bus:
-        return replace(
-            state, bus=unit.bus, free_h=plan_start_h if unit.name in world.storage else now_h
-        )
+        # Connected now, it can serve in the plan's first step, even one that has begun.
+        free_h = plan_start_h if unit.name in world.storage else min(now_h, plan_start_h)
+        return replace(state, bus=unit.bus, free_h=free_h)
     place = bus_place(unit.destination)
     connects_h = unit.connects_h
     if connects_h is None:
