@@ -27,6 +27,8 @@ class _Whereabouts(NamedTuple):
     """The others, each as good as the best of them, which the last entry of the ratings is."""
     earliest: Ints
     """By bus, the first step in which a roamer can be there."""
+    nearest: Ints
+    """The buses in that order."""
 
 
 def least_energy(appraisal: Appraisal, fleet: Fleet, siting: Siting | None = None) -> Floats:
@@ -44,7 +46,7 @@ def least_energy(appraisal: Appraisal, fleet: Fleet, siting: Siting | None = Non
     ratings = Ratings._make(np.append(c[staying], c[roamers].max(initial=0)) for c in fleet.ratings)
     # Shedding gas counts as one more source, no dearer than it is at the highest price.
     relief_effect = _prices(problem).max() / np.maximum(appraisal.relief_price, 1e-9)
-    whereabouts = _Whereabouts(bus, arrival, len(roamers), earliest)
+    whereabouts = _Whereabouts(bus, arrival, len(roamers), earliest, np.argsort(earliest))
     by_row, room = np.zeros(appraisal.short.shape), np.zeros((3, len(fleet.reach) + 1))
     _by_row(
         rows, appraisal.short, appraisal.relief, relief_effect, ratings, whereabouts, room, by_row
@@ -86,22 +88,20 @@ def _by_row(
     effect, most_mw, free = room[0], room[1], room[2]
     for source in range(sources):
         most_mw[source] = units.p_mw[min(source, staying)]
-    last_arrival = 0
-    for arrival in where.earliest:
-        last_arrival = max(last_arrival, arrival if arrival < steps else 0)
     for row in range(len(short)):
         for source in range(sources):
             effect[source] = free[source] = 0.0
+        reached = 0
         for step in range(steps):
             for unit in range(staying):
                 if where.arrival[unit] == step:
                     effect[unit] = rows.per_mw[row, where.bus[unit]]
                     free[unit] = free_help(rows, row, where.bus[unit], units, unit)
-            for bus in range(len(where.earliest) if step <= last_arrival else 0):
-                if where.earliest[bus] == step:
-                    _keep_greatest(effect, staying, sources - 1, rows.per_mw[row, bus])
-                    helps = free_help(rows, row, bus, units, staying)
-                    _keep_greatest(free, staying, sources - 1, helps)
+            while reached < len(where.nearest) and where.earliest[where.nearest[reached]] <= step:
+                bus, reached = where.nearest[reached], reached + 1
+                _keep_greatest(effect, staying, sources - 1, rows.per_mw[row, bus])
+                helps = free_help(rows, row, bus, units, staying)
+                _keep_greatest(free, staying, sources - 1, helps)
             left = short[row, step]
             if left > 0:
                 for source in range(sources):

@@ -27,6 +27,8 @@ _SLACK_MW = 2e-5
 """How far the program may overstate what an island's source gives."""
 _BREACH_COST, _EASED_COST = 1e6, 30.0
 """An eased limit is worth running every source for, but not shedding gas."""
+_ISLAND_COST = 1e3
+"""Islands give way before the grid's limits do, and the later ones first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,6 +225,8 @@ class _Dispatcher:
         if place not in self.breach_column:
             is_eased = self.eased[step] and kind < LIMITS and self.problem.allowance[place] > 0
             cost = _EASED_COST if is_eased else _BREACH_COST
+            if kind == ISLAND:
+                cost = _ISLAND_COST * (2 - step / self.problem.steps)
             self.breach_column[place] = self.program.add_column(cost)
         used = np.flatnonzero((self.controls.column[step] >= 0) & (np.abs(slope) > 2e-9))
         self.program.at_most(

@@ -249,6 +249,8 @@ class History:
             self._dark_since_h[index[bus]] = max(time_h, 0.0)
         for bus, time_h in situation.cold_since_h.items():
             self._back_at_h[index[bus]] = time_h
+            if bus not in situation.dark_since_h:
+                self._dark_since_h[index[bus]] = np.inf
 
     def cold_factor(self) -> Floats:
         """By bus, if it is live in this step."""

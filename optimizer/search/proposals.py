@@ -19,7 +19,7 @@ from optimizer.search.flow import Floats
 from optimizer.search.listing import least_over_subsets, list_layouts
 from optimizer.search.marching import march
 from optimizer.search.outcome import Proposal
-from optimizer.search.packing import Options
+from optimizer.search.packing import EXACT, THOROUGH, Options
 from optimizer.search.problem import Problem
 from optimizer.search.ranking import Costs, Ranking
 from optimizer.search.siting import SitingSearch, Trial
@@ -178,7 +178,7 @@ def resited(course: Course, fleet: Fleet, siting: Siting) -> Proposal:
         search = SitingSearch(course, options, fleet, _BREADTH // 2)
         search.begin([siting])
         search.climb(1, np.inf)
-        return _proposal(search, search.trimmed())
+        return _proposal(search, search.trimmed(EXACT))
     return Proposal(course.cost, course, fleet.at_rest, course.entries)
 
 
@@ -214,7 +214,8 @@ class _Contest:
         found = sorted(
             ((_proposal(s, s.best()), s) for s in self._climbed), key=lambda pair: pair[0].estimate
         )
-        return [_proposal(s, s.trimmed()) for _, s in found[:1]] + [p for p, _ in found[1:]]
+        care = THOROUGH if self.budget.is_final else EXACT
+        return [_proposal(s, s.trimmed(care)) for _, s in found[:1]] + [p for p, _ in found[1:]]
 
     def _starts(self) -> list[Siting]:
         return [*self.starts, *filter(None, [self.leader[0]])]

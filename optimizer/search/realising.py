@@ -33,7 +33,7 @@ class Realiser:
         self._lessons: dict[Catalogue, Lessons] = {}
         self._best: Outcome | None = None
 
-    def best(self, survey: Survey, rival: Outcome | None) -> Outcome | None:
+    def best(self, survey: Survey, rival: Outcome | None) -> Outcome:
         """Where all layouts are listed, the routes are chosen again after each round of lessons."""
         self._best, fleet, budget, prospects, taught = (
             rival,
@@ -65,6 +65,7 @@ class Realiser:
                 survey.rethought(lessons.appraisal(self._problem.best_case), budget),
             )
             prospects = prospects and survey.prospects(fleet)
+        assert self._best
         return self._best
 
     def _is_promising(self, proposal: Proposal) -> bool:

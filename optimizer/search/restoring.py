@@ -3,7 +3,10 @@
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.crews import Crews
-from optimizer.search.fleet import present_fleet
+from optimizer.search.dispatch import Dispatch
+from optimizer.search.fleet import Fleet, present_fleet
+from optimizer.search.missions import with_islands, without_idle_trips
+from optimizer.search.outcome import Outcome
 from optimizer.search.plans import outline_of, plan_of
 from optimizer.search.problem import Problem
 from optimizer.search.proposals import Survey
@@ -46,12 +49,18 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     """`problem` may differ from the survey's in its storage."""
     fleet = present_fleet(problem)
     prospects = survey.prospects(fleet)
-    best = Realiser(problem, fleet, prospects, budget).best(survey, None) if fleet.reach else None
-    best = Realiser(problem, fleet, None, budget).best(survey, best)
-    assert best
-    if budget.is_final and not budget.is_spent():
-        best = polished(problem, best, fleet, tidy_routes=survey.is_exhaustive)
-    result = best.dispatch
+    best = None
+    if fleet.reach:
+        best = Realiser(problem, fleet, prospects, budget).best(survey, None)
+    outcomes = [Realiser(problem, fleet, None, budget).best(survey, best)]
+    if (
+        any(unit.grid_forming for unit in problem.units)
+        and outcomes[0].proposal.siting != fleet.at_rest
+    ):
+        # The units may do more good in islands than in holding up the grid.
+        outcomes.append(Realiser(problem, fleet, None, budget).best(survey, None))
+    results = [_finished(problem, outcome, fleet, survey, budget) for outcome in outcomes]
+    result = min(results, key=lambda result: round(result.cost, 7))
 
     floor = prospects.floor
     if problem.case.rules.storage_moves_again or problem.corrections.line_losses:
@@ -69,4 +78,17 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
         solve_seconds=budget.elapsed_s,
         timed_out=budget.timed_out,
         within_limits=not broken and not problem.gas.never_sound.any(),
+    )
+
+
+def _finished(
+    problem: Problem, outcome: Outcome, fleet: Fleet, survey: Survey, budget: Budget
+) -> Dispatch:
+    if budget.is_final and not budget.is_spent():
+        outcome = polished(problem, outcome, fleet, tidy_routes=survey.is_exhaustive)
+    result = without_idle_trips(outcome.dispatch)
+    if budget.is_spent():
+        return result
+    return with_islands(
+        result, outcome.proposal.course.catalogue.is_eased[outcome.proposal.entries]
     )

@@ -74,12 +74,12 @@ class SitingSearch:
         self._try(self._leaders(3), THOROUGH)
         return self.best()
 
-    def trimmed(self) -> Trial:
+    def trimmed(self, care: int) -> Trial:
         """The best siting, without the trips that gain nothing."""
         best = None
         while best is None or self.best().value > best.value:
             best = self.best()
-            self._try(self._recalls(best.siting), THOROUGH, best.value - _SAME)
+            self._try(self._recalls(best.siting), care, best.value - _SAME)
         return best
 
     def _leaders(self, count: int) -> list[Siting]:
