@@ -1,5 +1,6 @@
 """The list of commands, and how errors become exit statuses."""
 
+import io
 import sys
 
 import typer
@@ -40,6 +41,8 @@ app.command()(keys)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold letters that its encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="stormtwin")
     except (ValueError, OSError) as error:
