@@ -31,6 +31,10 @@ class Checkpoint:
         self.results.update(results)
 
 
+def holds_only_checkpoint(folder: Path) -> bool:
+    return folder.is_dir() and [path.name for path in folder.iterdir()] == [CHECKPOINT_FILE]
+
+
 def _read(path: Path) -> dict[str, Any]:
     header, *pairs = map(_parsed, path.read_bytes().split(b"\n"))
     version = header.get("format") if isinstance(header, dict) else None

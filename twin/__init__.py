@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from twin.restoration import restore
     from twin.result import Result
     from twin.running import run
+    from twin.studies import study
     from twin.validation import validate
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "resume",
     "run",
     "run_live",
+    "study",
     "validate",
 ]
 
@@ -53,6 +55,7 @@ _HOMES = {
     "resume": "live.running",
     "run": "running",
     "run_live": "live.running",
+    "study": "studies",
     "validate": "validation",
 }
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from scenarios import InputError
+
 CONFIDENCE = 0.95
 
 
@@ -16,6 +18,11 @@ class Estimate(NamedTuple):
     mean: float
     low: float
     high: float
+
+
+def check_sample_size(count: int) -> None:
+    if count < 2:
+        raise InputError(f"a confidence interval needs 2 fresh scenarios or more, not {count}")
 
 
 def mean_of(sample: Sequence[float]) -> Estimate:

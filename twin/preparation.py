@@ -6,17 +6,18 @@ from math import fsum, isfinite
 from numbers import Integral
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeGuard
 
 from adapters.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
+from optimizer.search import check_intact
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
 from scenarios.errors import unknown
 from scenarios.situation import checked_staging
 from scenarios.values import name_to_json
 from scenarios.wind import forecast_scenarios
 from twin.case_options import open_case
-from twin.estimates import Estimate, mean_of, saving
+from twin.estimates import Estimate, check_sample_size, mean_of, saving
 from twin.progress import Progress, silent
 from twin.running import TIMED_OUT, checked_faults, strategy_named
 from twin.scenario_solver import ScenarioSolver, open_solver
@@ -26,13 +27,14 @@ Scenarios = int | str | Path | Sequence[DamageScenario]
 """How many to draw from the forecast, a file that lists them, or the scenarios themselves."""
 
 METHODS = ("selective", "standard", "extensive")
+FRESH_FROM_STORM = "The fresh scenarios come from the case's storm, not from the given list."
 _LARGEST_EXTENSIVE = 20_000
 """Buses times steps times scenarios."""
 
 
 @dataclass(frozen=True)
 class Gain:
-    """Weighted losses on fresh scenarios. With nothing staged, all units are sent after the storm."""
+    """Weighted losses on fresh scenarios. Unstaged, all units are sent after the storm."""
 
     scenarios: int
     loss: Estimate
@@ -117,7 +119,7 @@ class Preparation:
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         from twin.outputs.preparation import write_preparation
 
-        return write_preparation(self.case, self.summary(), self._choice, Path(folder), overwrite)
+        return write_preparation(self.summary(), self._choice, Path(folder), overwrite)
 
 
 def prepare(
@@ -134,7 +136,6 @@ def prepare(
     time_limit_s: float = 300.0,
     workers: int | None = None,
     scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
     progress: Progress = silent,
 ) -> Preparation:
     """Choose the staging with the least expected loss, or score the one that is given.
@@ -142,17 +143,17 @@ def prepare(
     Its gain over staging nothing is then measured on `fresh` further scenarios; 0 skips that.
     `sample` is the size of a selective iteration, and `time_limit_s` binds the extensive form.
     """
-    case, strategy = with_damage_known(open_case(case)), strategy_named(strategy)
+    case, strategy = plannable(open_case(case)), strategy_named(strategy)
     check_settings(effort, sample)
     if hedging not in METHODS:
         raise unknown("hedging method", hedging, METHODS)
-    if fresh < 0 or fresh == 1:
-        raise InputError(f"a confidence interval needs 2 fresh scenarios or more, not {fresh}")
+    if fresh:
+        check_sample_size(fresh)
     buses = None if staged is None else checked_staging(case, staged, strategy)
     damage = scenarios_from(case, scenarios, seed)
     unseen = forecast_scenarios(case, fresh, seed, fresh=True) if fresh and case.storm else ()
 
-    with open_solver(case, workers, scheduler, checkpoint, progress) as solver:
+    with open_solver(case, workers, scheduler, progress=progress) as solver:
         began = perf_counter()
         solver.begin("Staging")
         if buses is not None:
@@ -179,14 +180,24 @@ def prepare(
         notes.append(f"{cause} before it converged. The staging is the best that was found.")
     if fresh and not unseen:
         notes.append("The case has no storm to draw fresh scenarios from, so no gain is given.")
-    elif fresh and not isinstance(scenarios, Integral):
-        notes.append("The fresh scenarios come from the case's storm, not from the given list.")
+    elif fresh and not is_drawn(scenarios):
+        notes.append(FRESH_FROM_STORM)
     method = hedging if buses is None else None
     return Preparation(case, strategy, method, seed, len(damage), seconds, gain, (*notes,), choice)
 
 
+def plannable(case: Case) -> Case:
+    """The case as preparation sees it, with all damage known at time 0."""
+    check_intact(case)
+    return with_damage_known(case)
+
+
+def is_drawn(scenarios: Scenarios) -> TypeGuard[int]:
+    return isinstance(scenarios, Integral)
+
+
 def scenarios_from(case: Case, scenarios: Scenarios, seed: int) -> tuple[DamageScenario, ...]:
-    if isinstance(scenarios, int | Integral):
+    if is_drawn(scenarios):
         return forecast_scenarios(case, int(scenarios), seed)
     if isinstance(scenarios, str | Path):
         scenarios = read_scenarios(scenarios, case)

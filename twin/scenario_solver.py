@@ -18,6 +18,9 @@ from scenarios import Case, DamageScenario, Strategy
 from scenarios.roads import RoadNetwork, TravelTimes
 from twin.progress import Progress, silent
 
+Policy = tuple[Strategy, tuple[str, ...]]
+"""A strategy, and its staging."""
+
 
 class ScenarioSolver:
     """A `Solve` for one case."""
@@ -35,10 +38,10 @@ class ScenarioSolver:
         self._stage, self._done, self._total = "Scenarios", 0, 0
         self._take(case, travel)
 
-    def varied(self, case: Case, travel: TravelTimes) -> "ScenarioSolver":
-        """For another case, on the same workers."""
+    def varied(self, case: Case, travel: TravelTimes, label: str = "") -> "ScenarioSolver":
+        """For another case, on the same workers. Solvers with different labels share no work."""
         other = copy(self)
-        other._take(case, travel)
+        other._take(case, travel, label)
         return other
 
     def begin(self, stage: str) -> None:
@@ -61,10 +64,14 @@ class ScenarioSolver:
             self._keep({keys[q]: answer for q, answer in zip(tasks[faults], answers, strict=True)})
         return [self._answers[keys[question]] for question in questions]
 
+    def rehearse(self, questions: Sequence[Question]) -> None:
+        """Have the workers answer, and keep nothing."""
+        list(self._workers.run(self._job, {question: [question] for question in questions}))
+
     def outcomes(
-        self, damage: Sequence[DamageScenario], policies: Sequence[tuple[Strategy, tuple[str, ...]]]
+        self, damage: Sequence[DamageScenario], policies: Sequence[Policy]
     ) -> list[list[Answer]]:
-        """By policy, which is a strategy and its staging, and then by scenario."""
+        """By policy, and then by scenario."""
         answers = self(
             [
                 loss_question(self.case, tuple(sorted(scenario.faults)), strategy, staged)
@@ -74,12 +81,16 @@ class ScenarioSolver:
         )
         return [answers[first :: len(policies)] for first in range(len(policies))]
 
-    def _take(self, case: Case, travel: TravelTimes) -> None:
+    def _take(self, case: Case, travel: TravelTimes, label: str = "") -> None:
         self.case, self.travel = case, travel
-        grid = replace(case.grid, native_json=None)  # this and the roads can be huge
-        lean = replace(case, grid=grid, roads=RoadNetwork(nodes=(), roads=()))
+        lean = replace(  # without the parts that can be huge, and that the optimiser never reads
+            case,
+            grid=replace(case.grid, native_json=None),
+            gas=replace(case.gas, native_json=None),
+            roads=RoadNetwork(nodes=(), roads=()),
+        )
         self._job = Job(Subproblems(lean, travel))
-        inputs = repr((_solver_digest(), lean, travel.places, travel.rows))
+        inputs = repr((_solver_digest(), label, lean, travel.places, travel.rows))
         self._inputs = sha256(inputs.encode() + travel.hours.tobytes()).digest()
 
     def _key(self, question: Question) -> str:

@@ -2,14 +2,21 @@
 
 from collections.abc import Sequence
 from math import ceil
+from statistics import fmean
 from typing import NamedTuple
 
 from scenarios import Case, DamageScenario
 
+_PASSES = 16
+_POLISHING_PASSES = 24
+_FEWEST_SCENARIOS = 12
+"""Fewer than this get the polishing of so many, since it takes them little time."""
+_MOST_ROOM = 20.0
+
 
 class Budget(NamedTuple):
     passes: int
-    """Hedging solves at most this many subproblems for each scenario, on average."""
+    """Hedging solves about this many subproblems for each scenario at most."""
     polishing: int
     """How many losses the polishing may ask for."""
     sample: int
@@ -17,20 +24,14 @@ class Budget(NamedTuple):
 
 
 def budget_for(case: Case, scenarios: Sequence[DamageScenario], effort: float = 1.0) -> Budget:
-    count = len(scenarios)
-    room = effort / (sum(_size(case, scenario) for scenario in scenarios) / count)
+    room = min(1 / _size(case, fmean(len(each.faults) for each in scenarios)), _MOST_ROOM)
     return Budget(
-        passes=min(ceil(12 * room), ceil(12 * max(effort, 1))),
-        polishing=int(min(room, 20 * effort) * max(24 * count, 240)),
-        sample=max(8, count // 8),
+        passes=ceil(_PASSES * effort * min(2 * room, 1.0)),
+        polishing=int(_POLISHING_PASSES * effort * room * max(len(scenarios), _FEWEST_SCENARIOS)),
+        sample=max(8, len(scenarios) // 8),
     )
 
 
-def _size(case: Case, scenario: DamageScenario) -> float:
+def _size(case: Case, faults: float) -> float:
     """Roughly what a solve costs, where 1 is five faults on 70 buses over 24 steps."""
-    return (
-        (len(case.grid.buses) / 70) ** 0.7
-        * case.horizon.steps
-        / 24
-        * (0.2 + len(scenario.faults) / 6)
-    )
+    return (len(case.grid.buses) / 70) ** 0.7 * case.horizon.steps / 24 * (1 + faults) / 6

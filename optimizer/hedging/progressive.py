@@ -1,5 +1,6 @@
 """Progressive hedging, standard and selective: scenarios are priced into one staging."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from optimizer.hedging.stagings import Stagings
 from optimizer.hedging.subproblems import Answer, Staging
 
 TOLERANCE = 1e-3
-_PENALTY_SHARE = 0.5
-_GROWTH = 1.5
+_PENALTY_SHARE = 0.15
+_GROWTH = 1.6
 """Of the penalty, for each pass over the scenarios. With a fixed one, binary choices cycle."""
 
 
@@ -48,7 +49,7 @@ class Hedging:
         return sum(iteration.subproblems for iteration in self.history)
 
     def run(self, passes: int, sample: int | None, seed: int) -> None:
-        """Solve `sample` scenarios in each iteration, or all; at most `passes` times their number."""
+        """Each iteration solves `sample` scenarios, or all. The cap is `passes` for each."""
         count, random = len(self._latest), np.random.default_rng(seed)
         first_penalty = penalty = self._first_penalty()
         among: Sequence[int] = range(count)
@@ -56,7 +57,7 @@ class Hedging:
             mean = self._mean
             self._multipliers[among] += penalty * (self._chosen[among] - mean)
             among = range(count) if sample is None else self._draw(sample, random)
-            penalty = first_penalty * _GROWTH ** (len(self.history) - 1)
+            penalty = first_penalty * _GROWTH ** (self.subproblems / count - 1)
             self._solve(among, self._multipliers[among] + penalty * (0.5 - mean))
 
     @property
@@ -65,20 +66,20 @@ class Hedging:
         return self._scores.mean(answer.lower_bound for answer in self.alone)
 
     def candidates(self) -> list[Staging]:
-        """The likeliest staging, and the likeliest buses: at the end, and over all iterations."""
-        shares: dict[Staging, float] = {}
+        """The likeliest staging at the end, and each number of the buses chosen most on the way."""
+        shares: Counter[Staging] = Counter()
         for staged, probability in zip(self._latest, self._scores.probability, strict=True):
-            shares[staged] = shares.get(staged, 0.0) + probability
-        found = [max(shares, key=shares.__getitem__)]
-        sites, allowed = self._stagings.sites, self._stagings
-        for span in (self.history[-1:], self.history):
-            mean = {b: np.mean([i.staging_probability.get(b, 0) for i in span]) for b in sites}
-            size = min(max(round(sum(mean.values())), allowed.least), allowed.most)
-            found.append(allowed.tidy(sorted(sites, key=lambda bus: -mean[bus])[:size]))
-        return list(dict.fromkeys(found))
+            shares[staged] += probability
+        chosen: Counter[str] = Counter()
+        for iteration in self.history:
+            chosen.update(iteration.staging_probability)
+        allowed = self._stagings
+        ranked = sorted(allowed.sites, key=lambda bus: -chosen[bus])
+        sizes = range(allowed.least, allowed.most + 1)
+        return [shares.most_common(1)[0][0], *(allowed.tidy(ranked[:size]) for size in sizes)]
 
     def _first_penalty(self) -> float:
-        """A share of what one staged unit typically saves, so that the loss's units do not matter."""
+        """A share of what a staged unit typically saves, so that units of loss do not matter."""
         scores = self._scores
         saved = scores.losses([()])[0] - [answer.weighted_loss for answer in self.alone]
         units = scores.mean(len(answer.staged) for answer in self.alone)

@@ -30,6 +30,14 @@ StrategyName = Annotated[
     Literal["none", "pre", "post", "reroute", "unified", "flexible"],
     Option(help="How mobile storage is used."),
 ]
+Scenarios = Annotated[
+    str | None,
+    Option(metavar="N|FILE", help="How many scenarios to prepare on (50), or a CSV of them."),
+]
+Effort = Annotated[float, Option(metavar="X", help="Scales the work spent on each staging.")]
+Sample = Annotated[
+    int | None, Option(min=1, metavar="N", help="Scenarios in an iteration of selective hedging.")
+]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same answer.")]
 Workers = Annotated[
     int | None, Option(min=1, metavar="N", help="Worker processes; by default one a core.")
@@ -42,6 +50,14 @@ Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace the results that are already in --out.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of the summary.")]
+
+
+def count_or_file(text: str) -> int | Path:
+    """What `--scenarios` gives."""
+    try:
+        return int(text)
+    except ValueError:
+        return Path(text)
 
 
 def comma_list(text: str) -> list[str]:

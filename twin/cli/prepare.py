@@ -1,0 +1,94 @@
+"""`stormtwin prepare`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from twin.cli import options
+from twin.cli.console import note, print_json, print_rows, progress_bars
+
+
+def prepare(
+    case: options.CaseName,
+    scenarios: options.Scenarios = None,
+    strategy: options.StrategyName = "unified",
+    hedging: Annotated[
+        Literal["selective", "standard", "extensive"],
+        Option(help="Progressive hedging, or one exact MILP for a small case."),
+    ] = "selective",
+    staged: Annotated[
+        str | None, Option(metavar="BUSES", help="Score this staging instead of choosing one.")
+    ] = None,
+    fresh: Annotated[
+        int, Option(min=0, metavar="N", help="Fresh scenarios to measure the gain on; 0 for none.")
+    ] = 200,
+    effort: options.Effort = 1.0,
+    sample: options.Sample = None,
+    time_limit: Annotated[
+        float, Option(min=0, metavar="S", help="Seconds for the extensive form.")
+    ] = 300,
+    storm: options.Storm = None,
+    storm_name: options.StormName = None,
+    roads: options.Roads = None,
+    at: options.At = None,
+    storage: options.Storage = None,
+    crews: options.Crews = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Choose how many storage units to stage before the storm, and where."""
+    from adapters.results_folder import check_folder_is_free, next_folder
+    from twin import preparation
+    from twin.case_options import open_case
+
+    check_folder_is_free(out, overwrite)
+    system = open_case(
+        case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
+    )
+    with progress_bars() as progress:
+        result = preparation.prepare(
+            system,
+            scenarios=options.count_or_file(scenarios or "50"),
+            strategy=strategy,
+            hedging=hedging,
+            staged=None if staged is None else options.comma_list(staged),
+            fresh=fresh,
+            seed=seed,
+            effort=effort,
+            sample=sample,
+            time_limit_s=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    folder = result.write(out or next_folder(f"{system.name}-staging"), overwrite)
+    summary = result.summary()
+    for sentence in summary["notes"]:
+        note(sentence)
+    if as_json:
+        print_json({**summary, "out": str(folder)})
+    else:
+        print_rows([*_rows(summary), ("Files", str(folder))])
+
+
+def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    mwh, m3 = summary["expected_electric_loss_mwh"], summary["expected_gas_loss_m3"]
+    yield "Case", f"{summary['case']}, under {summary['strategy']}"
+    yield "Scenarios", f"{summary['scenarios']:,}"
+    yield "Stage at", ", ".join(map(str, summary["staged"])) or "none"
+    yield "Expected not served", f"{mwh:,.3f} MWh and {m3:,.0f} m3 of gas"
+    yield "Expected weighted loss", f"{summary['expected_weighted_loss']:,.4f}, in the linear model"
+    yield "Lower bound", f"{summary['lower_bound']:,.4f}"
+    if fresh := summary["fresh"]:
+        gain = "{mean:z,.3f} (95% interval {low:z,.3f} to {high:z,.3f})".format(**fresh["gain"])
+        yield "Gain over staging none", f"{gain}, on {fresh['scenarios']:,} fresh scenarios"
+    if summary["iterations"]:
+        end = "converged" if summary["converged"] else "not converged"
+        yield "Iterations", f"{summary['iterations']}, {end}"
+        yield "Subproblems", f"{summary['subproblems']:,}"
+    yield "Solved in", f"{summary['solve_seconds']:.1f} s"

@@ -1,0 +1,118 @@
+"""`stormtwin study`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+from typer import Argument, BadParameter, Option
+
+from twin.cli import options
+from twin.cli.console import note, print_json, progress_bars
+from twin.cli.inputs import given_faults
+
+T = TypeVar("T")
+
+
+def study(
+    name: Annotated[
+        Literal["strategies", "out-of-sample", "sensitivity", "hedging"],
+        Argument(metavar="NAME", help="strategies, out-of-sample, sensitivity or hedging."),
+    ],
+    case: options.CaseName,
+    scenarios: options.Scenarios = None,
+    fresh: Annotated[
+        int | None,
+        Option(metavar="N", help="Fresh scenarios: 1000 for out-of-sample, 100 for sensitivity."),
+    ] = None,
+    faults: options.Faults = None,
+    damage: options.Damage = None,
+    repair_h: Annotated[
+        str | None, Option(metavar="LIST", help="For sensitivity: repair times, such as 0.5,2,4.")
+    ] = None,
+    travel_pct: Annotated[
+        str | None, Option(metavar="LIST", help="For sensitivity: travel times, such as 50,200.")
+    ] = None,
+    sizes: Annotated[
+        str | None, Option(metavar="LIST", help="For hedging: scenario counts, such as 16,32.")
+    ] = None,
+    effort: options.Effort = 1.0,
+    sample: options.Sample = None,
+    storm: options.Storm = None,
+    storm_name: options.StormName = None,
+    roads: options.Roads = None,
+    at: options.At = None,
+    storage: options.Storage = None,
+    crews: options.Crews = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run one of the paper's studies, and write its tables and report.
+
+    If it is interrupted, the same command with the same --out resumes it.
+    """
+    from twin import studies
+    from twin.case_options import open_case
+
+    system = open_case(
+        case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
+    )
+    with _resumable(out, overwrite, f"{system.name}-{name}") as checkpoint:
+        with progress_bars() as progress:
+            result = studies.study(
+                name,
+                system,
+                scenarios=None if scenarios is None else options.count_or_file(scenarios),
+                fresh=fresh,
+                faults=given_faults(system, faults, damage),
+                repair_h=_numbers("--repair-h", repair_h, float),
+                travel_pct=_numbers("--travel-pct", travel_pct, float),
+                sizes=_numbers("--sizes", sizes, int),
+                seed=seed,
+                effort=effort,
+                sample=sample,
+                workers=workers,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+                progress=progress,
+            )
+        folder = result.write(checkpoint.parent, overwrite=True)
+    summary = result.summary()
+    for sentence in summary["notes"]:
+        note(sentence)
+    if as_json:
+        print_json({**summary, "out": str(folder)})
+    else:
+        print(summary["method"], result.markdown(), f"Files: {folder}", sep="\n\n")
+
+
+@contextmanager
+def _resumable(out: Path | None, overwrite: bool, stem: str) -> Iterator[Path]:
+    """The checkpoint's path, in a folder that is free or holds an interrupted study."""
+    from adapters.checkpoint import CHECKPOINT_FILE, holds_only_checkpoint
+    from adapters.results_folder import check_folder_is_free, next_folder
+
+    folder = out or next_folder(stem)
+    check_folder_is_free(folder, overwrite or holds_only_checkpoint(folder))
+    checkpoint = folder / CHECKPOINT_FILE
+    if checkpoint.exists():
+        note(f"Resuming from {checkpoint}.")
+    try:
+        yield checkpoint
+    except BaseException:
+        if checkpoint.exists():
+            note(f"The finished scenarios are kept. To resume, run again with --out {folder}")
+        elif out is None and not any(folder.iterdir()):
+            folder.rmdir()
+        raise
+
+
+def _numbers(option: str, text: str | None, kind: Callable[[str], T]) -> list[T] | None:
+    try:
+        return None if text is None else [kind(item) for item in options.comma_list(text)]
+    except ValueError:
+        raise BadParameter(f"'{text}' is not a list such as 2,4,8", param_hint=option) from None

@@ -1,0 +1,101 @@
+"""What the studies have in common: their settings, and the steps that each of them takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from optimizer.hedging import Answer, Choice, choose_staging
+from scenarios import Case, DamageScenario, Strategy
+from scenarios.values import name_to_json
+from scenarios.wind import forecast_scenarios
+from twin.estimates import Estimate, check_sample_size
+from twin.preparation import FRESH_FROM_STORM, Scenarios, cautions, is_drawn, scenarios_from
+from twin.scenario_solver import Policy, ScenarioSolver
+
+LOSSES = ("electric_loss_mwh", "gas_loss_m3", "weighted_loss")
+
+
+@dataclass
+class Setting:
+    solver: ScenarioSolver
+    seed: int
+    effort: float
+    sample: int | None
+    paper_case: str | None
+    """Which of the paper's cases this is, if it is one."""
+    remarks: list[str] = field(default_factory=list)
+    _outcomes: list[Answer] = field(default_factory=list)
+
+    @property
+    def case(self) -> Case:
+        return self.solver.case
+
+    def forecast(self, scenarios: Scenarios) -> tuple[DamageScenario, ...]:
+        return scenarios_from(self.case, scenarios, self.seed)
+
+    def fresh(self, count: int, prepared_on: Scenarios) -> tuple[DamageScenario, ...]:
+        check_sample_size(count)
+        if not is_drawn(prepared_on):
+            self.remarks.append(FRESH_FROM_STORM)
+        return forecast_scenarios(self.case, count, self.seed, fresh=True)
+
+    def stage(
+        self,
+        label: str,
+        damage: Sequence[DamageScenario],
+        strategy: Strategy = Strategy.UNIFIED,
+        solver: ScenarioSolver | None = None,
+        selective: bool = True,
+    ) -> Choice:
+        """As `prepare` does."""
+        solver = solver or self.solver
+        solver.begin(label)
+        choice = choose_staging(
+            solver.case,
+            damage,
+            strategy,
+            solver,
+            selective=selective,
+            sample=self.sample,
+            seed=self.seed,
+            effort=self.effort,
+        )
+        self._outcomes += choice.outcomes
+        return choice
+
+    def policies(self, damage: Sequence[DamageScenario]) -> list[Policy]:
+        """Every strategy, with the staging that is prepared for it."""
+        return [
+            (each, self.stage(f"Staging: {each}", damage, each).staged if each.stages else ())
+            for each in Strategy
+        ]
+
+    def losses(
+        self,
+        label: str,
+        damage: Sequence[DamageScenario],
+        policies: Sequence[Policy],
+        solver: ScenarioSolver | None = None,
+    ) -> list[dict[str, list[float]]]:
+        """By policy, by kind of loss, and by scenario."""
+        solver = solver or self.solver
+        solver.begin(label)
+        outcomes = solver.outcomes(damage, policies)
+        self._outcomes += [outcome for row in outcomes for outcome in row]
+        return [{loss: [getattr(o, loss) for o in row] for loss in LOSSES} for row in outcomes]
+
+    def notes(self) -> tuple[str, ...]:
+        return (*self.remarks, *cautions(self._outcomes))
+
+
+def interval(key: str, estimate: Estimate | None) -> dict[str, Any]:
+    """An estimate as three cells of a row."""
+    return dict(zip((key, f"{key}_low", f"{key}_high"), estimate or (None,) * 3, strict=True))
+
+
+def buses(names: Sequence[str]) -> list[int | str]:
+    return [name_to_json(name) for name in names]
+
+
+def rise_pct(before: float, after: float) -> float | None:
+    return 100 * (after / before - 1) if before else None
