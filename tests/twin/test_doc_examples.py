@@ -19,6 +19,10 @@ def test_a_controller_of_ones_own():
     assert result.plan.crews[0].route == ("28-29", "20-21")
 
 
+def test_reading_the_metrics():
+    assert run_example("results.md")["result"].metrics.power.restored_h["90"] == 0.5
+
+
 def test_a_plan_from_an_outside_model(capsys):
     result = run_example("plans.md")["result"]
     assert {violation.kind for violation in result.violations} == {"undervoltage"}

@@ -9,6 +9,7 @@ from scenarios import Fault
 from scenarios.commands import Close, SendCrew, ShedGas
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
+from twin.cli.outcome import conclude
 from twin.validation import validate
 
 
@@ -43,6 +44,13 @@ def test_customer_indices_leave_out_a_momentary_interruption(metrics):
     interruptions = 30 + 60 + 60
     expected = (100, interruptions, hours, hours / 100, 1.5, hours / interruptions)
     assert astuple(metrics.customers) == approx(expected)
+
+
+def test_the_command_line_shows_them(capsys):
+    conclude(two_repairs(small_feeder(), until_h=2.75).summary(), as_json=False, folder=None)
+    shown = capsys.readouterr().out
+    assert "50% at 2.5 h, 90% at 2.5 h, 100% at 2.5 h" in shown
+    assert "188 (SAIDI 1.88 h, SAIFI 0.90)" in shown
 
 
 def test_a_run_that_is_stopped_counts_up_to_there():

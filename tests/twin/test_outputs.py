@@ -8,18 +8,19 @@ from random import Random
 import pytest
 from pytest import approx
 
-from scenarios import InputError, Violation
+from scenarios import InputError, Plan, Violation
 from scenarios.case import Origin, Rules
 from scenarios.commands import CloseRoad, SendCrew, SendStorage, SetOutput
-from scenarios.events import DamageRepaired, StorageReached
+from scenarios.events import DamageRepaired, PlanAdopted, StorageReached
 from scenarios.resources import Crew, Shift, StorageUnit
 from scenarios.strategy import Strategy
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from tests.twin.test_invariants import random_command, random_world
+from twin.history import spells
 from twin.outputs.activity import rests
 from twin.outputs.comparison import compare
-from twin.outputs.report import breaches
+from twin.outputs.report import breaches, plan_row
 from twin.outputs.sheets import crew_jobs, switching_order, truck_jobs
 from twin.outputs.wording import clock, duration
 from twin.result import Recording
@@ -184,6 +185,14 @@ def test_the_plan_and_physics_part_where_commands_are_refused(paper69):
     assert by_step[2].planned.unserved_kw == 0 < by_step[2].spell.unserved_kw
     assert [by_step[k].planned.end_kwh["mes-1"] for k in (2, 5, 6)] == approx([750, 0, -250])
     assert [by_step[k].spell.energy_after_kwh(paper69)["mes-1"] for k in (2, 6)] == approx([750, 0])
+
+
+@pytest.mark.parametrize(("time_h", "loss"), [(0.0, 2.9775), (1.5, 0.39), (3.9, 0)])
+def test_a_plan_answers_only_for_the_steps_after_it_was_adopted(result, time_h, loss):
+    adopted = PlanAdopted(
+        time_h=time_h, plan=Plan(), reason="", weighted_loss=None, lower_bound=None, verified=True
+    )
+    assert float(plan_row(result, adopted, spells(result.events))[-1]) == approx(loss, abs=1e-3)
 
 
 def test_violations_csv_lists_those_of_the_summary(paper69, tmp_path):

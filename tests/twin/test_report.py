@@ -44,6 +44,11 @@ def test_the_slider_and_the_play_button_move_through_a_failing_plan(page, show, 
     expect(marks(page, "breach")).to_have_count(3)
     expect(page.locator("#network .dark-bus")).to_have_attribute("d", "")
 
+    expect(page.locator("#scale")).to_have_text("2 km")
+    page.locator("#map").dblclick()
+    expect(page.locator("#scale")).to_have_text("1 km")
+    page.get_by_role("button", name="Fit").click()
+
     page.locator("#time").fill("690")
     expect(marks(page, "repaired")).to_have_count(5)
     page.get_by_role("button", name="Play").click()

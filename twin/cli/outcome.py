@@ -51,7 +51,7 @@ def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name in ("power", "gas"):
         if (service := metrics[name]) and service["not_served"]:
             marks = (
-                f"{pct}% not reached" if time_h is None else f"{pct}% at {time_h:.1f} h"
+                f"{pct}% not reached" if time_h is None else f"{pct}% at {round(time_h, 2):g} h"
                 for pct, time_h in service["restored_h"].items()
             )
             yield f"{name.capitalize()} restored", ", ".join(marks)

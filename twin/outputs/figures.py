@@ -54,7 +54,7 @@ def restoration_chart(curve: Sequence[Level], series: Mapping[str, str]) -> Figu
             x1=0,
             fillcolor="rgba(91, 100, 114, 0.12)",
             line_width=0,
-            label={"text": "storm", "textposition": "bottom center"},
+            label={"text": "storm", "textposition": "bottom center", "padding": 12},
         )
     return figure
 

@@ -127,7 +127,7 @@ class _Frames:
             "step": spell.step,
             "voltage": self._all(state.voltage_pu, self._bus, 10_000),
             "flow": self._all(state.line_p_kw, self.line, 1),
-            "pressure": self._all(state.pressure_bar, self._node, 100),
+            "pressure": self._all(state.pressure_bar, self._node, 1000),
             "open": self._some(point.open_lines, self.line),
             "islanded": self._some(state.voltage_pu.keys() - supplied.keys(), self._bus),
             "shed": self._some((node for node, _ in point.gas_shed_m3h), self._node),

@@ -53,7 +53,7 @@ def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) 
         output_plots=list(_output_plots(result, history)),
         gaps=list(largest_gaps(comparisons)),
         model_plots=list(model_plots(result.case, comparisons)) if history else [],
-        plans=[_plan_row(result, plan, history) for plan in result.of(PlanAdopted)],
+        plans=[plan_row(result, plan, history) for plan in result.of(PlanAdopted)],
     )
 
 
@@ -107,12 +107,12 @@ def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
             yield Plot(reactive, f"{kind}: reactive power")
 
 
-def _plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
-    first_step = min((step.step for step in adopted.plan.steps), default=1)
+def plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
+    """When, why, the routes, whether it was verified, and its three weighted losses."""
+    due_step = result.case.horizon.first_step_from(adopted.time_h)
+    first_step = min([due_step, *(step.step for step in adopted.plan.steps)])
     simulated = weighted_loss(result.case, [spell for spell in history if spell.step >= first_step])
-    routes = (
-        f"{crew.name}: {listed(crew.route, most=6)}" for crew in adopted.plan.crews if crew.route
-    )
+    routes = (f"{crew.name}: {listed(crew.route)}" for crew in adopted.plan.crews if crew.route)
     return (
         clock(adopted.time_h),
         adopted.reason,

@@ -109,7 +109,7 @@ for (const link of document.querySelectorAll("[data-time]")) link.onclick = () =
 byId("zoom-in").onclick = () => zoom(1.6);
 byId("zoom-out").onclick = () => zoom(1 / 1.6);
 byId("zoom-fit").onclick = fit;
-byId("show-names").checked = run.buses.length <= 100;
+byId("show-names").checked = run.buses.length <= map.clientWidth / 10;
 for (const box of document.querySelectorAll(".map-tools input")) box.onchange = redraw;
 map.ondblclick = (event) => zoom(2, pointerAt(event));
 map.onwheel = (event) => {

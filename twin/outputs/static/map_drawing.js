@@ -42,8 +42,8 @@ function drawPower({ state, unpatrolled }) {
   const isLive = (bus) => state.voltage[bus] !== null;
   const closed = run.lines.filter((_, i) => !state.open.has(i));
   const islanded = closed.filter((line) => state.islanded.has(line.ends[0]));
-  trace("live", closed.filter((line) => isLive(line.ends[0])).map(lineCourse));
-  trace("dark", closed.filter((line) => !isLive(line.ends[0])).map(lineCourse));
+  trace("live", closed.filter((line) => line.ends.every(isLive)).map(lineCourse));
+  trace("dark", closed.filter((line) => !line.ends.every(isLive)).map(lineCourse));
   trace("open-line", run.lines.filter((_, i) => state.open.has(i)).map(lineCourse));
   trace("island", [...islanded.map(lineCourse), ...[...state.islanded].map((bus) => dot(run.buses[bus]))]);
   trace("unpatrolled", unpatrolled.map(lineCourse));
@@ -96,7 +96,7 @@ function* powerMarks({ state }) {
 function* gasMarks({ state }) {
   if (!byId("show-gas").checked) return;
   for (const [i, { name, at }] of run.nodes.entries()) {
-    const reading = state.pressure[i] === null ? "no gas" : `${(state.pressure[i] / 100).toFixed(2)} bar`;
+    const reading = state.pressure[i] === null ? "no gas" : `${(state.pressure[i] / 1000).toFixed(3)} bar`;
     const symbol = state.bad_nodes.has(i) ? "breach" : run.wells.includes(i) ? "well" : null;
     yield { symbol, at, tip: `Gas node ${name}\n${reading}${state.shed.has(i) ? ", demand shed" : ""}` };
   }
