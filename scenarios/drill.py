@@ -18,7 +18,7 @@ Percent = Annotated[float, Field(gt=0, le=100)]
 
 
 class Objective(Message):
-    """Met when all of its conditions hold together, at some moment from `from_h` to `by_h`."""
+    """Met if, at some moment from `from_h` to `by_h`, all of it holds and no limit is broken."""
 
     text: Name
     from_h: NonNegative = 0.0

@@ -5,9 +5,12 @@ from pathlib import Path
 
 from scenarios import InputError
 from scenarios.commands import Command, Incident, Order
+from scenarios.events import Alarm
+from scenarios.values import TIME_TOLERANCE_H
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Stage, given_by_people, incidents_among
 from twin.drill.records import Moment, Session
+from twin.drill.sections import unpatrolled_sections
 from twin.drill.words import entry
 from twin.engine import Outcome
 from twin.live.pacer import Pacer
@@ -63,22 +66,20 @@ class Attempt:
             self._advance(self.pacer.due_h)
 
     def skip(self) -> None:
-        """Go on to the next piece of news, and stop before a breach that is about to count."""
+        """Pause at the next piece of news, or at a breach that has not yet lasted any time."""
         play, twin = self.play, self.play.twin
         limit_h = max(self.time_h + LONGEST_SKIP_H, 0.0)
-        standing = {violation.kind for violation in twin.now().violations}
-        patrols = self._patrols_under_way()
         while not self.is_over and self.time_h < limit_h:
-            heard = len(play.events)
-            self._advance(min(max(play.next_due_h, self.time_h + 1e-6), limit_h))
+            heard, breaches, work = len(play.events), self._breaches(), self._work_in_hand()
+            self._advance(min(max(play.next_due_h, self.time_h + TIME_TOLERANCE_H), limit_h))
+            lines = (entry(event) for event in play.events[heard:] if not isinstance(event, Alarm))
+            has_news = any(line and line.is_news for line in lines)
             is_stormy = twin.world.storm_arrives_h < self.time_h < 0
-            has_news = any((line := entry(e)) and line.is_news for e in play.events[heard:])
-            breaches = {violation.kind for violation in twin.now().violations}
-            now_patrols = self._patrols_under_way()
-            if not is_stormy and (has_news or breaches - standing or patrols - now_patrols):
+            if not is_stormy and (
+                has_news or self._breaches() - breaches or work - self._work_in_hand()
+            ):
                 break
-            patrols = now_patrols
-        self.pacer.restart(self.time_h)
+        self.pacer.pause(self.time_h)
 
     def finish(self) -> None:
         self._advance(self.play.end_h)
@@ -119,9 +120,13 @@ class Attempt:
         self.session.rewinds += 1
         self._go_to(moment)
 
-    def _patrols_under_way(self) -> set[str]:
+    def _breaches(self) -> set[str]:
+        return {violation.kind for violation in self.play.twin.now().violations}
+
+    def _work_in_hand(self) -> set[tuple[str, str]]:
         world = self.play.twin.world
-        return {crew.job for crew in world.crews.values() if crew.job and crew.job in world.patrols}
+        busy = {("crew", crew.name) for crew in world.crews.values() if crew.job or crew.route}
+        return busy | {("section", section.name) for section in unpatrolled_sections(world)}
 
     def _moment(self, label: str = "") -> Moment:
         return Moment(label=label, time_h=self.time_h, orders=self.orders, hints=tuple(self.hints))

@@ -87,6 +87,7 @@ class Coach:
         self.follow(attempt.incidents)
         assert self.yardstick
         yardstick, result, session = self.yardstick.future, attempt.play.finish(), attempt.session
+        folders = [attempt.folder, *([copy_to] if copy_to else [])]
 
         def write(progress: Progress) -> None:
             debrief = Debrief(
@@ -97,12 +98,12 @@ class Coach:
                 tuple(session.trainees),
                 session.rewinds,
             )
-            debrief.write(attempt.folder, overwrite=True)
+            for folder in folders:
+                debrief.write(folder, overwrite=True)
             self.scored = debrief
             debrief = reviewed(debrief, self._optimiser, self._judges_stage, progress)
-            debrief.write_page(attempt.folder)
-            if copy_to:
-                debrief.write(copy_to, overwrite=True)
+            for folder in folders:
+                debrief.write_page(folder)
             session.stage = "closed"
             session.save(attempt.folder)
 

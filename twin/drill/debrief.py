@@ -1,9 +1,10 @@
 """A finished drill: its score, and the files that tell of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -98,12 +99,35 @@ class Debrief:
             gas_chart=self._chart("gas_pct", "Gas served (%)")
             if self.drill.case.gas.nodes
             else None,
+            penalties=sorted(self._penalties()),
             command_text=command_text,
             incident_text=incident_text,
         )
 
+    def _penalties(self) -> Iterator[tuple[float, str, float, str]]:
+        """Time, kind, points and cause. A violation that lasts for several steps is told once."""
+        marks, rates = self.marks, self.drill.brief.penalties
+        alarms = sorted(marks.violations, key=lambda a: (a.violation.kind, a.violation.step))
+        for _, run in groupby(
+            enumerate(alarms), lambda x: (x[1].violation.kind, x[1].violation.step - x[0])
+        ):
+            first, *others = (alarm for _, alarm in run)
+            steps = f", for {len(others) + 1} steps" if others else ""
+            points = rates.violation * (len(others) + 1)
+            yield first.time_h, f"Violation{steps}", points, first.violation.message
+        for event in marks.unsafe:
+            cause = f"{command_text(event.command)}: {event.reason}"
+            yield event.time_h, "Unsafe attempt", rates.unsafe, cause
+        for hint in self.hints:
+            yield (
+                hint.time_h,
+                "Hint",
+                rates.hint,
+                "; ".join(map(command_text, hint.commands)) or "wait",
+            )
+
     def _chart(self, share: str, title: str) -> Figure:
-        figure = time_chart(title, yaxis_hoverformat=".1f", yaxis_range=(-3, 103), height=320)
+        figure = time_chart(title, yaxis_hoverformat=".1f", height=320)
         styles: dict[str, tuple[Result, dict[str, Any]]] = {
             "Doing nothing": (
                 self.yardstick.idle,

@@ -2,19 +2,22 @@
 
 from typing import Any
 
-from twin.drill.play import Stage
+import numpy as np
+
+from scenarios.drill import Drill
+from scenarios.exposure import Exposure, exposed_lines
+from scenarios.passage import Passage
 
 
-def layout(stage: Stage) -> dict[str, Any]:
-    case, brief = stage.drill.case, stage.drill.brief
+def layout(drill: Drill) -> dict[str, Any]:
+    case, brief = drill.case, drill.brief
     grid, gas = case.grid, case.gas
     return {
         "title": brief.title,
         "case": case.name,
         "end_h": case.horizon.end_h,
-        "step_h": case.horizon.step_h,
         "hint_points": brief.penalties.hint,
-        "inspection": case.rules.inspection,
+        "forecast": _forecast(drill),
         "sources": grid.source_buses,
         "buses": _rows(grid.buses, "name x_km y_km p_kw critical min_pu max_pu"),
         "lines": _rows(grid.lines, "name from_bus to_bus kind normally_open"),
@@ -30,6 +33,21 @@ def layout(stage: Stage) -> dict[str, Any]:
             case.units, "name max_p_kw max_q_kvar max_charge_kw energy_kwh grid_forming"
         ),
         "generators": _rows(case.generators, "name bus gas_node max_p_kw max_q_kvar grid_forming"),
+    }
+
+
+def _forecast(drill: Drill) -> dict[str, Any] | None:
+    """What the optimiser too stages storage on: each line's risk, if the storm keeps its track."""
+    case = drill.case
+    if not (drill.setup.through_storm and case.storm):
+        return None
+    passage = Passage(case.storm, case.grid)
+    lines = Exposure(exposed_lines(case.grid, case.fragility), case.fragility)
+    chances = -np.expm1(-lines.whole_hazard(passage.forecast))
+    return {
+        "name": case.storm.name,
+        "peak_ms": float(passage.forecast.speeds_ms(passage.buses).max()),
+        "risk": dict(zip(lines.names, chances.round(4).tolist(), strict=True)),
     }
 
 

@@ -6,11 +6,13 @@ from a later moment than from an earlier one, the difference was lost between th
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
-from scenarios.commands import Close, Command, HandBack, Open, Order, SendCrew, SendStorage
-from scenarios.events import PlanAdopted
+from scenarios.commands import Close, HandBack, Open, Order, SendCrew, SendStorage, SetOutput
+from scenarios.events import CommandRefused, PlanAdopted
 from twin.drill.play import Play, Stage, commands_among, given_by_people, incidents_among
+from twin.drill.scoring import score
 from twin.drill.words import entry
 from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
@@ -47,8 +49,12 @@ def costly_decisions(
     budget = PLANS // max(sum(1 for _ in yardstick.best.of(PlanAdopted)), 1)
     budget = min(max(budget, TAKE_OVERS[0]), TAKE_OVERS[-1])
 
+    @cache
+    def reached(time_h: float) -> float:
+        return score(runs[time_h], yardstick, 0, stage.drill.brief.penalties).for_operation
+
     def points(span: tuple[float, float]) -> float:
-        return yardstick.points(runs[span[1]].weighted_loss - runs[span[0]].weighted_loss)
+        return reached(span[0]) - reached(span[1])
 
     def inside(span: tuple[float, float]) -> list[float]:
         return [time_h for time_h in moments if span[0] < time_h < span[1]]
@@ -92,8 +98,16 @@ def _taken_over(
 
 
 def _within(run: Result, from_h: float, until_h: float) -> tuple[Order, ...]:
-    orders = (order for order in commands_among(run.orders) if from_h <= order.time_h < until_h)
-    return tuple(order for order in orders if not isinstance(order.command, HandBack))
+    """The commands that took effect: not those refused, nor those revised in the same moment."""
+    refused = [(event.time_h, event.command) for event in run.of(CommandRefused)]
+    latest = {
+        (order.time_h, _gist(order.command) or number): order
+        for number, order in enumerate(commands_among(run.orders))
+        if from_h <= order.time_h < until_h
+        and (order.time_h, order.command) not in refused
+        and not isinstance(order.command, HandBack)
+    }
+    return tuple(latest.values())
 
 
 def _merged(decisions: Iterable[Decision]) -> list[Decision]:
@@ -118,12 +132,14 @@ def _moves(orders: Sequence[Order]) -> list[tuple[str, ...]]:
     return [move for order in orders if (move := _gist(order.command))]
 
 
-def _gist(command: Command | object) -> tuple[str, ...]:
+def _gist(command: object) -> tuple[str, ...]:
     match command:
         case Open(line=line) | Close(line=line):
             return command.op, line
-        case SendCrew(crew=crew, route=route):
-            return command.op, crew, *route[:1]
+        case SendCrew(crew=crew):
+            return command.op, crew
         case SendStorage(bus=bus):
             return command.op, bus
+        case SetOutput():
+            return command.op, str(command.unit or command.generator)
     return ()

@@ -77,7 +77,7 @@ class Room:
         self._seat(Attempt(Stage.of(drill), folder, session))
 
     def carry_on(self) -> None:
-        """Open the attempt that was last under way, if there is one and its drill is still there."""
+        """Open the attempt that was last under way, if its drill is still there."""
         for _, session in open_sessions(self.records):
             if session.drill in self.drills or Path(session.drill).is_file():
                 return self.open(session.drill)

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from scenarios import Case, Violation
+from scenarios import Case
 from scenarios.drill import Objective, Penalties
 from scenarios.events import Alarm, CommandRefused, Event, RunFinished, StateSolved
 from scenarios.operating import OperatingPoint, SystemState
@@ -23,7 +23,7 @@ Status = Literal["met", "missed", "open"]
 class Score:
     restoration: float
     """0 for the loss of doing nothing, and 100 for the optimiser's."""
-    violations: tuple[Violation, ...]
+    violations: tuple[Alarm, ...]
     """The first of each kind in each step, less those that the yardstick's runs had too."""
     unsound: float
     """The points that were gained by serving load outside its limits."""
@@ -41,16 +41,22 @@ class Score:
         }
 
     @property
+    def for_operation(self) -> float:
+        """The points that the state of the network decides."""
+        return self.restoration - self.deductions["violations"] - self.unsound
+
+    @property
     def total(self) -> float:
         return round(self.restoration - sum(self.deductions.values()), 2) + 0.0
 
 
 def score(result: Result, yardstick: Yardstick, hints: int, penalties: Penalties) -> Score:
     excused = {(v.step, v.kind) for run in (yardstick.idle, yardstick.best) for v in run.violations}
-    charged: dict[tuple[int, str], Violation] = {}
-    for violation in result.violations:
-        if (violation.step, violation.kind) not in excused:
-            charged.setdefault((violation.step, violation.kind), violation)
+    charged: dict[tuple[int, str], Alarm] = {}
+    for alarm in result.of(Alarm):
+        key = (alarm.violation.step, alarm.violation.kind)
+        if alarm.type == "alarm.violation" and key not in excused:
+            charged.setdefault(key, alarm)
     return Score(
         restoration=yardstick.points(yardstick.idle.weighted_loss - result.weighted_loss),
         violations=tuple(charged.values()),
@@ -103,7 +109,8 @@ def status(objective: Objective, case: Case, events: Sequence[Event], now_h: flo
     for solved in _states_between(events, objective.from_h, by_h, now_h):
         load_pct, gas_pct = served_pct(case, solved.point, solved.state)
         if (
-            solved.state.voltage_pu.keys() >= set(objective.live)
+            not solved.state.violations
+            and solved.state.voltage_pu.keys() >= set(objective.live)
             and load_pct >= (objective.load_pct or 0)
             and gas_pct >= (objective.gas_pct or 0)
         ):

@@ -23,7 +23,7 @@ DEFAULT_PORT = 8765
 DEFAULT_RECORDS = Path("runs/drills")
 _TICK_S = 0.05
 _SWITCH_INTERVAL_S = 0.0005
-"""Python's usual 5 ms would let the optimiser's thread hold up a click at each of its many turns."""
+"""Python's usual 5 ms would let the optimiser's thread hold up a click at each of its turns."""
 
 
 class ControlRoom:

@@ -39,7 +39,9 @@ def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
         Route("/api/debrief", pages.locked(lambda _: JSONResponse(debrief_progress(room)))),
         Route("/api/instructor/{action}", pages.instructors_call, methods=["POST"]),
         Route("/api/{action}", pages.trainees_call, methods=["POST"]),
-        Mount("/static", StaticFiles(packages=["twin.drill", "twin.outputs"])),
+        Mount(
+            "/static", StaticFiles(packages=[("twin.drill", "static"), ("twin.outputs", "static")])
+        ),
     ]
     return Starlette(routes=routes, middleware=[Middleware(Guard, names=host_names)])
 
@@ -102,7 +104,7 @@ class _Pages:
 
     def layout(self, request: Request) -> Response:
         attempt = self._room.attempt
-        return JSONResponse(layout(attempt.stage) | {"attempt": attempt.folder.name})
+        return JSONResponse(layout(attempt.stage.drill) | {"attempt": attempt.folder.name})
 
     def debrief(self, request: Request) -> Response:
         attempt = self._room.attempt

@@ -1,4 +1,4 @@
-"""The state that a page is sent. Only `truth` knows of hidden damage, and it is the instructor's."""
+"""The state that a page is sent. Only the instructor's `truth` knows of hidden damage."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ from math import isinf
 from typing import Any
 
 from scenarios import Violation
-from scenarios.events import Event, StateSolved, StormMoved
+from scenarios.events import Alarm, Event, StateSolved, StormMoved
 from scenarios.operating import Injection
 from scenarios.resources import Generator
 from scenarios.roads import bus_place
@@ -19,6 +19,7 @@ from scenarios.situation import repair_job
 from twin.control.planner import severity
 from twin.drill.play import Stage
 from twin.drill.scoring import served_pct, status
+from twin.drill.sections import unpatrolled_sections
 from twin.drill.words import entry
 from twin.engine import Preview
 from twin.engine.instant import settle
@@ -50,6 +51,7 @@ def picture(stage: Stage, preview: Preview) -> Json:
         "open": sorted(world.open_lines),
         "operable": sorted(case.grid.switches.union(case.grid.line.keys() & world.repaired)),
         "repaired": world.repaired,
+        "suspected": world.suspected,
         "faults": [
             {"name": name, "repair_h": hours, "tagged_by": world.tagged_by(name)}
             for name, hours in world.faults.items()
@@ -59,6 +61,7 @@ def picture(stage: Stage, preview: Preview) -> Json:
             for name in world.patrols
             if (spans := world.spans_left(name))
         ],
+        "sections": [asdict(section) for section in unpatrolled_sections(world)],
         "pressure_bar": _rounded(state.pressure_bar, 2),
         "gas_flow_m3h": _rounded(state.gas_flow_m3h, 0),
         "gas_shed_m3h": world.gas_shed_m3h,
@@ -79,12 +82,11 @@ def picture(stage: Stage, preview: Preview) -> Json:
 def story(stage: Stage, events: Sequence[Event], now_h: float) -> Json:
     """The log, the trend and the objectives."""
     case = stage.drill.case
-    lines = [{"time_h": event.time_h, **asdict(e)} for event in events if (e := entry(event))]
     solved = (event for event in events if isinstance(event, StateSolved))
     points = ((event.time_h, *served_pct(case, event.point, event.state)) for event in solved)
     wind = next((event for event in reversed(events) if isinstance(event, StormMoved)), None)
     return {
-        "log": lines[-LOG_LINES:],
+        "log": list(_log(events))[-LOG_LINES:],
         # Only changes, since even the moment of a solve could tell of a hidden failure.
         "trend": [next(same) for _, same in groupby(points, key=lambda point: point[1:])],
         "wind_ms": wind.peak_ms if wind and now_h < 0 else None,
@@ -93,6 +95,18 @@ def story(stage: Stage, events: Sequence[Event], now_h: float) -> Json:
             for objective in stage.drill.brief.objectives
         ],
     }
+
+
+def _log(events: Sequence[Event]) -> Iterator[Json]:
+    """Alarms of one kind that come together take one line."""
+    raised = set()
+    for event in events:
+        if isinstance(event, Alarm):
+            if (alarm := (event.type, event.time_h, event.violation.kind)) in raised:
+                continue
+            raised.add(alarm)
+        if line := entry(event):
+            yield {"time_h": event.time_h, **asdict(line)}
 
 
 def drive_h(stage: Stage, world: World, target: str) -> dict[str, float | None]:

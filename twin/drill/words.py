@@ -1,6 +1,8 @@
 """Commands and events, as a dispatcher would say them."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 
 from scenarios import events
@@ -52,8 +54,8 @@ def command_text(command: Command) -> str:
         case Open(line=line):
             return f"Open {line}"
         case SendCrew(crew=crew, route=route):
-            jobs = [job_name(job) for job in route]
-            return f"Send {crew} to {listed(jobs, 4)}" if route else f"Stand {crew} down"
+            jobs = list(_stops(route))
+            return f"Send {crew} to {listed(jobs, 5)}" if route else f"Stand {crew} down"
         case SendStorage(unit=unit, bus=bus):
             return f"Send {unit} to bus {bus}"
         case SetOutput():
@@ -84,6 +86,13 @@ def incident_text(incident: Incident) -> str:
 def entry(event: events.Event) -> Entry | None:
     """None for the events that the log leaves out."""
     return _weather(event) or _work(event) or _operation(event)
+
+
+def _stops(route: Iterable[str]) -> Iterator[str]:
+    """Patrols that follow one another are told as one."""
+    for is_patrol, run in groupby(route, key=lambda job: job.startswith(PATROL_PREFIX)):
+        names = [job_name(job) for job in run]
+        yield from [f"{names[0]} (and {len(names) - 1} more)"] if is_patrol and names[1:] else names
 
 
 def _output_text(name: str, output: SetOutput | events.OutputSet) -> str:
@@ -130,7 +139,7 @@ def _work(event: events.Event) -> Entry | None:
         case events.CrewArrived(crew=crew, job=job, repair_h=float(hours)):
             return Entry("news", f"{crew} has tagged {job_name(job)}; repair {duration(hours)}")
         case events.CrewArrived(crew=crew, job=job):
-            return Entry("plain", f"{crew} is at {job_name(job)}")
+            return Entry("plain", f"{crew} has reached {job_name(job)}")
         case events.DamageRepaired(fault=fault, crew=crew):
             return Entry("good", f"{crew} has repaired and released {job_name(fault)}")
         case events.VehicleBlocked(vehicle=vehicle):
@@ -161,6 +170,8 @@ def _operation(event: events.Event) -> Entry | None:
             text = command_text(ShedGas(node=node, m3h=m3h))
         case events.PumpSet(pump=pump, ratio=ratio):
             text = command_text(SetPump(pump=pump, ratio=ratio))
+        case events.Alarm(type="alarm.raised", violation=violation):
+            return Entry("bad", f"Alarm: {violation.message}")
         case events.CommandRefused(command=command, by=by, reason=reason):
             return Entry("bad", f"Refused to {by}: {command_text(command)}: {reason}")
         case _:

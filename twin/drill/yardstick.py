@@ -1,4 +1,4 @@
-"""The two runs that a score lies between: doing nothing, and the optimiser in the trainee's seat."""
+"""The runs that a score lies between: doing nothing, and the optimiser in the trainee's seat."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

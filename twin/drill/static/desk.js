@@ -1,6 +1,6 @@
 // One person's place in the control room: what the server last said, and what they are looking at.
 
-import { indexLayout, indexPicture } from "./model.js";
+import { indexLayout, indexPicture, lineJob } from "./model.js";
 
 const POLL_MS = 500;
 
@@ -103,8 +103,8 @@ export class Desk {
   /** What driving times are wanted for. */
   #target() {
     const { kind, name } = this.selected ?? {};
-    if (kind === "line") return this.live?.patrolOf.get(name)?.name ?? name;
-    return { bus: `bus:${name}`, pipe: `gas:${name}`, pump: `gas:${name}`, patrol: name }[kind];
+    const jobs = { section: this.live?.section.get(name)?.jobs[0], line: this.live && lineJob(this.live, name) };
+    return { bus: `bus:${name}`, pipe: `gas:${name}`, pump: `gas:${name}`, ...jobs }[kind];
   }
 
   #take(state) {

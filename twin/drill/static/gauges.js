@@ -16,25 +16,26 @@ export function tiles(desk) {
       h("dt", {}, tile.label),
       h("dd", {},
         was !== tile.value && h("span.was", {}, `${was} → `),
-        h("b", { "data-reading": tile.label }, tile.alarmed && "▲ ", tile.value),
-        was === tile.value && h("small", {}, tile.detail || "")),
+        h("b", { "data-reading": tile.label }, tile.alarmed && "▲ ", tile.value)),
+      h("dd", {}, h("small", {}, tile.detail || "")),
       tile.share !== undefined && h("div.bar", {}, h("i", { class: tile.kind, style: `width: ${tile.share}%` })));
   });
 }
 
 function readings(layout, picture) {
   const critical = layout.buses.filter((bus) => bus.critical);
-  const supplied = critical.filter((bus) => picture.voltage.has(bus.name)).length;
+  const dark = critical.map((bus) => bus.name).filter((name) => !picture.voltage.has(name));
+  const supplied = critical.length - dark.length;
   const [bus, lowest] = [...picture.voltage].reduce((a, b) => (b[1] < a[1] ? b : a), [null, Infinity]);
   const total = (units) => units.reduce((sum, unit) => sum + unit.energy_kwh, 0);
   const [stored, capacity] = [total(picture.units), total(layout.units)];
   const share = (label, pct, detail, kind) => ({ label, value: `${number(Math.floor(pct * 10) / 10, pct < 100 ? 1 : 0)}%`, detail, share: pct, kind });
   return [
-    share("Load served", picture.load_pct, picture.unserved_kw && `${number(picture.unserved_kw)} kW dark`),
-    critical.length && { label: "Critical loads live", value: `${supplied} of ${critical.length}`, share: (100 * supplied) / critical.length },
+    share("Load served", picture.load_pct, [picture.unserved_kw && `${number(picture.unserved_kw)} kW dark`, picture.cold.size && "cold load"].filter(Boolean).join(", ")),
+    critical.length && { label: "Critical loads live", value: `${supplied} of ${critical.length}`, detail: dark.length && `dark: ${dark.join(", ")}`, share: (100 * supplied) / critical.length },
     layout.gas_nodes.length && share("Gas served", picture.gas_pct, picture.unserved_m3h && `${number(picture.unserved_m3h)} m³/h short`, "gas"),
     { label: "Lowest voltage", value: bus ? lowest.toFixed(3) : "–", detail: bus && `p.u. at bus ${bus}`, alarmed: picture.breachedBuses.has(bus) },
-    capacity && { label: "Stored energy", value: `${number(stored)} kWh`, share: (100 * stored) / capacity, kind: "store" },
+    capacity && { label: "Stored energy", value: `${number(stored)} kWh`, detail: `${picture.units.filter((unit) => unit.bus).length} of ${layout.units.length} units connected`, share: (100 * stored) / capacity, kind: "store" },
   ].filter(Boolean);
 }
 
@@ -55,7 +56,7 @@ export function log(desk, extra = () => null) {
   return lines.length ? lines.reverse() : h("li.soft", {}, "Nothing has happened yet.");
 }
 
-const [WIDTH, HEIGHT, LEFT, BOTTOM] = [200, 112, 30, 15];
+const [WIDTH, HEIGHT, LEFT, BOTTOM] = [200, 130, 36, 15];
 
 function chart(label, [low, high], ticks, footer, draw) {
   const x = (share) => LEFT + share * (WIDTH - LEFT - 6);
@@ -86,7 +87,7 @@ export function trend({ state, layout, live }) {
 
 export function voltages({ layout, picture }) {
   const floor = Math.min(...layout.buses.map((bus) => bus.min_pu));
-  const range = [floor - 0.04, Math.max(1.02, ...picture.voltage.values())];
+  const range = [Math.min(floor - 0.02, ...picture.voltage.values()), Math.max(1.02, ...picture.voltage.values())];
   const ticks = [[floor, floor.toFixed(2), "limit"], [1, "1.00"]];
   const footer = [[0.5, "live buses, in order"]];
   return chart("The voltage of each live bus", range, ticks, footer, (x, y) =>

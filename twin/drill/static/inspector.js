@@ -1,10 +1,10 @@
 // The selected thing: its readings, and what can be done with it.
 
 import { h } from "./dom.js";
-import { clock, duration, jobName, number } from "./format.js";
-import { crewStatus, jobStatus, lineStatus, pumpStatus, sourceStatus, unitStatus } from "./model.js";
+import { clock, counted, duration, number } from "./format.js";
+import { crewStatus, jobStatus, lineStatus, pumpStatus, sectionLines, sectionStatus, sourceStatus, unitStatus } from "./model.js";
 
-const KINDS = { bus, line, node, pipe, pump, road, patrol, crew, unit, generator };
+const KINDS = { bus, line, node, pipe, pump, road, section, crew, unit, generator };
 
 /** `actions` gives the controls for a thing: an operator's, or an instructor's. */
 export function inspector(desk, actions, advice) {
@@ -36,13 +36,14 @@ function bus({ layout, picture }, name) {
   }];
 }
 
-function line({ layout, picture }, name) {
+function line({ layout, picture, state }, name) {
   const found = layout.line.get(name);
   const loading = picture.loading.has(name) ? `, ${picture.loading.get(name)}% of its rating` : "";
   return [`${found.normally_open ? "Tie" : "Line"} ${name}`, lineStatus(picture, found), {
     ...repair(picture, name),
     Ends: [found.from_bus, found.to_bus].map((end) => `${end}: ${volts(picture, end)}`).join(" · "),
     Flow: picture.flow.has(name) && `${number(Math.abs(picture.flow.get(name)))} kW${loading}`,
+    Forecast: state.time_h < 0 && layout.forecast && `${number(100 * (layout.forecast.risk[name] ?? 0))}% likely to fail`,
     Patrol: picture.patrolOf.has(name) && jobStatus(picture, picture.patrolOf.get(name).name),
   }];
 }
@@ -79,9 +80,15 @@ function road({ picture }, name) {
   return [`Road ${name}`, until === undefined ? "open" : "closed", { Reopens: until !== undefined && (until ? clock(until) : "not known") }];
 }
 
-function patrol({ picture }, name) {
-  const lines = picture.patrol.get(name)?.lines;
-  return [jobName(name).replace("patrol", "Patrol from"), lines ? jobStatus(picture, name) : "done", { "Not seen": lines?.join(", ") }];
+function section({ layout, picture }, name) {
+  const found = picture.section.get(name);
+  if (!found) return [`Section from bus ${name}`, "patrolled", {}];
+  const buses = found.buses.map((each) => layout.bus.get(each));
+  return [`Section from bus ${name}`, "", {
+    Patrol: `${counted(sectionLines(picture, found).length, "line")} to see · ${sectionStatus(picture, found)}`,
+    Load: `${number(picture.load_scale * buses.reduce((sum, each) => sum + each.p_kw, 0))} kW`,
+    Critical: buses.filter((each) => each.critical).map((each) => `bus ${each.name}`).join(", "),
+  }];
 }
 
 function crew({ layout, picture, state }, name) {

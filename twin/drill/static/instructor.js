@@ -60,7 +60,7 @@ function truth(desk) {
   const orNone = (rows, none) => (rows.length ? rows : [h("p.soft", {}, none)]);
   return [
     group("Trainees", [h("p", {}, people.join(", ") || "Nobody is in the room.", h("small", {}, `They join at ${location.origin}/briefing`))]),
-    group("Hidden from them", orNone(instructor.hidden.length ? [h("p", {}, instructor.hidden.map(hidden))] : [], "No damage is hidden.")),
+    group("Hidden from them", orNone(instructor.hidden.length ? [h("p.chips", {}, instructor.hidden.map(hidden))] : [], "No damage is hidden.")),
     group("Still to come", orNone(instructor.coming.map(coming), "The drill holds no more surprises.")),
   ];
 }

@@ -1,8 +1,8 @@
 // Everything that can be operated, as lists: the way round the map for a keyboard.
 
 import { h } from "./dom.js";
-import { counted, duration, jobName } from "./format.js";
-import { crewStatus, jobStatus, jobTarget, lineStatus, pumpStatus, sourceStatus, unitStatus } from "./model.js";
+import { clock, counted, duration, jobName, number } from "./format.js";
+import { crewStatus, faultTarget, jobStatus, lineStatus, pumpStatus, sectionLines, sectionStatus, sourceStatus, unitStatus } from "./model.js";
 
 export const icon = (name) =>
   h("svg.icon", { viewBox: "-12 -12 24 24", "aria-hidden": true }, h("use", { href: `#${name}` }));
@@ -19,22 +19,42 @@ export const group = (title, rows) => rows.length > 0 && h("section", { key: tit
 
 function work(desk) {
   const { layout, picture, state } = desk;
-  const job = (name, mark, title, size) => {
+  const fault = (name, mark, size) => {
     const status = jobStatus(picture, name);
-    return row(desk, jobTarget(layout, name), icon(mark), title, `${size} · ${status}`, status === "no crew");
+    return row(desk, faultTarget(layout, name), icon(mark), jobName(name), `${size} · ${status}`, status === "no crew");
+  };
+  const section = (found) => {
+    const status = sectionStatus(picture, found);
+    const size = counted(sectionLines(picture, found).length, "line");
+    return row(desk, { kind: "section", name: found.name }, icon("patrol"), `from bus ${found.name}`, `${size} · ${status}`, status === "no crew");
   };
   const released = picture.repaired.filter((name) => picture.open.has(name));
   return [
+    layout.forecast && state.time_h < state.storm_arrives_h && forecast(desk),
     group("Crews", picture.crews.map((crew) => {
       const status = crewStatus(crew, state.time_h);
       const mark = h("i.badge.crew", {}, layout.crew.get(crew.name).badge);
       return row(desk, { kind: "crew", name: crew.name }, mark, crew.name, status, status === "idle" || crew.blocked);
     })),
-    group("Faults", picture.faults.map((fault) => job(fault.name, "fault", jobName(fault.name), duration(fault.repair_h)))),
+    group("Faults", [
+      ...picture.faults.map(({ name, repair_h }) => fault(name, "fault", duration(repair_h))),
+      ...picture.suspected.map((name) => fault(name, "suspect", "tripped")),
+    ]),
     group("Repaired, and still open", released.map((name) => switchRow(desk, layout.line.get(name)))),
-    group("To patrol", picture.patrols.map(({ name, lines }) => job(name, "suspect", `from ${name.slice(7)}`, counted(lines.length, "line")))),
+    group("Sections to patrol", picture.sections.map(section)),
     !picture.faults.length && !picture.patrols.length && h("p.soft", {}, "No damage is known."),
   ];
+}
+
+function forecast(desk) {
+  const { name, peak_ms, risk } = desk.layout.forecast;
+  const chances = Object.entries(risk).sort((a, b) => b[1] - a[1]);
+  const faults = chances.reduce((sum, [, chance]) => sum + chance, 0);
+  const atRisk = ([job, chance]) => row(desk, faultTarget(desk.layout, job), icon("hidden-fault"), jobName(job), `${number(100 * chance)}% likely to fail`);
+  return group(`Forecast: ${name}`, [
+    h("p", {}, `Gales from ${clock(desk.state.storm_arrives_h)}, rising to ${number(peak_ms)} m/s. About ${counted(Math.round(faults), "fault")} if it keeps its track. Most at risk:`),
+    chances.slice(0, 4).map(atRisk),
+  ]);
 }
 
 function sources(desk) {

@@ -2,10 +2,11 @@
 
 import { h } from "./dom.js";
 import { Room, along, distance, path } from "./geometry.js";
-import { crewStatus, lineStatus, pumpStatus, sourceStatus, unitStatus } from "./model.js";
+import { crewStatus, lineStatus, pumpStatus, sectionLines, sourceStatus, unitStatus } from "./model.js";
 
 const icon = (name, attributes) => h("use", { href: `#${name}`, ...attributes });
 const moved = ([x, y]) => `translate(${x.toFixed(1)} ${y.toFixed(1)})`;
+const STANDS = [[0, -21], [-31, -21], [0, 23], [-31, 23], [31, -21], [31, 23], [0, -41]];
 const backgrounds = new WeakMap();
 
 export function drawMap(desk) {
@@ -35,7 +36,9 @@ export function pointOf(desk, { kind, name }) {
 }
 
 function coursesOf({ places, picture }, { kind, name }) {
-  if (kind === "patrol") return (picture.patrol.get(name)?.lines ?? []).map((line) => places.line.get(line));
+  if (kind === "section") {
+    return (picture.section.has(name) ? sectionLines(picture, picture.section.get(name)) : []).map((line) => places.line.get(line));
+  }
   const course = places[kind === "pump" ? "pipe" : kind]?.get(name);
   return Array.isArray(course?.[0]) ? [course] : [];
 }
@@ -115,7 +118,7 @@ function lineMark(desk, line) {
   const shape = (fault && "fault")
     || (picture.breachedLines.has(line.name) && "breach")
     || (picture.operable.has(line.name) && isShown && (isOpen ? "switch-open" : "switch-closed"))
-    || (isOpen && (picture.patrolOf.has(line.name) ? "suspect" : "switch-open"));
+    || (isOpen && (picture.suspected.includes(line.name) ? "suspect" : "switch-open"));
   if (!shape) return null;
   const label = `Line ${line.name}: ${lineStatus(picture, line)}`;
   const attributes = { key: line.name, label, tab: isOpen || line.normally_open, transform: moved(along(course, 0.5)) };
@@ -139,7 +142,8 @@ function gas(desk) {
     const bar = picture.pressure.get(name);
     const label = `Gas node ${name}: ${bar === undefined ? "no gas" : `${bar} bar`}`;
     const attributes = { label, class: state(bar !== undefined), transform: moved(places.node.get(name)) };
-    return thing(desk, "node", name, attributes, icon(shape));
+    const text = layout.gas_nodes.length + layout.buses.length <= 100 * desk.zoom ** 2 && h("text", { x: shape === "well" ? 9 : 6, y: -6 }, name);
+    return thing(desk, "node", name, attributes, icon(shape), text);
   });
   const pumps = layout.pumps.map((pump) => {
     const status = pumpStatus(picture, pump);
@@ -179,15 +183,17 @@ function vehiclePoint({ places, layout }, vehicle) {
   return along(places.road.get(vehicle.leg.road), isForward ? vehicle.leg.share : 1 - vehicle.leg.share);
 }
 
-/** Generators and vehicles stand on stalks, stacked where they share a spot. */
+/** Generators and vehicles stand on stalks, clear of each other and of open lines. */
 function fleet(desk) {
   const { layout, picture, selected } = desk;
   const room = new Room();
+  for (const name of picture.open) room.claim(pointOf(desk, { kind: "line", name }), 12, 12, true);
+  for (const bus of layout.sources) room.claim(desk.places.bus.get(bus), 14, 14, true);
   const stand = (kind, name, status, state, ...shape) => {
     const [x, y] = pointOf(desk, { kind, name });
-    let [dx, dy] = [0, -21];
+    let [dx, dy] = STANDS[0];
     for (let turn = 1; !room.claim([x + dx, y + dy], 22, 12); turn++) {
-      [dx, dy] = [turn % 2 ? -30 : 0, -21 - 20 * Math.floor(turn / 2)];
+      [dx, dy] = STANDS[turn] ?? [0, 20 * (STANDS.length - turn) - 61];
     }
     const isSelected = selected?.kind === kind && selected.name === name;
     const attributes = {
@@ -197,7 +203,7 @@ function fleet(desk) {
       class: ["vehicle", kind, state, isSelected && "selected"],
       style: `transform: translate(${x.toFixed(1)}px, ${y.toFixed(1)}px)`,
     };
-    const stalk = dx === 0 && dy === -21 && h("path.stalk", { d: "M0 -4V-13" });
+    const stalk = h("path.stalk", { d: `M${dx / 6} ${dy / 6}L${dx} ${dy}` });
     return thing(desk, kind, name, attributes, stalk, h("g", { transform: moved([dx, dy]) }, shape));
   };
   const badge = (text) => h("text", { y: 3.6 }, text);
@@ -217,9 +223,10 @@ function fleet(desk) {
 }
 
 /** As many bus names as there is room for, each clear of the wire that leaves downward. */
-function labels({ layout, places }) {
+function labels({ layout, places, zoom }) {
   const room = new Room();
-  for (const point of places.bus.values()) room.claim(point, 4, 4, true);
+  for (const point of places.bus.values()) room.claim(point, 6, 6, true);
+  const margin = layout.buses.length > 100 * zoom ** 2 ? 7 : 2;
   const aboveWire = new Set(layout.lines.flatMap((line) => {
     const [start, end] = [places.bus.get(line.from_bus), places.bus.get(line.to_bus)];
     const isSteep = Math.abs(end[1] - start[1]) > 1.5 * Math.abs(end[0] - start[0]);
@@ -228,8 +235,8 @@ function labels({ layout, places }) {
   const label = ({ name }) => {
     const [x, y] = places.bus.get(name);
     const width = name.length * 5.5;
-    const spots = [[x, y + 14], [x - width / 2 - 6, y + 12], [x + width / 2 + 8, y - 9]];
-    const spot = spots.slice(aboveWire.has(name) ? 1 : 0).find((each) => room.claim(each, width + 2, 7));
+    const spots = [[x, y + 13 + margin / 2], [x - width / 2 - 7 - margin / 2, y + 12], [x + width / 2 + 8 + margin / 2, y - 10]];
+    const spot = spots.slice(aboveWire.has(name) ? 1 : 0).find((each) => room.claim(each, width + margin, 5 + margin));
     return spot && h("text", { x: spot[0].toFixed(1), y: (spot[1] + 3.5).toFixed(1) }, name);
   };
   const buses = [...layout.buses].sort((a, b) => b.critical - a.critical);

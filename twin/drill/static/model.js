@@ -47,6 +47,7 @@ export function indexPicture(picture) {
     islanded: new Set(picture.islanded),
     fault: named(picture.faults),
     patrol: named(picture.patrols),
+    section: named(picture.sections),
     patrolOf: new Map(patrolled),
     crew: named(picture.crews),
     unit: named(picture.units),
@@ -57,11 +58,15 @@ export function indexPicture(picture) {
   };
 }
 
-/** What to select to see a job. */
-export function jobTarget(layout, job) {
-  if (job.startsWith("patrol:")) return { kind: "patrol", name: job };
+/** What to select to see a fault. */
+export function faultTarget(layout, job) {
   if (!job.startsWith("gas:")) return { kind: "line", name: job };
   return { kind: layout.pump.has(job.slice(4)) ? "pump" : "pipe", name: job.slice(4) };
+}
+
+/** What a crew would be sent to do at a line: look at it and repair it, or else patrol past it. */
+export function lineJob(picture, line) {
+  return picture.fault.has(line) || picture.suspected.includes(line) ? line : picture.patrolOf.get(line)?.name;
 }
 
 export function jobStatus(picture, job) {
@@ -72,6 +77,14 @@ export function jobStatus(picture, job) {
   if (!crew) return "no crew";
   const place = crew.route.indexOf(job) + (crew.job ? 1 : 0);
   return place ? `${crew.name}, after ${counted(place, "job")}` : `${crew.name} on the way`;
+}
+
+export const sectionLines = (picture, section) => section.jobs.flatMap((job) => picture.patrol.get(job).lines);
+
+export function sectionStatus(picture, { jobs }) {
+  const taken = jobs.filter((job) => picture.crews.some((crew) => crew.job === job || crew.route.includes(job)));
+  const crews = picture.crews.filter((crew) => taken.some((job) => crew.job === job || crew.route.includes(job)));
+  return crews.map((crew) => crew.name).join(", ") + (taken.length === jobs.length ? "" : taken.length ? ", in part" : "no crew");
 }
 
 export function crewStatus(crew, nowH) {
@@ -106,6 +119,7 @@ export function pumpStatus(picture, pump) {
 
 export function lineStatus(picture, line) {
   if (picture.fault.has(line.name)) return "broken";
+  if (picture.suspected.includes(line.name)) return "tripped, cause unknown";
   if (picture.patrolOf.has(line.name)) return "not patrolled";
   if (picture.open.has(line.name)) return picture.repaired.includes(line.name) ? "repaired, open" : "open";
   return picture.voltage.has(line.from_bus) ? "closed, live" : "closed, dark";

@@ -2,22 +2,24 @@
 
 import { button, field, form, h } from "./dom.js";
 import { duration, jobName } from "./format.js";
+import { lineJob } from "./model.js";
+
+const PATROLLERS = ["line", "patrol"];
 
 export const ACTIONS = {
   line(desk, name) {
     const { picture } = desk;
-    const isOpen = picture.open.has(name);
-    const patrol = picture.patrolOf.get(name);
-    const isSafe = !picture.fault.has(name) && !patrol;
+    const [isOpen, job] = [picture.open.has(name), lineJob(picture, name)];
+    const section = picture.sections.find(({ jobs }) => jobs.includes(picture.patrolOf.get(name)?.name));
     const operate = () => desk.give({ op: isOpen ? "close" : "open", line: name });
     return [
-      picture.fault.has(name) && dispatch(desk, name, ["line"]),
-      patrol && dispatch(desk, patrol.name, ["line", "patrol"]),
-      (isOpen || picture.operable.has(name)) && h("p", { key: "switch" },
-        button(`${isOpen ? "Close" : "Open"} ${name}`, operate, { class: isSafe && "primary" })),
+      job && dispatch(desk, [job], job === name ? ["line"] : PATROLLERS),
+      h("p", { key: "switch" },
+        (isOpen || picture.operable.has(name)) && button(`${isOpen ? "Close" : "Open"} ${name}`, operate, { class: !job && "primary" }),
+        section && button("Patrol the whole section…", () => desk.select("section", section.name))),
     ];
   },
-  patrol: (desk, name) => desk.picture.patrol.has(name) && dispatch(desk, name, ["line", "patrol"]),
+  section: (desk, name) => desk.picture.section.has(name) && dispatch(desk, desk.picture.section.get(name).jobs, PATROLLERS),
   pipe: gasRepair,
   pump(desk, pump) {
     const fix = ({ ratio }) => desk.give({ op: "set_pump", pump, ratio: Number(ratio) });
@@ -49,7 +51,7 @@ export const ACTIONS = {
       h("span", {}, `${index + 1}. `, h("b", {}, jobName(job))),
       index > 0 && button("Sooner", () => send(desk, crew, without(job).toSpliced(index - 1, 0, job)), { "aria-label": `Do ${jobName(job)} sooner` }),
       button("Drop", () => send(desk, crew, without(job)), { "aria-label": `Drop ${jobName(job)}` }));
-    return route.length ? route.map(stop) : h("p.soft", {}, "Select a fault or a patrol to send this crew there.");
+    return route.length ? route.map(stop) : h("p.soft", {}, "Select a fault or a section to send this crew there.");
   },
   unit(desk, unit) {
     const [status, rated] = [desk.picture.unit.get(unit), desk.layout.unit.get(unit)];
@@ -78,21 +80,22 @@ function drive(desk, vehicle) {
 }
 
 function gasRepair(desk, name) {
-  return desk.picture.fault.has(`gas:${name}`) && dispatch(desk, `gas:${name}`, ["gas"]);
+  return desk.picture.fault.has(`gas:${name}`) && dispatch(desk, [`gas:${name}`], ["gas"]);
 }
 
-function dispatch(desk, job, skills) {
+function dispatch(desk, wanted, skills) {
   const crews = desk.picture.crews.filter((crew) => skills.includes(desk.layout.crew.get(crew.name).skill));
-  if (crews.some((crew) => crew.job === job)) return null;
+  const jobs = wanted.filter((job) => crews.every((crew) => crew.job !== job));
   if (!crews.length) return h("p.soft", {}, "No crew has the skill for this.");
-  return crews.map(({ name, route, job: present }) => {
-    const others = route.filter((other) => other !== job);
-    const offer = (label, jobs, kind) =>
-      button(label, () => send(desk, name, jobs), { key: label, class: kind, "aria-label": `${label}: ${name}` });
-    return h("div.offer", { key: `${job} ${name}` },
+  return jobs.length > 0 && crews.map(({ name, route, job: present }) => {
+    const others = route.filter((job) => !jobs.includes(job));
+    const offer = (label, newRoute, kind) =>
+      button(label, () => send(desk, name, newRoute), { key: label, class: kind, "aria-label": `${label}: ${name}` });
+    const isOnRoute = jobs.every((job) => route.includes(job));
+    return h("div.offer", { key: name },
       h("span", {}, h("b", {}, name), drive(desk, name)),
-      route[0] !== job && offer(present ? "Send next" : "Send now", [job, ...others], !route.length && "primary"),
-      route.includes(job) ? offer("Drop", others) : route.length > 0 && offer("Queue", [...route, job]));
+      !(isOnRoute && jobs.includes(route[0])) && offer(present ? "Send next" : "Send now", [...jobs, ...others], !route.length && !present && "primary"),
+      isOnRoute ? offer("Drop", others) : others.length > 0 && offer("Queue", [...others, ...jobs]));
   });
 }
 

@@ -18,7 +18,7 @@ openScreen({
     const { state, layout } = desk;
     render(byId("tools"),
       button("Study mode", () => toggleStudy(desk), { class: "study", "aria-pressed": desk.isStudying, title: "Try steps without doing them (S)" }),
-      button(state.is_hint_coming ? "Thinking…" : `Hint (−${counted(layout.hint_points, "point")})`, () => desk.ask("hint"), { disabled: state.is_hint_coming }),
+      button(state.is_hint_coming ? "Thinking…" : `Hint (−${counted(layout.hint_points, "point")})`, () => askForHint(desk), { disabled: state.is_hint_coming }),
       finishButton(desk));
     render(byId("tabs"), tabs(desk, Object.keys(LISTS)));
     render(byId("list"), LISTS[desk.tab](desk));
@@ -41,16 +41,21 @@ function order(desk) {
   return [
     h("h2", {}, "Switching order", h("span", {},
       button("Clear", () => desk.study([]), { disabled: !desk.order.length }),
-      button("Carry out", commit, { class: "primary", disabled: !isSound }))),
+      button(desk.picture.alarms.length && isSound ? "Carry out anyway" : "Carry out", commit, { class: "primary", disabled: !isSound }))),
     h("ul.lines", { key: "order" }, steps.length ? steps.map(line) : h("li.soft", {}, "Operate anything as usual. It is noted here, and the map shows what would happen.")),
   ];
+}
+
+/** If nothing has changed, the last hint comes again, free of charge. */
+async function askForHint(desk) {
+  if (await desk.ask("hint")) desk.change({ hintsRead: Math.max(desk.state.hints.length - 1, 0) });
 }
 
 function hint(desk) {
   const { hints, hint_failure } = desk.state;
   if (hint_failure) return h("div.card.bad", {}, `No hint could be made, and none is charged: ${hint_failure}`);
   desk.hintsRead = Math.min(desk.hintsRead, hints.length); // a rewind takes hints back
-  if (desk.hintsRead === hints.length) return null;
+  if (desk.hintsRead === hints.length || desk.state.is_hint_coming) return null;
   const { time, steps, commands, reason } = hints.at(-1);
   const putAway = () => desk.change({ hintsRead: hints.length });
   return h("div.card.hint", {},
