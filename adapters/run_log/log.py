@@ -59,6 +59,8 @@ class RunLog:
                 f"{folder} holds no run to carry on: it has no {RECORD_FOLDER}/{_SETUP}"
             )
         self.setup = read_stored(Setup, self._record / _SETUP)
+        self._new_orders: list[dict[str, Any]] = []
+        self._new_events: list[bytes] = []
         self._lock = self._orders.open("rb")
         try:
             lock_file(
@@ -139,8 +141,7 @@ class RunLog:
         self.events.cut(events)
         os.truncate(self._orders, size)
         self._logged = self.events.lines()
-        self._new_orders: list[dict[str, Any]] = []
-        self._new_events: list[bytes] = []
+        self._new_orders, self._new_events = [], []
 
 
 def read_stored(kind: type[M], path: Path) -> M:

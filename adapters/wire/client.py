@@ -82,9 +82,7 @@ class ScadaClient:
             if reply := self._reply_to(request["id"], min(left_s, _RESEND_S)):
                 self._heard_s = time.monotonic()
                 return reply
-        # A new socket, so that a twin that comes back later is not handed an order given up on.
-        self._dealer.close()
-        self._dealer = self._connect(zmq.DEALER, self._control)
+        self._forget_requests()
         hint = ", or does not accept this key" if self._options else ""
         raise TwinLost(
             f"the twin at {self._control} has not answered for {self.timeout_s:g} s{hint}"
@@ -97,12 +95,14 @@ class ScadaClient:
         return self._read("points")["points"]
 
     def events(self) -> Iterator[Json]:
-        """Each event from `seq` on, up to and including `run.finished`."""
+        """Each event from `seq` on, up to `run.finished` or the end of a recording."""
         while True:
-            if event := self.next_event(self.timeout_s):
+            if event := self.next_event(_RESEND_S):
                 yield event
                 if event["type"] == "run.finished":
                     return
+            elif self.heartbeat and self.heartbeat["finished"]:
+                return
 
     def next_event(self, wait_s: float = 0.0) -> Json | None:
         """The next event, or None if none comes in this time. The log fills any gaps."""
@@ -147,9 +147,16 @@ class ScadaClient:
         until_s = time.monotonic() + wait_s
         while self._dealer.poll(ceil(max(until_s - time.monotonic(), 0.0) * 1000)):
             reply = json.loads(self._dealer.recv())
-            if reply["id"] in (id_, None):  # None: the twin could not read as far as the id
+            if reply["id"] is None:  # the twin could not read as far as the id
+                self._forget_requests()
+            if reply["id"] in (id_, None):
                 return reply
         return None
+
+    def _forget_requests(self) -> None:
+        """Take a new socket, so that a twin that comes back is not handed an order given up on."""
+        self._dealer.close()
+        self._dealer = self._connect(zmq.DEALER, self._control)
 
     def _connect(self, kind: int, address: str) -> zmq.Socket:
         socket = self._context.socket(kind)

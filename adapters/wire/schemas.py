@@ -18,8 +18,9 @@ _LABEL = {"type": ["string", "number"], "maxLength": MAX_NAME_LENGTH}
 
 def schemas() -> dict[str, dict[str, Any]]:
     """By file name."""
-    topics = _one_of("What the twin publishes", [*event_kinds(), Heartbeat], "serialization")
-    for kind in (*event_kinds(), Heartbeat):
+    published: list[type[BaseModel]] = [*event_kinds(), Heartbeat]
+    topics = _one_of("What the twin publishes", published, "serialization")
+    for kind in published:
         topic = topics["$defs"][kind.__name__]
         topic["required"] = list(topic["properties"])
     ops = _one_of("What a client may request", OPS.values(), "validation")

@@ -122,7 +122,7 @@ class WireServer:
             self._allowances.popitem(last=False)
 
 
-def _socket(context: zmq.Context, kind: int, options: dict[int, int]) -> zmq.Socket:
+def _socket(context: zmq.Context, kind: int, options: dict[zmq.SocketOption, int]) -> zmq.Socket:
     socket = context.socket(kind)
     for option, setting in (options | {zmq.LINGER: 500, zmq.TCP_KEEPALIVE: 1}).items():
         socket.set(option, setting)
@@ -134,9 +134,9 @@ def _bind(socket: zmq.Socket, given: str | None, *defaults: str) -> str:
         try:
             socket.ipv6 = "[" in address
             socket.bind(address)
-            return socket.last_endpoint.decode()
+            return socket.get_string(zmq.LAST_ENDPOINT)
         except zmq.ZMQError as error:
-            problem = f"cannot listen on {address}: {zmq.strerror(error.errno).lower()}"
+            problem = f"cannot listen on {address}: {zmq.strerror(error.errno or 0).lower()}"
     raise InputError(f"{problem}; choose another with --publish or --control (port 0 takes any)")
 
 

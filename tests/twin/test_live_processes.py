@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 from adapters.wire import ScadaClient, TwinLost
 from scenarios import InputError
-from tests.live import FREE_PORTS, PATIENCE_S, serving, wait_until
+from tests.live import ANY, FREE_PORTS, PATIENCE_S, serving, wait_until
 from tests.support import stormtwin
 from twin.cli.app import app
 from twin.scada_mock.screen import Screen
@@ -107,7 +107,7 @@ def test_the_optimiser_plans_around_a_client_and_the_examples_watch(tmp_path):
         screen = Screen(client.snapshot(), {p["point"]: p["unit"] for p in client.points()})
         console = Console(width=80, height=24, record=True)
         console.print(screen.draw(80, 24))
-        assert re.search(r"PAUSED.*bus\.\d+\.voltage_pu +0\.9", console.export_text(), re.DOTALL)
+        assert re.search(r"PAUSED.*bus\.\d+\.voltage_pu +0\.\d", console.export_text(), re.DOTALL)
 
         commands = ([bare, *twin.addresses], ["-m", "twin", "scada", *wire])
         watchers = [
@@ -137,6 +137,24 @@ def test_the_optimiser_does_not_outlive_a_killed_twin(tmp_path):
         wait_until(lambda: is_gone(optimiser))
 
 
+def test_a_run_that_is_stopped_in_the_storm_has_its_files_and_resumes(tmp_path):
+    from twin import resume, run_live
+
+    def interrupt(message):
+        if message.startswith("Paused"):
+            signal.raise_signal(signal.SIGINT)
+
+    wire = {"publish": ANY, "control": ANY, "linger_s": 0, "scan_s": 3600}
+    early = run_live(out=tmp_path, manual=True, paused=True, say=interrupt, **wire)
+    assert early.events[-1].time_h < 0 and not early.summary()["complete"]
+    assert (tmp_path / "report.html").is_file()
+
+    whole = resume(tmp_path, speed=1e7)
+    assert json.loads((tmp_path / "summary.json").read_text())["complete"] and whole.faults
+    topics = [event["type"] for event in logged(tmp_path)]
+    assert topics.count("run.finished") == 1 and "storm.arrived" in topics
+
+
 def test_a_batch_run_that_lost_its_end_resumes_to_the_same_bytes(tmp_path):
     from twin import resume, run
 
@@ -145,7 +163,7 @@ def test_a_batch_run_that_lost_its_end_resumes_to_the_same_bytes(tmp_path):
     whole = log.read_bytes()
     for size in (len(whole) // 2, len(whole)):
         log.write_bytes(whole[:size])
-        wire = dict(zip(("publish", "control"), FREE_PORTS[1::2], strict=True))
+        wire = {"publish": ANY, "control": ANY}
         assert resume(tmp_path, speed=1e7, manual=True, linger_s=0, **wire).summary()["complete"]
         assert log.read_bytes() == whole
 

@@ -23,8 +23,8 @@ def scada(
     ] = None,
     keys: live.Keys = None,
     timeout: Annotated[
-        float, Option(min=0.1, metavar="S", help="Give the twin up after this much silence.")
-    ] = 10.0,
+        float, Option(min=0.1, metavar="S", help="In scripts, give up after this much silence.")
+    ] = 20.0,
     as_json: options.Json = False,
 ) -> None:
     """Watch and operate a live run, as a SCADA system does.

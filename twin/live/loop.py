@@ -46,12 +46,15 @@ def quiet(message: str) -> None:
     """Say nothing."""
 
 
-def play(run: Paced, server: WireServer, linger_s: float, say: Say) -> None:
-    """Until the run ends, or Ctrl-C or SIGTERM stops it."""
+def play(
+    run: Paced, server: WireServer, stopped: threading.Event, linger_s: float, say: Say
+) -> None:
+    """Until the run ends, or is stopped."""
     say(f"Events on {server.publish_address}, requests on {server.control_address}")
-    with _stop_signal() as stopped, _short_collections():
+    with _short_collections():
         time.sleep(max(server.bound_s + _JOINING_S - time.monotonic(), 0.0))
         run.start()
+        server.beat(run.heartbeat)
         if run.heartbeat().paused:
             say("Paused until a client sends resume.")
         was_behind = False
@@ -103,8 +106,8 @@ def _linger(run: Paced, server: WireServer, linger_s: float) -> None:
 
 
 @contextmanager
-def _stop_signal() -> Iterator[threading.Event]:
-    """A signal only sets a flag, so that it never cuts a command in two."""
+def stop_signal() -> Iterator[threading.Event]:
+    """Ctrl-C and SIGTERM only set a flag, so that they never cut a command or a file in two."""
     stopped = threading.Event()
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()

@@ -11,7 +11,7 @@ from adapters.wire.messages import GetEvents, GetPoints, GetSnapshot, Heartbeat,
 from adapters.wire.requests import Reply
 from scenarios import InputError
 from scenarios.events import StateSolved
-from twin.live.loop import Say, change_pace, play, quiet
+from twin.live.loop import Say, change_pace, play, quiet, stop_signal
 from twin.live.pacer import Pacer
 from twin.live.points import named_point, state_readings
 from twin.live.settings import LiveSettings
@@ -36,9 +36,9 @@ def replay(
     events = EventFile(Path(folder) / EVENTS_FILE)
     if not events.last_seq:
         raise InputError(f"{events.path} holds no events")
-    with WireServer(publish, control, settings.keys) as server:
+    with WireServer(publish, control, settings.keys) as server, stop_signal() as stopped:
         playback = Playback(events, server, settings.speed, paused)
-        play(playback, server, settings.linger_s, say)
+        play(playback, server, stopped, settings.linger_s, say)
     if events.last["type"] != "run.finished":
         say("This run was cut off. Add --resume to carry it on.")
     return playback.last

@@ -1,6 +1,7 @@
 """Start a live run, or carry on one that was cut off."""
 
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from adapters.wire import WireServer
 from scenarios import Case, InputError
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop
-from twin.live.loop import Say, play, quiet
+from twin.live.loop import Say, play, quiet, stop_signal
 from twin.live.planning import BackgroundPlanner
 from twin.live.scanned_twin import ScannedTwin
 from twin.live.settings import LiveSettings
@@ -19,6 +20,9 @@ from twin.live.station import Station
 from twin.outputs import write_reports
 from twin.result import Result
 from twin.running import TIMED_OUT, controller_named, set_up
+
+_LAST_FILE = "report.html"
+"""Once it is there, all of a run's files are."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,19 +103,29 @@ def resume(
             linger_s=linger_s,
         )
         with WireServer(settings.publish, settings.control, settings.keys) as server:
-            last = log.events.last
-            if last.get("type") == "run.finished":
-                log.rewind(events=log.events.last_seq - 1)
-            elif settings.run:
-                server.run = settings.run
-            twin = ScannedTwin(log.read_case(), log, settings.scan_s)
-            twin.catch_up(log, last.get("time_h", twin.time_h))
-            if twin.seq < log.events.last_seq:
-                raise InputError(f"{folder} has more events than its record of orders explains")
+            if log.events.last.get("type") != "run.finished":
+                server.run = settings.run or server.run
+            twin = _caught_up(log, settings.scan_s)
             for receipt in log.receipts():
                 server.receipts.restore(receipt)
-            say(f"Resuming at {twin.time_h:.2f} h, after event {twin.seq}.")
+            where = f"at {twin.time_h:.2f} h, after event {twin.seq}"
+            say(f"This run finished {where}." if twin.finished else f"Resuming {where}.")
             return _run_on(twin, log, server, _as_served(settings, server, folder), paused, say)
+
+
+def _caught_up(log: RunLog, scan_s: float | None) -> ScannedTwin:
+    last = log.events.last
+    if last.get("type") == "run.finished" and not last.get("complete"):
+        for name in ("summary.json", _LAST_FILE):
+            (log.folder / name).unlink(missing_ok=True)
+        log.rewind(events=log.events.last_seq - 1)
+    twin = ScannedTwin(log.read_case(), log, scan_s)
+    twin.catch_up(log, last.get("time_h", twin.time_h))
+    if last.get("complete"):
+        twin.finish()
+    if twin.seq < log.events.last_seq:
+        raise InputError(f"{log.folder} has more events than its record of orders explains")
+    return twin
 
 
 def _as_served(settings: LiveSettings, server: WireServer, folder: Path) -> LiveSettings:
@@ -131,21 +145,36 @@ def _run_on(
     paused: bool,
     say: Say,
 ) -> LiveResult:
+    is_written = twin.finished and (log.folder / _LAST_FILE).exists()
     write_csv(log.folder / "points.csv", (point.row() for point in twin.telemetry.points))
-    with ExitStack() as stack:
-        planner = None
-        if not settings.manual and settings.controller == "priority":
-            twin.controller = controller_named(settings.controller, twin.case, twin.physics)
-        elif not settings.manual:
-            planner = stack.enter_context(closing(BackgroundPlanner(twin.case)))
-            twin.controller = ClosedLoop(planner)
-        play(Station(twin, log, server, settings, planner, paused), server, settings.linger_s, say)
-    events = tuple(log.events.read(without={"telemetry.scan"}))
-    timed_out = isinstance(twin.controller, ClosedLoop) and twin.controller.timed_out
-    notes = (TIMED_OUT,) if timed_out else ()
-    orders = tuple(log.orders())
-    result = LiveResult(
-        twin.case, twin.setup, events, orders, twin.failures, notes, folder=log.folder
-    )
-    write_reports(result, log.folder)
+    with stop_signal() as stopped:
+        with _in_control(twin, settings) as planner:
+            station = Station(twin, log, server, settings, planner, paused)
+            play(station, server, stopped, settings.linger_s, say)
+        timed_out = isinstance(twin.controller, ClosedLoop) and twin.controller.timed_out
+        result = LiveResult(
+            case=twin.case,
+            setup=twin.setup,
+            events=tuple(log.events.read(without={"telemetry.scan"})),
+            orders=tuple(log.orders()),
+            failures=twin.failures,
+            notes=(TIMED_OUT,) if timed_out else (),
+            folder=log.folder,
+        )
+        if not is_written:
+            write_reports(result, log.folder)
     return result
+
+
+@contextmanager
+def _in_control(twin: ScannedTwin, settings: LiveSettings) -> Iterator[BackgroundPlanner | None]:
+    """Give the twin its controller, and keep the optimiser's process while it is needed."""
+    if settings.manual or twin.finished:
+        yield None
+    elif settings.controller == "priority":
+        twin.controller = controller_named(settings.controller, twin.case, twin.physics)
+        yield None
+    else:
+        with closing(BackgroundPlanner(twin.case)) as planner:
+            twin.controller = ClosedLoop(planner)
+            yield planner

@@ -16,7 +16,7 @@ from twin.scada_mock.language import HELP, describe_event, printable
 
 _ROUTINE = ("telemetry.scan", "telemetry.state", "crew.moved", "storage.moved", "alarm.violation")
 _LOWEST_SHOWN = 3
-_COLUMN_WIDTH = 44
+_VALUE_WIDTH, _UNIT_WIDTH = 9, 7
 
 
 @dataclass
@@ -39,12 +39,12 @@ class Screen:
         answer = wrap(self.answer, width)[:3]
         rows = max(height - 2 - len(answer) - 1 - 6, 3)
         alarm_rows = max(min(len(self.snapshot["alarms"]), rows // 4), 1)
-        event_rows = max(rows // 3, 1)
+        event_rows = max(rows // 4, 1)
         point_rows = max(rows - alarm_rows - event_rows, 1)
         layout = Layout()
         layout.split_column(
             Layout(_lines(self._heading(), "bold"), size=2),
-            Layout(self._points(point_rows, max((width - 4) // _COLUMN_WIDTH, 1))),
+            Layout(self._points(point_rows, width - 4)),
             Layout(self._alarms(alarm_rows), size=alarm_rows + 2),
             Layout(_panel("Events", _lines(list(self.events)[-event_rows:])), size=event_rows + 2),
             Layout(_lines([*answer, f"> {self.typed[4 - width :]}█"]), size=len(answer) + 1),
@@ -65,17 +65,19 @@ class Screen:
                 f"Faults: {', '.join(now['faults']) or 'none'}"
             )
 
-    def _points(self, rows: int, columns: int) -> Panel:
+    def _points(self, rows: int, width: int) -> Panel:
         values = self.snapshot["values"]
         names = (
             [name for name in values if self.wanted in name] if self.wanted else self._overview()
         )
+        name_width = min(max(map(len, names), default=1), width // 2)
+        columns = max(width // (name_width + _VALUE_WIDTH + _UNIT_WIDTH + 3), 1)
         shown = names[: rows * columns]
         table = Table.grid(padding=(0, 1))
         for _ in range(columns):
-            table.add_column(no_wrap=True, width=_COLUMN_WIDTH - 22)
-            table.add_column(no_wrap=True, width=9, justify="right")
-            table.add_column(no_wrap=True, width=10)
+            table.add_column(no_wrap=True, width=name_width)
+            table.add_column(no_wrap=True, width=_VALUE_WIDTH, justify="right")
+            table.add_column(no_wrap=True, width=_UNIT_WIDTH)
         for row in range(min(rows, len(shown))):
             table.add_row(*(cell for name in shown[row::rows] for cell in self._cells(name)))
         return _panel(f"Points: {len(shown)} of {len(values)}; `show TEXT` picks others", table)

@@ -6,11 +6,12 @@ import select
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.live import Live
 
 from adapters.wire import ScadaClient, TwinLost
+from adapters.wire.client import Json
 from scenarios import InputError
 from twin.scada_mock import language
 from twin.scada_mock.screen import Screen
@@ -21,8 +22,8 @@ _ESCAPES = re.compile(r"\x1b(\[[0-9;]*.|O.)?")
 
 def operate(client: ScadaClient) -> None:
     """Until the operator quits. A twin that is lost is waited for, since it may be resumed."""
-    screen = Screen(client.snapshot(), {})
     client.timeout_s = min(client.timeout_s, 3.0)  # keys go unread while a request waits
+    screen = Screen(_first_snapshot(client), {})
     refresh_s = 0.0
     with _single_keys(), Live(screen=True, auto_refresh=False) as live:
         while True:
@@ -40,6 +41,17 @@ def operate(client: ScadaClient) -> None:
                     screen.typed = screen.typed[:-1]
                 elif key.isprintable():
                     screen.typed += key
+
+
+def _first_snapshot(client: ScadaClient) -> Json:
+    """A twin is silent while it stages storage, which can take a minute."""
+    try:
+        return client.snapshot()
+    except TwinLost as error:
+        print(f"Waiting, as {error}. Ctrl-C gives up.", file=sys.stderr)
+    while True:
+        with suppress(TwinLost):
+            return client.snapshot()
 
 
 def _refresh(client: ScadaClient, screen: Screen) -> None:
