@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scenarios import Violation
+from scenarios.errors import listing
 from scenarios.events import CommandRefused, PlanAdopted
 from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
 from twin.history import Spell
@@ -17,7 +18,7 @@ from twin.outputs.map_data import map_data
 from twin.outputs.model_figures import Plot, largest_gaps, model_plots
 from twin.outputs.pages import write_page
 from twin.outputs.tables import weighted_loss
-from twin.outputs.wording import clock, listed, number
+from twin.outputs.wording import clock, number
 from twin.outputs.work_chart import work_chart
 from twin.result import Result
 
@@ -76,7 +77,7 @@ def _breach(run: Sequence[Violation]) -> Breach:
         return abs(violation.value - violation.limit)
 
     ranked = sorted(run, key=excess, reverse=True)
-    where = listed(list(dict.fromkeys(violation.element for violation in ranked)))
+    where = listing(dict.fromkeys(violation.element for violation in ranked))
     return Breach(run[0].step, run[-1].step, len(run), where, ranked[0])
 
 
@@ -102,7 +103,7 @@ def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
             active = output_chart(names, history, "p_kw", "Output (kW)")
             reactive = output_chart(names, history, "q_kvar", "Output (kvar)")
             yield Plot(
-                active, f"{kind}: active power", f"Not used: {listed(idle)}." if idle else ""
+                active, f"{kind}: active power", f"Not used: {listing(idle)}." if idle else ""
             )
             yield Plot(reactive, f"{kind}: reactive power")
 
@@ -112,7 +113,7 @@ def plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> 
     due_step = result.case.horizon.first_step_from(adopted.time_h)
     first_step = min([due_step, *(step.step for step in adopted.plan.steps)])
     simulated = weighted_loss(result.case, [spell for spell in history if spell.step >= first_step])
-    routes = (f"{crew.name}: {listed(crew.route)}" for crew in adopted.plan.crews if crew.route)
+    routes = (f"{crew.name}: {listing(crew.route)}" for crew in adopted.plan.crews if crew.route)
     return (
         clock(adopted.time_h),
         adopted.reason,
