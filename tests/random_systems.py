@@ -32,7 +32,9 @@ FEATURES = (
     "substations",  # two of them
     "transformer",
     "mixed_fleet",
+    "backfeed",  # line 1-2 is long broken, and its feeder's tie holds only with support
 )
+_LONG_REPAIR_H = 2.2
 
 
 def random_case(seed, *features, buses=8, steps=6, units=2):
@@ -50,7 +52,7 @@ def random_case(seed, *features, buses=8, steps=6, units=2):
         depots=depots,
         crews=_crews(random, features),
         units=tuple(_unit(random, features, number) for number in range(1, units + 1)),
-        generators=(_generator(random, features, random.choice(names[len(names) // 2 :])),),
+        generators=(_generator(random, features, names),),
         horizon=Horizon(steps=steps),
         profile=Profile(
             electric=(1.0, *(round(random.uniform(0.75, 1), 2) for _ in range(steps - 1))),
@@ -64,6 +66,8 @@ def random_faults(case, seed, count=3):
     random = Random(f"faults {seed}")
     lines = [line.name for line in case.grid.lines if not line.normally_open]
     faults = random.sample(lines, count)
+    if case.grid.line["1-2"].repair_h == _LONG_REPAIR_H and "1-2" not in faults:
+        faults[-1:] = ["1-2"][:count]
     if any(crew.skill == "gas" for crew in case.crews):
         faults += [GAS_PREFIX + name for name in random.sample(sorted(case.gas.link), 2)]
     return tuple(faults)
@@ -122,6 +126,7 @@ def _grid(random, features, count):
     lines = []
     for number in range(2, count + 1):
         parent = buses[0] if number <= 3 else random.choice(buses[-2:])
+        parent = buses[-2] if "backfeed" in features and number > 3 else parent
         p_kw = random.randrange(100, 500, 10)
         sunny = "overvoltage" in features and number > count // 2
         bus = Bus(
@@ -145,7 +150,11 @@ def _grid(random, features, count):
         for line in random.sample(lines, 2):
             twin = _line(random, line.from_bus, line.to_bus, switch=line.switch, ratio=line.ratio)
             lines.append(replace(twin, name=f"{line.name}b"))
-    lines += [_line(random, *ends, normally_open=True) for ends in random.sample(apart, 2)]
+    ties = random.sample(apart, 2)
+    if "backfeed" in features:
+        lines[0] = replace(lines[0], repair_h=_LONG_REPAIR_H)
+        ties = [(str(count - 1), str(count))]
+    lines += [_line(random, *ends, normally_open=True) for ends in ties]
     sources = [Source(bus="1")]
     if "substations" in features:
         buses.append(Bus(name="S", base_kv=11, x_km=4, y_km=2))
@@ -228,12 +237,14 @@ def _unit(random, features, number):
     )
 
 
-def _generator(random, features, bus):
+def _generator(random, features, buses):
+    bus = random.choice(buses[::2] if "backfeed" in features else buses[len(buses) // 2 :])
+    needs_storage = "backfeed" in features and not {"ramps", "gas_pressure"} & set(features)
     return Generator(
         name="generator",
         bus=bus,
         gas_node=random.choice("BD" if "islands" in features else "D"),
-        max_p_kw=random.randrange(400, 900, 50),
+        max_p_kw=random.randrange(400, 900, 50) / (8 if needs_storage else 1),
         min_p_kw=random.choice([0, 40]),
         max_q_kvar=300 if "islands" in features else 80,
         ramp_kw_per_h=200 if "ramps" in features else 2000,
@@ -245,17 +256,30 @@ def _with_tight_limits(random, features, case):
     """Draw the limits just beyond what the intact system needs, so that ties strain them."""
     grid, gas = case.grid, case.gas
     full = (("B-C", gas.pumps[0].max_ratio),)
-    peak, light = (
-        predict(case, OperatingPoint(open_lines=grid.ties, electric_scale=scale, pump_ratio=full))
+    backfed = frozenset(["1-2", *(tie for tie in grid.ties if tie.startswith("S"))])
+    peak, light, peak_backfed, light_backfed = (
+        predict(case, OperatingPoint(open_lines=opened, electric_scale=scale, pump_ratio=full))
+        for opened in (grid.ties, backfed)
         for scale in (1.0, 0.65)
     )
-    low = min(peak.voltage_pu.values()) - (0.1 if "ratings" in features else 0.004)
-    high = max(light.voltage_pu.values()) + (0.002 if "overvoltage" in features else 0.05)
+    share = random.uniform(0.25, 0.7) if "backfeed" in features else 0
+
+    def part_way(measure, intact, strained):
+        return measure(intact) + share * (measure([*intact, *strained]) - measure(intact))
+
+    low = part_way(min, peak.voltage_pu.values(), peak_backfed.voltage_pu.values())
+    high = part_way(max, light.voltage_pu.values(), light_backfed.voltage_pu.values())
+    low -= 0.1 if "ratings" in features else 0.004
+    high += 0.002 if "overvoltage" in features else 0.05
     buses = tuple(replace(bus, min_pu=round(low, 4), max_pu=round(high, 4)) for bus in grid.buses)
 
     def rated(line):
-        kva = hypot(peak.line_p_kw.get(line.name, 400), peak.line_q_kvar.get(line.name, 0))
-        return replace(line, max_i_a=(kva + random.uniform(100, 400)) / (sqrt(3) * 11))
+        intact, strained = (
+            [hypot(state.line_p_kw.get(line.name, 400), state.line_q_kvar.get(line.name, 0))]
+            for state in (peak, peak_backfed)
+        )
+        kva = part_way(max, intact, strained) + random.uniform(100, 400) * (1 - share)
+        return replace(line, max_i_a=kva / (sqrt(3) * 11))
 
     lines = tuple(map(rated, grid.lines)) if "ratings" in features else grid.lines
     if "gas_pressure" in features:

@@ -1,5 +1,6 @@
 """Judge a given plan in the Pyomo model."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +18,9 @@ from scenarios.values import value as frozen_value
 TOLERANCE = 1e-5
 """In the model's units: 0.01 kW, kWh or m³/h, and about 5e-6 p.u."""
 
-_LAWS = ("_balance", "_drop", "_voltage", "link_flow", "weymouth", "pump_ratio", "path_in_use")
+_LAWS = re.compile(
+    "_balance|_drop|_voltage|link_flow|one_direction|path_in_use|gas_passes|weymouth|pump_ratio"
+)
 """Breaking these costs more, so that the blame falls on a limit or a rule."""
 
 
@@ -44,7 +47,7 @@ def check_plan(
     m = build_model(problem, soft_limits=True)
     decisions = Decisions(m, problem, plan)
     program = compile_model(m)[0].fixing([*decisions.choices, *decisions.set_points])
-    price = [1e3 if any(law in name for law in _LAWS) else 1.0 for name in program.families()]
+    price = [1e3 if _LAWS.search(name) else 1.0 for name in program.families()]
     x = highs(program.elastic(np.array(price))).x
     assert x is not None, "every row can give way"
     program.load(x)

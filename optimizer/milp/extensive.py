@@ -14,6 +14,7 @@ from optimizer.milp.problem import Problem
 from optimizer.milp.program import compile_model
 from optimizer.milp.read_plan import is_on
 from optimizer.milp.solvers import Limits, pick_solver
+from optimizer.search import staging_sites
 from scenarios import Case, DamageScenario, InputError, Strategy, after_storm
 from scenarios.resources import StorageUnit
 from scenarios.roads import TravelTimes, bus_place, depot_place
@@ -40,8 +41,6 @@ def solve_extensive(
     time_limit_s: float = 300.0,
 ) -> ExtensiveSolution:
     """The staging with the least expected loss. Probabilities are scaled to sum to 1."""
-    from optimizer.search import staging_sites
-
     began = perf_counter()
     total = sum(scenario.probability for scenario in scenarios)
     if total <= 0:

@@ -45,14 +45,15 @@ def solve_milp(
     run = _Run(problem, solver, began + time_limit_s)
     if write_model is not None:
         export.write_model(run.model, Path(write_model))
-    x, bound = run.least_loss(start, stop_at_loss)
+    first = run.complete(run.loss, start) if start else None
+    x, bound = run.least_loss(first, stop_at_loss)
     within_limits = x is not None
     if x is None:
         run = _Run(problem, solver, began + time_limit_s, soft_limits=True)
         x, bound = run.least_breach(start), 0.0
     if stop_at_loss is None:
-        x = run.least_effort(x)
-    run.loss.load(run.settle(x))
+        x = run.settle(x if x is first else run.least_effort(x))
+    run.loss.load(x)
     loss = max(value(run.model.weighted_loss), 0.0)
     return Solution(
         plan=read_plan(run.model, problem),
@@ -67,7 +68,7 @@ def solve_milp(
 
 
 class _Run:
-    """One model, and the solves that share its clock. Their linear programs go to HiGHS."""
+    """One model, and the solves that share its clock."""
 
     def __init__(
         self, problem: Problem, solver: str, deadline: float, soft_limits: bool = False
@@ -75,23 +76,25 @@ class _Run:
         self.problem, self.deadline, self.timed_out = problem, deadline, False
         self.model = build_model(problem, soft_limits)
         self.loss, self.effort = compile_model(self.model)
-        self.solver_name = solver
+        # Later programs are a little larger, and may outgrow a licence that takes this one.
+        self._solver = "highs" if pick_solver(solver, self.loss) is highs else "auto"
 
     def least_loss(
-        self, start: Plan | None, stop_at_loss: float | None = None
+        self, start: Vector | None, stop_at_loss: float | None
     ) -> tuple[Vector | None, float]:
         """A solution and a bound; no solution only where it is proven that there is none."""
-        first = self._complete(self.loss, start) if start else None
         good_enough = -inf if stop_at_loss is None else stop_at_loss
-        x, bound, _ = self._solve(self.loss, Limits(good_enough=good_enough), first)
-        if x is None and bound < inf:
-            x = self._any_solution(self.loss)
+        x, bound, _ = self._solve(self.loss, Limits(good_enough=good_enough), start)
+        if x is None:
+            return (self._any_solution(self.loss) if bound < inf else None), bound
+        if start is not None and self.loss.objective(x) > self.loss.objective(start) - 1e-6:
+            return start, bound
         return x, bound
 
     def least_breach(self, start: Plan | None) -> Vector:
         """From here on, the limits give way by as little as they must."""
         breach = self.loss.elastic(np.isin(self.loss.families(), LIMITS).astype(float))
-        x = self._solve(breach, Limits(), self._complete(breach, start) if start else None).x
+        x = self._solve(breach, Limits(), self.complete(breach, start) if start else None).x
         if x is None and (x := self._any_solution(breach)) is None:
             raise InputError("no plan keeps the switching rules: the closed lines form a loop")
         self.loss = breach.capped(breach.objective(x) + 1e-7).minimising(self.loss)
@@ -105,21 +108,19 @@ class _Run:
         loaded = {block for block, names in blocks.items() if any(bus[n].p_kw for n in names)}
         served = [(live, live.value) for (block, _), live in m.live.items() if block in loaded]
         tidy = self._no_worse_than(x).fixing(served, only_from_below=True)
-        return _or_else(self._solve(tidy, _TIDYING, x, decisive=False).x, x)
+        return _or_else(self._solve(tidy, _TIDYING, x).x, x)
 
     def settle(self, x: Vector) -> Vector:
         """Exact set-points for these decisions, with each job done when its route ends it."""
         self.loss.load(x)
-        x = _or_else(self._complete(self.loss, read_plan(self.model, self.problem)), x)
+        x = _or_else(self.complete(self.loss, read_plan(self.model, self.problem)), x)
         return _or_else(highs(self._no_worse_than(x).with_integers_of(x)).x, x)
 
     def _no_worse_than(self, x: Vector) -> Program:
         return self.loss.capped(self.loss.objective(x) + 1e-9).minimising(self.effort)
 
-    def _solve(
-        self, program: Program, limits: Limits, start: Vector | None, decisive: bool = True
-    ) -> Outcome:
-        solver = pick_solver(self.solver_name, program) if decisive else highs
+    def _solve(self, program: Program, limits: Limits, start: Vector | None) -> Outcome:
+        solver = pick_solver(self._solver, program)
         seconds = self.deadline - perf_counter()
         outcome = Outcome(None, -inf, timed_out=True)
         if seconds > 0:
@@ -127,7 +128,7 @@ class _Run:
         self.timed_out |= outcome.timed_out
         return outcome._replace(x=start) if outcome.x is None else outcome
 
-    def _complete(self, program: Program, plan: Plan) -> Vector | None:
+    def complete(self, program: Program, plan: Plan) -> Vector | None:
         """The best solution with the plan's routes, switches and sites; None if there is none."""
         decisions = Decisions(self.model, self.problem, plan)
         return None if decisions.impossible else highs(program.fixing(decisions.choices)).x
@@ -135,7 +136,7 @@ class _Run:
     def _any_solution(self, program: Program) -> Vector | None:
         """Out of time: send the crews and touch nothing, or else take the first plan found."""
         wait = Plan(crews=full_routes(self.problem.case, self.problem.situation, {}))
-        x = self._complete(program, wait)
+        x = self.complete(program, wait)
         return highs(program, _ANY_SOLUTION).x if x is None else x
 
 

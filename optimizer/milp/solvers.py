@@ -66,7 +66,10 @@ def highs(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None = 
     solver.passModel(_highs_model(program))
     if start is not None and is_mip:
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    solver.run()
+    if solver.run() == highspy.HighsStatus.kError:
+        # HiGHS sizes its pool of threads once, and refuses to run if another caller chose more.
+        solver.setOptionValue("threads", 0)
+        solver.run()
     status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
     if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
         return Outcome(None, inf)
