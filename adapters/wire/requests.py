@@ -17,6 +17,8 @@ from scenarios.errors import describe_invalid
 
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_NAME_LENGTH = 200
+MAX_NUMBER = 1e12
+"""Far beyond any real setting, and small enough that no arithmetic overflows."""
 
 Reply = dict[str, Any]
 
@@ -49,9 +51,14 @@ class Request:
         if self.id is None and not self.only_reads:
             raise InputError("give the request an id, so that it acts only once")
         try:
-            return OPS[name].model_validate(defaults | _spelt_out(self.body))
+            op = OPS[name].model_validate(defaults | _spelt_out(self.body))
         except ValidationError as error:
             raise InputError(describe_invalid(error)[:1000]) from None
+        for field, given in op:
+            numbers = given.values() if isinstance(given, dict) else [given]
+            if any(isinstance(number, float) and abs(number) > MAX_NUMBER for number in numbers):
+                raise InputError(f"{field}: the limit is {MAX_NUMBER:g}")
+        return op
 
 
 def parse_request(frames: list[bytes], connection: bytes) -> Request:

@@ -113,6 +113,7 @@ def test_bad_requests_are_refused_with_a_reason(twin, connect):
         ([b'{"id": 3, "op": "inject_fault", "fault": "1-2"}'], "unknown op 'inject_fault'"),
         ([b'{"id": 4, "op": "speed", "speed": 0}'], "speed: Input should be greater"),
         ([b'{"id": 5, "op": "speed", "speed": 1e999}'], "speed: Input should be a finite"),
+        ([b'{"id": 9, "op": "set_pump", "pump": "p", "ratio": 1e300}'], "ratio: the limit"),
         ([b'{"id": 6, "op": "close"}'], "line: Field required"),
         ([b'{"id": 7, "op": "events", "after": -1}'], "after:"),
         ([b'{"id": 8, "op": "pause"}'.ljust(65_537)], "limit is 65536 bytes"),

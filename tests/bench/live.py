@@ -1,6 +1,5 @@
 """Live runs: how late events are, how fast a command is answered, and whether memory grows."""
 
-import json
 import random
 import tempfile
 import time
@@ -11,6 +10,7 @@ from statistics import median
 import numpy as np
 import psutil
 import zmq
+from pydantic_core import from_json
 
 from adapters.case_folder import load_case, save_case
 from adapters.wire import ScadaClient
@@ -58,7 +58,7 @@ def lateness(folder):
         while poller.sockets and (ready := poller.poll(PATIENCE_S * 1000)):
             for socket, _ in ready:
                 topic, body = socket.recv_multipart()
-                head = json.loads(body[: body.index(b',"type"')] + b"}")
+                head = from_json(body[:100], allow_partial=True)
                 if topic != b"heartbeat" and head["seq"] > before:
                     late_s.append(time.monotonic() - began_s - head["time_h"] * 3600 / SPEED)
                     last = max(last, head["seq"])

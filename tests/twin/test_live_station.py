@@ -17,7 +17,7 @@ from adapters.wire import Request, WireServer
 from adapters.wire.schemas import schemas
 from scenarios import Fault, InputError, LinkOutage, Scenario
 from scenarios.case import Horizon
-from scenarios.commands import Close
+from scenarios.commands import Close, SendCrew
 from scenarios.setup import Setup
 from tests.live import ANY
 from twin.control.closed_loop import ClosedLoop
@@ -152,7 +152,7 @@ def test_select_before_operate(tmp_path, case):
 
 def random_request(draw):
     def number():
-        return draw.choice((0, 1e-300, 0.3, 1.2, 400, -400, 1e30, 1e308, -1e308))
+        return draw.choice((0, 1e-300, 0.3, 1.2, 400, -400, 1e12, -1e12, 1e308))
 
     ties = ("15-46", "11-43", "27-65", "11-12", "50-59", "nowhere")
     return draw.choice(
@@ -175,18 +175,11 @@ def random_request(draw):
     )
 
 
-@pytest.mark.parametrize("huge", [1e300, 1.7e308])
-def test_huge_numbers_cannot_stop_the_run(tmp_path, case, huge):
+def test_a_departure_at_the_end_of_time_cannot_overflow_the_clock(tmp_path, case):
     with paused(tmp_path, case) as desk:
-        desk.ask("send_crew", route=["11-12"], depart_h={"11-12": huge})
-        desk.ask("send_storage", unit="mes-2", bus=5, depart_h=huge)
-        desk.ask("set_pump", pump="2-3", ratio=huge)
-        desk.ask("shed_gas", node=5, m3h=huge)
-        desk.ask("speed", speed=huge)
-        desk.ask("resume")
-        while not desk.station.finished:
-            desk.station.step()
-        assert desk.events()[-1]["complete"]
+        desk.twin.submit(SendCrew(crew="crew-1", route=["11-12"], depart_h={"11-12": 1.7e308}))
+        desk.twin.advance(2.0)
+        assert desk.events("crew.sent") and not desk.events("crew.departed")
 
 
 def test_any_commands_leave_a_log_that_resumes_from_any_byte(tmp_path, case):
