@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba import njit
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from optimizer.ratings import SIDES
@@ -26,18 +25,25 @@ LIMITS = 3
 """The first three readings are limits, which hold when they are not positive."""
 TOLERANCE = 1e-7
 
-_LOWEST_V, _MOST_CURRENT = 0.4, 1e6
+_LOWEST_V, _MOST_CURRENT = 0.25, 1e6
 """They keep the loss terms finite where the voltage would collapse."""
+_COMPILER_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+"""Compiled code works in arrays that Python gives it, so it need not count references."""
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk."""
-    return njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    return njit(cache=True, **_COMPILER_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:
-    """Compile into the kernels that call it. It allocates nothing, so it counts no references."""
-    return register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    """Compile into the kernels that call it. Python cannot call it."""
+    return njit(no_cpython_wrapper=True, **_COMPILER_OPTIONS)(function)
+
+
+def section(function: Function) -> Function:
+    """A subroutine with one caller. Pasting it in saves compiling all that it calls once more."""
+    return njit(no_cpython_wrapper=True, inline="always", **_COMPILER_OPTIONS)(function)
 
 
 class Wires(NamedTuple):
@@ -116,9 +122,7 @@ def trace(wires: Wires, flow: Flow, closed: Flags, source_v: Floats) -> int:
 
 
 @subroutine
-def sweep(
-    wires: Wires, flow: Flow, live: int, p_mw: Floats, q_mvar: Floats, losses: bool, within: float
-) -> None:
+def sweep(wires: Wires, flow: Flow, live: int, p_mw: Floats, q_mvar: Floats, within: float) -> None:
     """Solve traced trees for these net loads until voltages move by less than `within`."""
     order, parent, r, x, u = flow.order, flow.parent, flow.r, flow.x, flow.u
     p_in, q_in = flow.readings[P_IN], flow.readings[Q_IN]
@@ -142,9 +146,9 @@ def sweep(
                     level -= (r[bus] * r[bus] + x[bus] * x[bus]) * current
                 moved = max(moved, abs(level - u[bus]))
                 u[bus] = level
-        if not losses or (lossy and moved < within):
+        if not wires.losses or (lossy and moved < within):
             break
-    _read_limits(wires, flow, live, losses)
+    _read_limits(wires, flow, live)
 
 
 @subroutine
@@ -153,8 +157,8 @@ def _current(p: float, q: float, v: float) -> float:
     return min((p * p + q * q) / max(v, _LOWEST_V), _MOST_CURRENT)
 
 
-@subroutine
-def _read_limits(wires: Wires, flow: Flow, live: int, losses: bool) -> None:
+@section
+def _read_limits(wires: Wires, flow: Flow, live: int) -> None:
     readings = flow.readings
     for i in range(live):
         bus = flow.order[i]
@@ -166,7 +170,7 @@ def _read_limits(wires: Wires, flow: Flow, live: int, losses: bool) -> None:
         if flow.parent[bus] >= 0:
             link, p, q = flow.via[bus], readings[P_IN, bus], readings[Q_IN, bus]
             rating, apparent = wires.series[link, 3], sqrt(p * p + q * q)
-            if losses:
+            if wires.losses:
                 apparent /= sqrt(max(flow.u[bus], _LOWEST_V) * flow.gain[wires.ends[link, 1]])
             elif apparent > 0.9 * rating:
                 per_mw, per_mvar = facet(p, q)
@@ -223,7 +227,7 @@ def solve_all(
     """Fill in the readings of many states, one a row. On a dark bus they are all -1."""
     for state in range(len(out)):
         live = trace(wires, flow, closed[state], source_v[state])
-        sweep(wires, flow, live, p[state], q[state], wires.losses, 1e-11)
+        sweep(wires, flow, live, p[state], q[state], 1e-11)
         for kind in range(5):
             for bus in range(len(flow.parent)):
                 is_live = flow.parent[bus] > -2

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scenarios import Case, InputError, Situation
+from scenarios.roads import TravelTimes
 
 from optimizer.corrections import Corrections
 from optimizer.search.dispatch import dispatch
-from optimizer.search.flow import LIMITS, OVER, UNDER, new_flow, trace
+from optimizer.search.flow import LIMITS, OVER, UNDER
 from optimizer.search.problem import Problem
 from optimizer.search.schedule import schedule_of
-from scenarios import Case, InputError, Situation
-from scenarios.roads import TravelTimes
 
 
 def check_intact(case: Case, *, line_losses: bool = False) -> None:
@@ -41,7 +41,7 @@ def _gas_fault(problem: Problem) -> str | None:
 
 
 def _grid_fault(problem: Problem) -> str | None:
-    network, layouts = problem.network, problem.present.take([0] * problem.steps)
+    layouts = problem.present.take([0] * problem.steps)
     breach = dispatch(schedule_of(problem, (), layouts, ()), np.ones(problem.steps, bool)).breach
     if not breach[:, :LIMITS].any():
         return None
@@ -58,8 +58,9 @@ def _grid_fault(problem: Problem) -> str | None:
         return (
             f"bus {bus.name} is at {voltage_pu:.4f} p.u. {when}, above its limit of {bus.max_pu:g}"
         )
-    trace(network.wires, flow := new_flow(len(network.block)), layouts.closed[0], network.source_v)
-    line = network.links[flow.via[at]][0]
+    grid = problem.case.grid
+    line = grid.trace(grid.source_buses, grid.ties)[bus.name]
+    assert line
     return (
         f"line {line.name}, which feeds bus {bus.name}, is at {1 + excess:.1%} of its rating {when}"
     )

@@ -16,6 +16,7 @@ from optimizer.search.flow import (
     Ints,
     Wires,
     kernel,
+    section,
     sensitivity,
     subroutine,
     sweep,
@@ -69,8 +70,8 @@ def binding_rows(problem: Problem, layouts: Layouts, allowance: Floats) -> Rows:
     for p_mw, q_mvar in problem.extremes:
         rows = Rows.blank(len(layouts.feed) * sum(_MOST_ROWS), len(p_mw))
         load, room = np.array([p_mw, q_mvar, p_mw, q_mvar]), np.zeros((4, *allowance.shape))
-        wires, flow = network.wires, network.flow
-        count = _pick(wires, flow, layouts.closed, network.source_v, load, allowance, room, rows)
+        wires, flow = (network.wires, network.wires._replace(losses=False)), network.flow
+        count = _pick(*wires, flow, layouts.closed, network.source_v, load, allowance, room, rows)
         parts.append(rows.take(slice(count)))
     known: dict[bytes, Rows] = {}
     for row in np.flatnonzero(layouts.feed.max(axis=1) > 0):
@@ -98,6 +99,7 @@ def _island_rows(problem: Problem, inside: Flags, fuelled: Flags) -> Rows:
 @kernel
 def _pick(
     wires: Wires,
+    linear: Wires,
     flow: Flow,
     closed: Flags,
     source_v: Floats,
@@ -113,7 +115,7 @@ def _pick(
     count, idle, excess, losses, left = 0, room[0], room[1], room[2], room[3]
     for layout in range(len(closed)):
         live = trace(wires, flow, closed[layout], source_v)
-        _measure(wires, flow, live, load, allowance, idle, excess, losses)
+        _measure(wires, linear, flow, live, load, allowance, idle, excess, losses)
         for kind in range(LIMITS):
             for i in range(live):
                 left[kind, flow.order[i]] = excess[kind, flow.order[i]]
@@ -158,9 +160,10 @@ def _strike_implied(
     left[worst] = 0.0
 
 
-@subroutine
+@section
 def _measure(
     wires: Wires,
+    linear: Wires,
     flow: Flow,
     live: int,
     load: Floats,
@@ -177,11 +180,11 @@ def _measure(
     p_mw, q_mvar, p_part, q_part, share = load[0], load[1], load[2], load[3], 1.0
     for bus in range(len(p_mw)):
         p_part[bus] = q_part[bus] = 0.0
-    sweep(wires, flow, live, p_part, q_part, False, 0.0)
+    sweep(linear, flow, live, p_part, q_part, 0.0)
     for kind in range(LIMITS):
         for i in range(live):
             idle[kind, flow.order[i]] = flow.readings[kind, flow.order[i]]
-    sweep(wires, flow, live, p_mw, q_mvar, False, 0.0)
+    sweep(linear, flow, live, p_mw, q_mvar, 0.0)
     for kind in range(LIMITS):
         for i in range(live):
             bus = flow.order[i]
@@ -193,7 +196,7 @@ def _measure(
         return
     for bus in range(len(p_mw)):
         p_part[bus], q_part[bus] = share * p_mw[bus], share * q_mvar[bus]
-    sweep(wires, flow, live, p_part, q_part, wires.losses, 1e-7)
+    sweep(wires, flow, live, p_part, q_part, 1e-7)
     for kind in range(LIMITS):
         for i in range(live):
             bus = flow.order[i]

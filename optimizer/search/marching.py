@@ -6,7 +6,15 @@ from optimizer.search.crews import Routes
 from optimizer.search.flow import Flags, Floats, new_flow
 from optimizer.search.network import DARK, Layouts
 from optimizer.search.problem import Conditions, History, Problem
-from optimizer.search.reconfigure import board_of, reconfigure, reluctance, set_load
+from optimizer.search.reconfigure import (
+    AFRESH,
+    ONWARD,
+    THOROUGH,
+    board_of,
+    reconfigure,
+    reluctance,
+    set_load,
+)
 
 _LIGHTER = (0.95, 0.88, 0.78, 0.6)
 """Layouts that would hold at these shares of the load are the ones that storage may hold up."""
@@ -78,10 +86,12 @@ class _March:
     def _best(self, closed: Flags, done: Flags) -> Flags:
         """Build on the last layout, unless starting afresh serves more."""
         kept, fresh = closed.copy(), closed.copy()
-        served, is_complete = reconfigure(self.board, self.flow, kept, False, False)
+        served, is_complete = reconfigure(self.board, self.flow, kept, ONWARD)
         if is_complete:
             return kept
-        most, is_complete = reconfigure(self.board, self.flow, fresh, True, self.thorough)
+        most, is_complete = reconfigure(
+            self.board, self.flow, fresh, THOROUGH if self.thorough else AFRESH
+        )
         best = fresh if most > served + 1e-5 else kept
         if self.problem.units and not is_complete:
             self._explore(best, done)
@@ -101,5 +111,5 @@ class _March:
         for share in _LIGHTER:
             lighter = board._replace(p_mw=board.p_mw * share, q_mvar=board.q_mvar * share)
             self.bolder.append((closed := best.copy(), mended))
-            if reconfigure(lighter, self.flow, closed, True, False)[1]:
+            if reconfigure(lighter, self.flow, closed, AFRESH)[1]:
                 break

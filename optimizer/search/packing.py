@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.flow import Floats, Ints, kernel, subroutine
+from optimizer.search.flow import Floats, Ints, kernel, section, subroutine
 from optimizer.search.limits import FORMING, Rows
 from optimizer.search.simplex import least_sum
 
@@ -205,7 +205,7 @@ def _screen(
     return count, most, promise
 
 
-@subroutine
+@section
 def _fill(
     options: Options, units: Ratings, bench: _Bench, count: int, first: int, care: int
 ) -> float:

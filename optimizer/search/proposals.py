@@ -80,7 +80,7 @@ class Survey:
         routes, self._plain_floor, self.is_exhaustive = ranking
         if not self.is_exhaustive:
             effort = 0.0 if budget.is_spent() else budget.effort
-            routes = annealed_routes(self.problem, effort)[: 1 + budget.is_final] + routes[:1]
+            routes = annealed_routes(self.problem, effort)[: 2 + budget.is_final] + routes[:1]
         if any(present := crews.present_routes()):
             routes.insert(0, crews.completed(present))
         distinct = enumerate(dict.fromkeys(routes))

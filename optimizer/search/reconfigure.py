@@ -15,12 +15,17 @@ from optimizer.search.flow import (
     Ints,
     Wires,
     kernel,
+    section,
     sensitivity,
     subroutine,
     sweep,
     trace,
 )
 from optimizer.search.problem import Problem
+
+ONWARD, AFRESH, THOROUGH = np.arange(3)
+"""Start from the layout as it is; from a tree that reaches everything; and the same, with branch
+exchange for each block that does not fit."""
 
 _TIE = 2.0
 _EXCHANGE_ROUNDS = 6
@@ -93,19 +98,16 @@ def set_load(
 
 
 @kernel
-def reconfigure(
-    board: Board, flow: Flow, closed: Flags, afresh: bool, thorough: bool
-) -> tuple[float, bool]:
+def reconfigure(board: Board, flow: Flow, closed: Flags, manner: int) -> tuple[float, bool]:
     """Change `closed` to serve as much as it can within limits.
 
-    From the layout as it is, or `afresh` from a tree that reaches everything. Returns the worth
-    that it serves, and whether nothing within reach is left dark.
+    Returns the worth that it serves, and whether nothing within reach is left dark.
     """
-    if afresh:
+    if manner >= AFRESH:
         _span(board, closed)
         _exchange(board, flow, closed)
     _shed(board, flow, closed)
-    is_complete = _pick_up(board, flow, closed, thorough)
+    is_complete = _pick_up(board, flow, closed, manner == THOROUGH)
     live = trace(board.wires, flow, closed, board.source_v)
     beyond, served = _sum_beyond(flow, live, board.worth, board.scratch[2]), 0.0
     for i in range(live):
@@ -137,7 +139,7 @@ def _sum_beyond(flow: Flow, live: int, values: Floats, sums: Floats) -> Floats:
 def _assess(board: Board, flow: Flow, closed: Flags) -> tuple[int, float, int, int]:
     """The number of live buses, the sum of all breaches, and the kind and bus of the worst."""
     live = trace(board.wires, flow, closed, board.source_v)
-    sweep(board.wires, flow, live, board.p_mw, board.q_mvar, board.wires.losses, 1e-6)
+    sweep(board.wires, flow, live, board.p_mw, board.q_mvar, 1e-6)
     board.work[0] += live * (3 if board.wires.losses else 1) + 20
     total, worst, worst_kind, worst_bus = 0.0, 0.0, 0, 0
     for kind in range(LIMITS):
@@ -150,7 +152,7 @@ def _assess(board: Board, flow: Flow, closed: Flags) -> tuple[int, float, int, i
     return live, total, worst_kind, worst_bus
 
 
-@subroutine
+@section
 def _span(board: Board, closed: Flags) -> None:
     """Reach every block that can be reached, by the least reluctant links."""
     is_live, ends = board.scratch[0], board.wires.ends
@@ -217,7 +219,7 @@ def _exchange(board: Board, flow: Flow, closed: Flags) -> bool:
     return least == 0
 
 
-@subroutine
+@section
 def _shed(board: Board, flow: Flow, closed: Flags) -> None:
     """Cut off the branch that relieves the worst limit most for its worth, until all hold."""
     per_mw, per_mvar = board.scratch[0], board.scratch[1]
@@ -244,7 +246,7 @@ def _shed(board: Board, flow: Flow, closed: Flags) -> None:
         closed[link] &= flow.parent[board.wires.ends[link, 0]] > -2
 
 
-@subroutine
+@section
 def _pick_up(board: Board, flow: Flow, closed: Flags, thorough: bool) -> bool:
     """Try each dark block that borders the live ones. Returns whether all of them fitted."""
     ends, block = board.wires.ends, board.block

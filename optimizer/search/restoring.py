@@ -1,5 +1,7 @@
 """The search from end to end."""
 
+from scenarios import Case, Situation
+
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.crews import Crews
@@ -12,7 +14,6 @@ from optimizer.search.problem import Problem
 from optimizer.search.proposals import Survey
 from optimizer.search.realising import Realiser, polished
 from optimizer.solution import Solution
-from scenarios import Case, Situation
 
 NO_CORRECTIONS = Corrections()
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from optimizer.search.flow import Floats, Ints, subroutine
+from optimizer.search.flow import Floats, Ints, section
 
 _ZERO = 1e-10
 
 
-@subroutine
+@section
 def least_sum(
     table: Floats, rows: int, columns: int, upper: Floats, values: Floats, books: Ints
 ) -> bool:
@@ -56,7 +56,7 @@ def least_sum(
     return False
 
 
-@subroutine
+@section
 def _pivot(table: Floats, rows: int, columns: int, leaving: int, entering: int) -> None:
     inverse = 1 / table[leaving, entering]
     for j in range(columns):
