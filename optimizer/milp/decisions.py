@@ -12,6 +12,8 @@ from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
 from scenarios import Plan
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 
+_Source = StorageSetting | GeneratorSetting
+
 
 class Decisions:
     def __init__(self, m: Model, problem: Problem, plan: Plan) -> None:
@@ -22,19 +24,16 @@ class Decisions:
         """What the plan asks that the model has no variable for."""
         self._m, self._problem = m, problem
         self._done_step = self._follow_routes(plan)
+        self.routes = list(self.choices)
         steps = {t: plan.at(t) or self._as_found(t) for t in problem.steps}
         self._fleet_of = self._park_units(steps)
         for t, step in steps.items():
-            open_lines = step.open_lines(problem.case.grid, self._damaged())
+            open_lines = step.open_lines(problem.case.grid, problem.damaged)
             slacks, live = self._energise(t, step, open_lines)
             self._set_lines(t, open_lines)
             self._set_generators(t, step, slacks, live)
             self._set_units(t, step, slacks, live)
             self._set_gas(t, step, live)
-
-    def _damaged(self) -> set[str]:
-        situation = self._problem.situation
-        return {*situation.faults, *situation.repaired, *filter(None, self._problem.line_job)}
 
     def _as_found(self, t: int) -> PlanStep:
         open_now = self._problem.topology.open_now
@@ -97,12 +96,13 @@ class Decisions:
 
     def _energise(
         self, t: int, step: PlanStep, open_lines: frozenset[str]
-    ) -> tuple[list[StorageSetting | GeneratorSetting], Container[str]]:
+    ) -> tuple[list[_Source], Container[str]]:
         """Returns the islands' sources and the live buses."""
         m, grid, net = self._m, self._problem.case.grid, self._problem.topology
-        slacks: list[StorageSetting | GeneratorSetting] = []
+        slacks: list[_Source] = []
         feeder = grid.trace(grid.source_buses, open_lines)
-        for source in (*step.storage, *step.generators):
+        sources: list[_Source] = [*step.storage, *step.generators]
+        for source in sources:
             if source.forms_grid and source.bus in grid.bus and source.bus not in feeder:
                 slacks.append(source)
                 feeder |= grid.trace([source.bus], open_lines)

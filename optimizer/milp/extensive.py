@@ -13,7 +13,7 @@ from optimizer.milp.model import state_problem
 from optimizer.milp.problem import Problem
 from optimizer.milp.program import compile_model
 from optimizer.milp.read_plan import is_on
-from optimizer.milp.solvers import Limits, pick_solver
+from optimizer.milp.solvers import ANY_SOLUTION, Limits, pick_solver
 from optimizer.search import staging_sites
 from scenarios import Case, DamageScenario, InputError, Strategy, after_storm
 from scenarios.resources import StorageUnit
@@ -64,7 +64,7 @@ def solve_extensive(
     solve = pick_solver(solver, program)
     x, bound, timed_out = solve(program, Limits(began + time_limit_s - perf_counter()), None)
     if x is None and timed_out:
-        x = solve(program, Limits(good_enough=1e18), None).x
+        x = solve(program, ANY_SOLUTION, None).x
     if x is None:
         raise InputError("in one of the scenarios no plan keeps the limits, whatever is staged")
     program.load(x)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from optimizer.milp.algebra import KILO, Model, Term, conjunction, declare, reals
+from optimizer.milp.algebra import KILO, Model, Term, binaries, conjunction, declare, reals
 from optimizer.milp.generators import fuel
 from optimizer.milp.problem import Problem
 from optimizer.milp.switching import live_at
@@ -10,7 +10,7 @@ from optimizer.milp.switching import live_at
 
 def add_variables(m: Model, problem: Problem) -> None:
     index = list(problem.in_each_step(node.name for node in problem.gas.nodes))
-    m.gas_fed = reals(index, high=1)
+    m.gas_fed = binaries(index)
     m.gas_served = reals(index)
     m.gas_flow = reals(index)
 

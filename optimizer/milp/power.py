@@ -19,8 +19,8 @@ def add_variables(m: Model, problem: Problem, soft_limits: bool) -> None:
     must be rows, so that they can give way, floor and span are wide instead.
     """
     shifts = defaultdict(list)
-    for (bus, _), shift_pu in problem.corrections.voltage_pu.items():
-        shifts[bus].append(shift_pu)
+    for (name, _), shift_pu in problem.corrections.voltage_pu.items():
+        shifts[name].append(shift_pu)
     m.floor_pu2, m.span_pu2, m.limited_by_rows = {}, {}, []
     for name, bus in problem.case.grid.bus.items():
         low = (bus.min_pu + min([0, *shifts[name]])) ** 2
@@ -55,8 +55,8 @@ def power_balance(m: Model, problem: Problem) -> None:
         inject(from_bus, t, -m.p[name, t], -m.q[name, t])
     for g, t in problem.in_each_step(problem.case.generators):
         inject(g.bus, t, m.generator_p[g.bus, t], m.generator_q[g.bus, t])
-    for key in problem.unit_steps:
-        inject(*key[1:], m.unit_p[key], m.unit_q[key])
+    for fleet, bus, t in problem.unit_steps:
+        inject(bus, t, m.unit_p[fleet, bus, t], m.unit_q[fleet, bus, t])
     for (bus, t), forms in m.generator_forms.items():
         inject(bus, t, -problem.reserve_kw(problem.case.generator_at[bus].name) / KILO * forms, 0)
     for (fleet, bus, t), forms in m.unit_forms.items():

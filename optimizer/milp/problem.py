@@ -23,8 +23,12 @@ class Problem:
         self.rounds = rounds(case, situation, self.steps)
         self.itineraries = itineraries(self.rounds)
         self.fleets = fleets(case, situation, corrections)
-        self.line_job = {job.element: job.name for job in situation.jobs if job.kind == "line"}
-        self.gas_job = {j.element: j.name for j in situation.jobs if j.kind == "gas" and j.element}
+        self.line_job, self.gas_job = (
+            {job.element: job.name for job in situation.jobs if job.kind == kind and job.element}
+            for kind in ("line", "gas")
+        )
+        self.damaged = {*situation.faults, *situation.repaired, *self.line_job}
+        """What a plan leaves open unless it lists it as closed, as it does the ties."""
         self.gas = gas_model(case, self.gas_job)
         self.unit_steps = [
             (number, bus, t)

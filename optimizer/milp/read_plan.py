@@ -14,8 +14,7 @@ from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 
 def read_plan(m: Model, problem: Problem) -> Plan:
     case, situation = problem.case, problem.situation
-    damaged = {*situation.faults, *situation.repaired, *problem.line_job}
-    normally_closed = case.grid.line.keys() - case.grid.ties - damaged
+    normally_closed = case.grid.line.keys() - case.grid.ties - problem.damaged
     units = list(_units_used(m, problem))
     open_lines, steps = problem.topology.open_now, []
     for t in problem.steps:

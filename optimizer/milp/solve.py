@@ -15,12 +15,13 @@ from optimizer.milp.problem import Problem
 from optimizer.milp.program import Program, Vector, compile_model
 from optimizer.milp.read_plan import read_plan
 from optimizer.milp.rounds import full_routes
-from optimizer.milp.solvers import Limits, Outcome, highs, pick_solver
+from optimizer.milp.solvers import ANY_SOLUTION, Limits, Outcome, highs, pick_solver
 from optimizer.solution import Solution
 from scenarios import Case, InputError, Plan, Situation
 
 _TIDYING = Limits(gap=1e-3, nodes=200)
-_ANY_SOLUTION = Limits(good_enough=1e18)
+_TIDYING_SHARE = 0.1
+"""Of the time limit, what is kept back for tidying."""
 
 
 def solve_milp(
@@ -83,8 +84,11 @@ class _Run:
         self, start: Vector | None, stop_at_loss: float | None
     ) -> tuple[Vector | None, float]:
         """A solution and a bound; no solution only where it is proven that there is none."""
-        good_enough = -inf if stop_at_loss is None else stop_at_loss
-        x, bound, _ = self._solve(self.loss, Limits(good_enough=good_enough), start)
+        if stop_at_loss is None:
+            limits = Limits(seconds=(1 - _TIDYING_SHARE) * (self.deadline - perf_counter()))
+        else:
+            limits = Limits(good_enough=stop_at_loss)
+        x, bound, _ = self._solve(self.loss, limits, start)
         if x is None:
             return (self._any_solution(self.loss) if bound < inf else None), bound
         if start is not None and self.loss.objective(x) > self.loss.objective(start) - 1e-6:
@@ -111,9 +115,15 @@ class _Run:
         return _or_else(self._solve(tidy, _TIDYING, x).x, x)
 
     def settle(self, x: Vector) -> Vector:
-        """Exact set-points for these decisions, with each job done when its route ends it."""
+        """Exact set-points for these decisions, with each job done when its route ends it.
+
+        The model may count a job late, and gains by that where a mended pipe brings a node's
+        pressure limit into play. The rest of the plan must then be found again.
+        """
         self.loss.load(x)
-        x = _or_else(self.complete(self.loss, read_plan(self.model, self.problem)), x)
+        decisions = Decisions(self.model, self.problem, read_plan(self.model, self.problem))
+        exact = highs(self.loss.fixing(decisions.choices)).x
+        x = _or_else(highs(self.loss.fixing(decisions.routes)).x, x) if exact is None else exact
         return _or_else(highs(self._no_worse_than(x).with_integers_of(x)).x, x)
 
     def _no_worse_than(self, x: Vector) -> Program:
@@ -121,7 +131,7 @@ class _Run:
 
     def _solve(self, program: Program, limits: Limits, start: Vector | None) -> Outcome:
         solver = pick_solver(self._solver, program)
-        seconds = self.deadline - perf_counter()
+        seconds = min(limits.seconds, self.deadline - perf_counter())
         outcome = Outcome(None, -inf, timed_out=True)
         if seconds > 0:
             outcome = solver(program, limits._replace(seconds=seconds), start)
@@ -137,7 +147,7 @@ class _Run:
         """Out of time: send the crews and touch nothing, or else take the first plan found."""
         wait = Plan(crews=full_routes(self.problem.case, self.problem.situation, {}))
         x = self.complete(program, wait)
-        return highs(program, _ANY_SOLUTION).x if x is None else x
+        return highs(program, ANY_SOLUTION).x if x is None else x
 
 
 def _or_else(x: Vector | None, fallback: Vector) -> Vector:

@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
     timed_out: bool = False
 
 
+ANY_SOLUTION = Limits(good_enough=1e18)
 _NO_LIMITS = Limits()
 Solver = Callable[[Program, Limits, Vector | None], Outcome]
 
@@ -116,7 +117,7 @@ def gurobi(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None =
             program.matrix, x, np.array([">", "=", "<"])[program.sense + 1], program.rhs
         )
         if start is not None:
-            x.Start = start
+            x.setAttr("Start", start)
         model.optimize()
         if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
             return Outcome(None, inf)

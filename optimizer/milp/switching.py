@@ -49,10 +49,12 @@ def radiality(m: Model, problem: Problem) -> None:
     net = problem.topology
     for t in problem.steps:
         supplies = _island_sources(m, problem, t)
-        ways, between = defaultdict(list), defaultdict(list)
+        ways = defaultdict(list)
+        between = defaultdict(list)
         for link, tail, head in net.arcs:
-            for group in (supplies[head], ways[link], between[min(tail, head), max(tail, head)]):
-                group.append(m.feeds[link, head, t])
+            supplies[head].append(m.feeds[link, head, t])
+            ways[link].append(m.feeds[link, head, t])
+            between[min(tail, head), max(tail, head)].append(m.feeds[link, head, t])
         for block in net.blocks:
             substation = int(block in net.substations)
             m.one_supply[block, t] = m.live[block, t] == substation + sum(supplies[block])

@@ -10,10 +10,11 @@ from optimizer.corrections import Corrections
 from optimizer.milp import check_plan, itineraries, solve_milp
 from scenarios import Case, InputError, Plan, Strategy, after_storm
 from scenarios.case import ColdLoad, Horizon, Profile, Rules
+from scenarios.gas import GasNetwork, GasNode, Pipe, Well
 from scenarios.grid import Bus, Grid, Line, Source
 from scenarios.plan import CrewRoute, GeneratorSetting, StorageSetting
 from scenarios.resources import Crew, Depot, Generator, Shift, StorageUnit
-from scenarios.roads import RoadNetwork, TravelTimes, bus_place
+from scenarios.roads import RoadNetwork, TravelTimes, bus_place, gas_place
 from tests.random_systems import random_case, random_situation, under_way
 from tests.support import DATA, PAPER_FAULTS
 
@@ -52,7 +53,7 @@ def ring(tie_ohm=5.0, tie_a=None, **settings):
 
 def damaged(case, faults=("s-b",), staged=(), strategy=Strategy.UNIFIED):
     """Every drive takes 1 h, so one repair counts from step 5."""
-    places = ("depot:yard", *map(bus_place, case.grid.bus))
+    places = ("depot:yard", *map(bus_place, case.grid.bus), *map(gas_place, case.gas.node))
     travel = TravelTimes(places, 1 - np.eye(len(places)))
     return after_storm(case, travel, faults, staged, strategy)
 
@@ -186,6 +187,29 @@ def test_listed_routes_and_arrival_times_give_one_optimum(monkeypatch, seed, fea
     listed = solved(case, situation)
     monkeypatch.setattr(itineraries, "MOST_ROUTES", 0)
     assert solved(case, situation).weighted_loss == pytest.approx(listed.weighted_loss)
+
+
+def test_a_mended_pipe_brings_its_nodes_limit_into_play_at_once():
+    limits_bar = {"w": 1, "m": 1, "e": 3.99}
+    gas = GasNetwork(
+        nodes=tuple(GasNode(name=n, min_bar=bar, max_bar=5) for n, bar in limits_bar.items()),
+        pipes=tuple(
+            Pipe(name=a + b, from_node=a, to_node=b, length_km=2, diameter_mm=50)
+            for a, b in ("wm", "me")
+        ),
+        wells=(Well(node="w", pressure_bar=4),),
+    )
+    case = ring(
+        10,
+        gas=gas,
+        generators=(generator(gas_node="m", ramp_kw_per_h=1e4),),
+        crews=(Crew(name="crew", depot="yard", skill="gas"),),
+        rules=Rules(gas_repair_h=1),
+    )
+    situation = damaged(case, ["s-b", "gas:me"])
+    solution = solve_milp(case, situation, solver="highs")
+    assert check_plan(case, situation, solution.plan).breaches == ()
+    assert [bool(step.generators) for step in solution.plan.steps] == [0, 1, 1, 1, 0, 0]
 
 
 def test_where_no_plan_keeps_the_limits_the_least_breach_is_returned():
