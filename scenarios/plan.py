@@ -81,8 +81,8 @@ class Conditions(Message):
     """All damage was known at time 0, though the case has it found by patrols."""
     arrivals: tuple[Arrival, ...] = ()
     """When crews and trucks really arrived, where the case's roads cannot tell."""
-    patrolled_h: dict[str, NonNegative] = Field(default_factory=dict)
-    """By line, when a crew saw it."""
+    patrolled_h: dict[str, tuple[NonNegative, ...]] = Field(default_factory=dict)
+    """By line, each time that a patrol cleared it."""
 
 
 class Plan(Message):

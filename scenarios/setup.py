@@ -23,5 +23,5 @@ class Setup(Message):
     seed: int = 0
     arrivals: tuple[Arrival, ...] = ()
     """Recorded times, which take the place of driving."""
-    patrolled_h: dict[str, float] = Field(default_factory=dict)
+    patrolled_h: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """Recorded times, which take the place of patrols."""

@@ -67,8 +67,15 @@ def conditions_of(result: "Result") -> Conditions:
         fleet=len(case.units),
         crews=sum(crew.skill == "line" for crew in case.crews),
         arrivals=() if drove_as_the_case_says else tuple(_arrivals(result)),
-        patrolled_h={event.line: event.time_h for event in result.of(CrewPatrolled)},
+        patrolled_h=_patrolled_h(result),
     )
+
+
+def _patrolled_h(result: "Result") -> dict[str, tuple[float, ...]]:
+    times_h: dict[str, tuple[float, ...]] = {}
+    for event in result.of(CrewPatrolled):
+        times_h[event.line] = (*times_h.get(event.line, ()), event.time_h)
+    return times_h
 
 
 def _arrivals(result: "Result") -> list[Arrival]:

@@ -10,6 +10,7 @@ from scenarios.commands import Close, Open, SendCrew, SetOutput
 from scenarios.events import DamageFound, PlanAdopted, StateSolved
 from scenarios.setup import Setup
 from tests.big_storms import big_storm, equipped
+from tests.random_systems import random_case, random_faults
 from tests.support import PAPER_FAULTS
 from twin import restore, run, validate
 from twin.control.closed_loop import ClosedLoop
@@ -148,3 +149,19 @@ def test_a_controller_of_ones_own_is_held_to_the_same_rules(paper69):
     result = run(paper69, faults=["20-21"], staged=(), controller=Hasty())
     assert [(v.step, v.kind) for v in result.violations] == [(1, "switching_delay")]
     assert result.electric_loss_mwh == pytest.approx(7 * 0.088 * 0.5)
+
+
+def test_a_line_that_is_patrolled_twice_is_recorded_twice(paper69):
+    case = equipped(paper69, crews=1, hours=10, islands=False, moving=False, inspection=True)
+    faults = Fault(name="34-35"), Fault(name="33-34", time_h=4)
+    result = run(case, faults=faults, staged=(), strategy="none")
+    assert len(result.plan.conditions.patrolled_h["34-35"]) == 2
+    assert validate(case, result.plan).weighted_loss == pytest.approx(result.weighted_loss)
+
+
+@pytest.mark.parametrize("seed", [1, 4, 26])
+def test_feedback_finds_a_sound_plan_even_near_voltage_collapse(seed):
+    case = random_case(seed, buses=14, steps=8)
+    faults = random_faults(case, seed, 3)
+    assert validate(case, restore(case, faults, linear=True).plan).violations
+    assert restore(case, faults).violations == ()

@@ -104,8 +104,7 @@ class ClosedLoop:
         if trouble and not is_fresh:
             self._replan(desk, trouble, this_step=True)
             commands = self._step_commands(desk)
-            trouble = self._trouble(desk, desk.preview(commands))
-        for command in made_safe(desk, commands) if trouble else commands:
+        for command in made_safe(desk, commands):
             desk.submit(command)
         self._played_step = desk.step
 

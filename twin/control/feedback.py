@@ -6,78 +6,99 @@ from dataclasses import replace
 from optimizer.corrections import Corrections, Feed
 from optimizer.linear_flow import Prediction, predict
 from scenarios import Case, Violation
-from scenarios.operating import PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
+from scenarios.operating import PRESSURE_TOLERANCE_BAR
 from twin.control.rehearsal import RehearsedStep
 
-_HEADROOM = 1.05
-"""The error grows a little as the plan changes; overshooting it slightly saves a round."""
+_OVERSHOOT = 1.05
+"""The error grows a little as the plan changes, so overshooting it slightly saves a round."""
+_COLLAPSE_STEP_PU = 0.02
+"""Where AC has no solution there is no error to measure, so the model is pushed back in steps."""
 
 
-def corrected(case: Case, corrections: Corrections, steps: Iterable[RehearsedStep]) -> Corrections:
-    """Each correction is the gap between model and physics, where a limit was broken."""
-    learned = _Learned(case, corrections)
+def corrected(
+    case: Case, corrections: Corrections, steps: Iterable[RehearsedStep], claimed_sound: bool
+) -> Corrections:
+    """Each correction is the gap between model and physics, where a limit was broken.
+
+    With `claimed_sound`, the optimiser believed that it kept the limits, so its error is at least
+    the breach.
+    """
+    lesson = _Lesson(case, corrections, claimed_sound)
     for step in steps:
         if step.violations:
-            learned.from_step(step, predict(case, step.point, corrections.line_losses))
+            belief = predict(case, step.point, corrections.line_losses)
+            for violation in step.violations:
+                lesson.learn(step, violation, belief)
     return replace(
         corrections,
-        voltage_pu=learned.voltage_pu,
-        rating_factor=learned.rating_factor,
-        pressure_bar=learned.pressure_bar,
-        island_reserve_kw=learned.island_reserve_kw,
+        voltage_pu=lesson.voltage_pu,
+        rating_factor=lesson.rating_factor,
+        pressure_bar=lesson.pressure_bar,
+        island_reserve_kw=lesson.island_reserve_kw,
     )
 
 
-class _Learned:
-    def __init__(self, case: Case, before: Corrections) -> None:
-        self._case = case
-        self._before = before
+class _Lesson:
+    def __init__(self, case: Case, before: Corrections, claimed_sound: bool) -> None:
+        self._case, self._before, self._claimed_sound = case, before, claimed_sound
         self.voltage_pu = dict(before.voltage_pu)
         self.rating_factor = dict(before.rating_factor)
         self.pressure_bar = dict(before.pressure_bar)
         self.island_reserve_kw = dict(before.island_reserve_kw)
 
-    def from_step(self, step: RehearsedStep, belief: Prediction) -> None:
-        for violation in step.violations:
-            name, value, limit = violation.element, violation.value, violation.limit
-            match violation.kind:
-                case "undervoltage" | "overvoltage" if name in belief.voltage_pu:
-                    self._voltage(step, violation, belief.voltage_pu[name])
-                case "overload" if value and belief.loading_pct.get(name):
-                    factor = belief.loading_pct[name] / value / (1 + (_HEADROOM - 1) / 50)
-                    self.rating_factor[name] = min(self.rating_factor.get(name, 1.0), factor)
-                case "gas_pressure" if value is not None and limit is not None and value < limit:
-                    short_bar = (limit - value) * _HEADROOM + PRESSURE_TOLERANCE_BAR
-                    margin_bar = self._before.pressure_bar.get(name, 0.0) + short_bar
-                    self.pressure_bar[name] = max(self.pressure_bar.get(name, 0.0), margin_bar)
-                case "rating" | "storage_empty":
-                    self._island(step, name, belief)
+    def learn(self, step: RehearsedStep, violation: Violation, belief: Prediction) -> None:
+        name, value, limit = violation.element, violation.value, violation.limit
+        if violation.kind == "no_convergence":
+            self._collapse(step, belief)
+        elif violation.kind in ("rating", "storage_empty"):
+            self._island(step, name, belief)
+        elif value is None or limit is None:
+            return
+        elif violation.kind in ("undervoltage", "overvoltage"):
+            self._voltage(self._feed(step, name), value, limit, belief.voltage_pu.get(name, limit))
+        elif violation.kind == "overload":
+            self._loading(name, value, limit, belief.loading_pct.get(name, value))
+        elif violation.kind == "gas_pressure" and value < limit:
+            short_bar = (limit - value) * _OVERSHOOT + PRESSURE_TOLERANCE_BAR
+            margin_bar = self._before.pressure_bar.get(name, 0.0) + short_bar
+            self.pressure_bar[name] = max(self.pressure_bar.get(name, 0.0), margin_bar)
 
-    def _voltage(self, step: RehearsedStep, violation: Violation, believed_pu: float) -> None:
-        feed = self._feed(step, violation.element)
-        error_pu = believed_pu - step.state.voltage_pu[violation.element]
-        error_pu += (
-            abs(error_pu) * (_HEADROOM - 1) * (1 if violation.kind == "undervoltage" else -1)
-        )
-        known_pu = self.voltage_pu.get(feed, 0.0)
-        is_worse = error_pu > known_pu if violation.kind == "undervoltage" else error_pu < known_pu
-        if is_worse and abs(error_pu - known_pu) > VOLTAGE_TOLERANCE_PU / 10:
+    def _voltage(self, feed: Feed, actual_pu: float, limit_pu: float, believed_pu: float) -> None:
+        further = max if actual_pu < limit_pu else min
+        error_pu = (believed_pu - actual_pu) * _OVERSHOOT
+        if self._claimed_sound:
+            before_pu = self._before.voltage_pu.get(feed, 0.0)
+            error_pu = further(error_pu, before_pu + (limit_pu - actual_pu) * _OVERSHOOT)
+        if error_pu := further(round(error_pu, 6), self.voltage_pu.get(feed, 0.0)):
             self.voltage_pu[feed] = error_pu
+
+    def _loading(self, line: str, actual_pct: float, limit_pct: float, believed_pct: float) -> None:
+        if self._claimed_sound:
+            believed_pct = min(believed_pct, limit_pct * self._before.rating_factor.get(line, 1.0))
+        factor = round((believed_pct / actual_pct) ** _OVERSHOOT, 4)
+        if 0 < factor < self.rating_factor.get(line, 1.0):
+            self.rating_factor[line] = factor
+
+    def _collapse(self, step: RehearsedStep, belief: Prediction) -> None:
+        lost = sorted(belief.voltage_pu.keys() - step.state.voltage_pu.keys())
+        if lost and self._claimed_sound:
+            bus = min(lost, key=belief.voltage_pu.__getitem__)
+            feed = self._feed(step, bus)
+            room_pu = belief.voltage_pu[bus] - self._case.grid.bus[bus].min_pu
+            error_pu = max(room_pu, self._before.voltage_pu.get(feed, 0.0)) + _COLLAPSE_STEP_PU
+            self.voltage_pu[feed] = max(self.voltage_pu.get(feed, 0.0), error_pu)
 
     def _island(self, step: RehearsedStep, source: str, belief: Prediction) -> None:
         for flow in (*step.state.storage, *step.state.generators):
             if flow.name == source and source in belief.island_kw:
-                unseen_kw = (flow.p_kw - belief.island_kw[source]) * _HEADROOM
-                reserve_kw = max(
-                    unseen_kw, 2 * self._before.island_reserve_kw.get(source, 0.0), 0.1
-                )
-                self.island_reserve_kw[source] = max(
-                    self.island_reserve_kw.get(source, 0.0), reserve_kw
-                )
+                unseen_kw = (flow.p_kw - belief.island_kw[source]) * _OVERSHOOT
+                doubled_kw = 2 * self._before.island_reserve_kw.get(source, 0.05)
+                known_kw = self.island_reserve_kw.get(source, 0.0)
+                self.island_reserve_kw[source] = max(known_kw, unseen_kw, doubled_kw)
 
     def _feed(self, step: RehearsedStep, bus: str) -> Feed:
         grid = self._case.grid
-        islands = (s.bus for s in (*step.state.storage, *step.state.generators) if s.forms_grid)
+        islands = (s.bus for s in (*step.point.storage, *step.point.generators) if s.forms_grid)
         fed_by = grid.trace([*grid.source_buses, *islands], step.point.open_lines)
         path, at = [], bus
         while line := fed_by[at]:

@@ -78,7 +78,7 @@ class Planner:
             if self._models_losses and not self._corrections.line_losses:
                 learned = Corrections(line_losses=True)
             else:
-                learned = corrected(case, self._corrections, steps)
+                learned = corrected(case, self._corrections, steps, solution.within_limits)
             if learned == self._corrections or _is_stuck(tries):
                 break
             self._corrections = learned

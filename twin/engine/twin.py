@@ -231,7 +231,8 @@ class Twin:
             simulation.unsolved = simulation.needs_attention = True
 
     def _recorded_patrols(self) -> Process[None]:
-        for line, time_h in sorted(self.setup.patrolled_h.items(), key=lambda item: item[1]):
+        recorded = self.setup.patrolled_h
+        for time_h, line in sorted((h, line) for line in recorded for h in recorded[line]):
             yield self._simulation.until(time_h)
             self._damage.inspect(line, "patrol")
 

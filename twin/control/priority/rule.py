@@ -28,8 +28,9 @@ class PriorityRule:
             board = Switchboard(desk, worth_of)
             layout = board.best()
             # Before it may switch, it knows what the ties will pick up, and sends no crew there.
-            if desk.time_h >= desk.case.horizon.switching_delay_h - TIME_TOLERANCE_H:
-                desk.submit_if_allowed(board.commands(layout) if layout else made_safe(desk, []))
+            may_switch = desk.time_h >= desk.case.horizon.switching_delay_h - TIME_TOLERANCE_H
+            now = layout if may_switch else board.as_it_stands()
+            desk.submit_if_allowed(board.commands(now) if now else made_safe(desk, []))
             live = layout.live if layout else desk.world.energised()
             desk.submit_if_allowed(truck_orders(desk, live, board.weak_spots, worth_of))
             # An island is a stopgap, so its buses still wait for their repairs.

@@ -50,6 +50,10 @@ class Switchboard:
         best = max(grown, key=lambda each: (self._worth_of(each.live), -each.support), default=None)
         return best and self._with_charging(best)
 
+    def as_it_stands(self) -> Layout | None:
+        """No switching, but support if that is needed."""
+        return self._supported(Layout(frozenset(self._world.open_lines)))
+
     def commands(self, layout: Layout) -> list[Command]:
         return step_commands(self._world, self._step(layout))
 
