@@ -8,6 +8,8 @@ from scenarios.errors import InputError, describe_invalid
 from scenarios.plan import Plan
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
+Duration = Annotated[float, Field(gt=0, le=1e6)]
+
 
 class Close(Message):
     """Close a tie, a switch or a repaired line."""
@@ -95,13 +97,13 @@ class InjectFault(Message):
 
     op: Literal["inject_fault"] = "inject_fault"
     fault: Name
-    repair_h: Positive | None = None
+    repair_h: Duration | None = None
 
 
 class CloseRoad(Message):
     op: Literal["close_road"] = "close_road"
     road: Name
-    for_h: Positive | None = None
+    for_h: Duration | None = None
     """By default for good."""
 
 
@@ -110,7 +112,7 @@ class TripPump(Message):
 
     op: Literal["trip_pump"] = "trip_pump"
     pump: Name
-    for_h: Positive = 1.0
+    for_h: Duration = 1.0
 
 
 class CutLink(Message):
@@ -118,7 +120,7 @@ class CutLink(Message):
 
     op: Literal["cut_link"] = "cut_link"
     bus: BusName
-    for_h: Positive | None = None
+    for_h: Duration | None = None
     """By default for good."""
 
 

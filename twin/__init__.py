@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from twin.case_builder import new_case
     from twin.case_options import open_case
     from twin.checking import check
+    from twin.drill.debrief import play_drill
+    from twin.drill.server import ControlRoom
     from twin.engine import Controller, Desk, Twin
     from twin.live.playback import replay
     from twin.live.running import resume, run_live
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from twin.validation import validate
 
 __all__ = [
+    "ControlRoom",
     "Controller",
     "Desk",
     "Result",
@@ -29,6 +32,7 @@ __all__ = [
     "check",
     "new_case",
     "open_case",
+    "play_drill",
     "prepare",
     "repair",
     "replay",
@@ -41,6 +45,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ControlRoom": "drill.server",
     "Controller": "engine",
     "Desk": "engine",
     "Result": "result",
@@ -48,6 +53,7 @@ _HOMES = {
     "check": "checking",
     "new_case": "case_builder",
     "open_case": "case_options",
+    "play_drill": "drill.debrief",
     "prepare": "preparation",
     "repair": "mending",
     "replay": "live.playback",

@@ -1,6 +1,7 @@
 """One attempt at a drill: its clock, and what trainees and the instructor can do to it."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 from scenarios import InputError
@@ -19,6 +20,7 @@ from twin.outputs.wording import clock
 INSTRUCTOR = "instructor"
 LONGEST_SKIP_H = 2.0
 """So that a skip with nothing under way cannot throw the whole drill away."""
+_HAIR_H = 1e-8
 MOST_SNAPSHOTS = 100
 BEFORE_REWIND = "Before the last rewind"
 
@@ -69,9 +71,12 @@ class Attempt:
         """Pause at the next piece of news, or at a breach that has not yet lasted any time."""
         play, twin = self.play, self.play.twin
         limit_h = max(self.time_h + LONGEST_SKIP_H, 0.0)
-        while not self.is_over and self.time_h < limit_h:
+        # What is due next is known only once the clock has stirred, which puts physics on record.
+        for only_stir in cycle((True, False)):
+            if self.is_over or self.time_h > limit_h - TIME_TOLERANCE_H:
+                break
             heard, breaches, work = len(play.events), self._breaches(), self._work_in_hand()
-            self._advance(min(max(play.next_due_h, self.time_h + TIME_TOLERANCE_H), limit_h))
+            self._advance(self.time_h + _HAIR_H if only_stir else min(play.next_due_h, limit_h))
             lines = (entry(event) for event in play.events[heard:] if not isinstance(event, Alarm))
             has_news = any(line and line.is_news for line in lines)
             is_stormy = twin.world.storm_arrives_h < self.time_h < 0

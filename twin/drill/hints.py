@@ -1,12 +1,13 @@
 """The optimiser's next move from the present state, and its reason. It sees only what is known."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scenarios import Case, Plan, Violation
 from scenarios.case import GAS_PREFIX
-from scenarios.commands import Close, Command, Open, SendCrew, SendStorage, SetOutput
-from scenarios.operating import SystemState
+from scenarios.commands import Command, SendCrew, SendStorage, SetOutput
+from scenarios.errors import listing
+from scenarios.operating import Injection, SystemState
 from scenarios.plan import PlanStep
 from scenarios.values import Message
 from twin.control.follower import crew_commands, step_commands, truck_commands
@@ -17,7 +18,7 @@ from twin.drill.yardstick import Optimiser
 from twin.engine import Preview, knowledge
 from twin.engine.instant import preview
 from twin.engine.world import World
-from twin.outputs.wording import clock, listed, number
+from twin.outputs.wording import clock, number
 
 
 class Hint(Message):
@@ -26,6 +27,8 @@ class Hint(Message):
     """In the order to give them. None means that it is best to wait."""
     reason: str
 
+
+NOTICEABLE_KW = 5.0
 
 Move = tuple[Sequence[Command], str]
 
@@ -67,16 +70,13 @@ class _Adviser:
         """What gains at once comes first, and then what takes longest to bear fruit."""
         step = self._plan.at(self.world.step)
         settings = self._allowed(step_commands(self.world, step) if step else [])
-        moves: tuple[Callable[[], Move | None], ...] = (
-            lambda: self._switching(settings),
-            self._crews,
-            self._trucks,
+        return (
+            self._switching(settings)
+            or self._crews()
+            or self._trucks()
+            or self._trimming(settings)
+            or ((), f"Nothing needs doing now. {self._outlook()}")
         )
-        if move := next(filter(None, (find() for find in moves)), None):
-            return move
-        if any(not isinstance(command, Open | Close) for command in settings):
-            return settings, f"These settings serve as much as now. {self._outlook()}"
-        return (), f"Nothing needs doing now. {self._outlook()}"
 
     def _try(self, commands: Sequence[Command]) -> Preview:
         return preview(self.world, self.stage.physics, commands, planned=False)
@@ -116,7 +116,7 @@ class _Adviser:
         step = self.world.case.horizon.first_step_from(ends_h)
         if buses := self._buses_back_in(step):
             return f"and the plan then brings back {_load_of(self.world.case, buses)}"
-        return "which is the order of repairs that loses least"
+        return "in the order of repairs that loses least"
 
     def _trucks(self) -> Move | None:
         for command in self._allowed(truck_commands(self.world, self._plan)):
@@ -130,7 +130,20 @@ class _Adviser:
                         return [command], f"It is to {task} there from {self._start(step)}."
         return None
 
+    def _trimming(self, commands: list[Command]) -> Move | None:
+        """Settings that bring nothing back now, but spare the batteries or prepare a later step."""
+        before, after = self._try(()).after.state, self._try(commands).after.state
+        spared_kw = _total_kw(before.storage) - _total_kw(after.storage)
+        raised_kw = _total_kw(after.generators) - _total_kw(before.generators)
+        if spared_kw > NOTICEABLE_KW:
+            return commands, f"This spares the batteries {number(spared_kw)} kW, for later use."
+        if raised_kw > NOTICEABLE_KW:
+            return commands, f"Generators rise slowly, so start now. {self._outlook()}"
+        return None
+
     def _outlook(self) -> str:
+        if not self._try(()).after.state.unserved_kw:
+            return "All of the load is served."
         for step in self._plan.steps:
             if step.step > self.world.step and (buses := self._buses_back_in(step.step)):
                 load = _load_of(self.world.case, buses)
@@ -150,6 +163,10 @@ class _Adviser:
         islands = (source.bus for source in (*step.storage, *step.generators) if source.forms_grid)
         open_lines = step.open_lines(grid, self.world.damaged)
         return set(grid.trace([*grid.source_buses, *islands], open_lines))
+
+
+def _total_kw(flows: Sequence[Injection]) -> float:
+    return sum(flow.p_kw for flow in flows)
 
 
 def _worst(violations: Sequence[Violation]) -> str:
@@ -179,7 +196,7 @@ def _load_of(case: Case, names: set[str]) -> str:
     pumps = [pump.name for pump in case.gas.pumps if pump.bus in names]
     notable = [
         *(
-            [f"critical {'buses' if critical[1:] else 'bus'} {listed(critical)}"]
+            [f"critical {'buses' if critical[1:] else 'bus'} {listing(critical)}"]
             if critical
             else []
         ),

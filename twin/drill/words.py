@@ -23,8 +23,9 @@ from scenarios.commands import (
     ShedGas,
     TripPump,
 )
+from scenarios.errors import listing
 from scenarios.patrol import PATROL_PREFIX
-from twin.outputs.wording import clock, counted, duration, listed, number
+from twin.outputs.wording import clock, counted, duration, number
 
 Tone = Literal["bad", "good", "news", "order", "plain"]
 
@@ -55,7 +56,7 @@ def command_text(command: Command) -> str:
             return f"Open {line}"
         case SendCrew(crew=crew, route=route):
             jobs = list(_stops(route))
-            return f"Send {crew} to {listed(jobs, 5)}" if route else f"Stand {crew} down"
+            return f"Send {crew} to {listing(jobs, 5)}" if route else f"Stand {crew} down"
         case SendStorage(unit=unit, bus=bus):
             return f"Send {unit} to bus {bus}"
         case SetOutput():

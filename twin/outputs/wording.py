@@ -1,6 +1,5 @@
 """Figures as people read them."""
 
-from collections.abc import Sequence
 
 MISSING = "–"
 
@@ -32,8 +31,3 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def called(kind: str, name: str) -> str:
     """`bus 7`, but not `bus Bus 7`."""
     return name if name.lower().startswith(kind) else f"{kind} {name}"
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

@@ -1,0 +1,213 @@
+"""Drills played by clicking, in real Chromium."""
+
+import re
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect
+
+from adapters.case_folder import save_case
+from tests.drills import SHORT, write_drill
+from twin import ControlRoom
+
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture
+def enter(page, tmp_path):
+    """Start a control room, and leave its page before it stops."""
+    page.set_default_timeout(120_000)
+    page.set_viewport_size({"width": 1366, "height": 768})
+    servers = []
+
+    def start(drill, path="/room"):
+        servers.append(server := ControlRoom(drill, port=0, records=tmp_path / "records"))
+        page.goto(server.url + path)
+        return server
+
+    yield start
+    page.goto("about:blank")
+    for server in servers:
+        server.close()
+
+
+def click(page, name, **options):
+    page.get_by_role("button", name=name, **options).first.click()
+
+
+def find(page, thing):
+    expect(page.get_by_role("timer")).to_be_visible()
+    page.locator("#find").fill(thing)
+    page.keyboard.press("Enter")
+    expect(page.locator("#inspector")).to_be_focused()
+
+
+def reading(page, label):
+    return expect(page.locator(f'[data-reading="{label}"]'))
+
+
+def skip_to(page, news):
+    for _ in range(12):
+        before = page.get_by_role("timer").inner_text()
+        click(page, "Next event")
+        expect(page.get_by_role("timer")).not_to_have_text(before)
+        if news in page.locator("#journal").inner_text():
+            return
+    pytest.fail(f"'{news}' never came")
+
+
+def test_a_drill_from_briefing_to_debrief(page, enter):
+    strangers = []
+    page.on(
+        "request", lambda r: r.url.startswith(("http://127.0.0.1", "data:")) or strangers.append(r)
+    )
+    enter(None, "/")
+    click(page, "Open One fault, one tie")
+    expect(page.get_by_text("supplies a hospital")).to_be_visible()
+    page.get_by_label("Your name").fill("Ana")
+    click(page, "Enter the control room")
+    reading(page, "Critical loads live").to_have_text("5 of 6")
+
+    click(page, "Line 20-21: broken")
+    click(page, "Send now: crew-1")
+    click(page, "Close 20-21")
+    expect(page.get_by_role("alert")).to_contain_text("20-21 is not repaired")
+
+    click(page, "Hint")
+    expect(page.locator("#advice")).to_contain_text("critical bus 24")
+    click(page, "Study it")
+    reading(page, "Load served").to_have_text("100%")
+    page.reload()
+    expect(page.locator("#journal")).to_contain_text("Close 13-21")
+    click(page, "Study mode")
+    reading(page, "Critical loads live").to_have_text("5 of 6")  # nothing was real yet
+    click(page, "Study mode")
+    click(page, "Carry out")
+    expect(page.locator("#journal")).to_contain_text("Ana: Close 13-21")
+
+    crew = page.locator('[data-thing="crew crew-1"]')
+    at_depot = crew.get_attribute("style")
+    click(page, "Run")
+    expect(crew).not_to_have_attribute("style", at_depot)
+    click(page, "Pause")
+    expect(page.get_by_text("Paused")).to_be_visible()
+    click(page, "Finish")
+    click(page, "Finish and see the debrief")
+    expect(page.locator("#score")).to_have_text(
+        "93.0"
+    )  # less 5 for the closing, and 2 for the hint
+    expect(page.locator(".plot").first.locator(".scatterlayer .trace")).to_have_count(3)
+    page.get_by_role("link", name="Past scores").click()
+    expect(page.locator("tbody tr")).to_contain_text(re.compile(r"one tie\s*Ana\s*93\.0"))
+    assert not strangers
+
+
+def test_the_instructor_injects_and_rewinds(page, browser, enter):
+    server = enter("one-tie")
+    with browser.new_page(viewport={"width": 1366, "height": 768}) as desk:
+        desk.set_default_timeout(120_000)
+        desk.goto(server.instructor_url)
+        click(desk, "Lock the clock")
+        expect(page.get_by_role("button", name="Next event")).to_be_disabled()
+        click(desk, "Next event")
+        expect(page.get_by_role("timer")).to_have_text("2:00")
+
+        find(desk, "line 48-49")
+        click(desk, "Break this line")
+        click(desk, "Close the road beside it")
+        click(desk, "Pump 2-3")
+        click(desk, "Trip this pump")
+        desk.locator('[data-thing="bus 13"]').click()
+        click(desk, "Cut its link")
+        marks = (
+            "Line 48-49: broken",
+            "Road 48-49: closed",
+            "Pump 2-3: tripped",
+            "Bus 13: link lost",
+        )
+        for mark in marks:
+            expect(page.get_by_role("button", name=mark)).to_be_visible()
+
+        click(desk, "Rewind", exact=True)
+        desk.get_by_label("To, h:mm").fill("1:30")
+        desk.keyboard.press("Enter")
+        expect(page.get_by_role("timer")).to_have_text("1:30")
+        for mark in marks:
+            expect(page.get_by_role("button", name=mark)).to_have_count(0)
+        click(desk, "Restore Before the last rewind")
+        expect(page.get_by_role("button", name=marks[0])).to_be_visible()
+
+
+def test_staging_a_patrol_and_an_island(page, enter, tmp_path):
+    text = f"""before_storm = true\nforecasts = 1\n{SHORT}[rules]\ninspection = true
+    [[units]]\nname = "mes"\ngrid_forming = true\n[damage]\nfaults = ["30-31"]"""
+    enter(write_drill(tmp_path, text))
+    expect(page.get_by_text("Forecast: Design storm")).to_be_visible()
+    page.locator('[data-thing="bus 33"]').click()
+    click(page, "Send mes here")
+    skip_to(page, "The storm is over")
+    click(page, "mes: bus 33")
+    click(page, "Form island")
+    expect(page.get_by_role("alert")).to_contain_text("no crew has patrolled")
+    click(page, "from bus 31")
+    click(page, "Send now: crew-1")
+    skip_to(page, "found a fault on 30-31")
+    click(page, "Next event")
+    expect(page.get_by_text("Sections to patrol")).to_have_count(0)
+    click(page, "mes: bus 33")
+    click(page, "Form island")
+    reading(page, "Load served").to_have_text("100%")
+    expect(page.locator("#map .wire.island")).to_have_count(4)
+
+
+def test_the_keyboard_alone_is_enough(page, enter):
+    enter("paper-damage")
+    find(page, "11-43")
+    page.keyboard.press("s")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    reading(page, "Gas served").to_have_text("100%")
+    find(page, "gen-38")
+    page.keyboard.press("Tab")
+    page.keyboard.type("45")
+    page.wait_for_timeout(1200)  # what is typed outlasts the page's updates
+    page.keyboard.type("0\n")
+    expect(page.locator("#journal")).to_contain_text("Set gen-38 to 450 kW")
+    page.locator("#map").focus()
+    bus = page.locator('[data-thing="bus 27"]')
+    before = bus.bounding_box()["x"]
+    page.keyboard.press("+")
+    zoomed = bus.bounding_box()["x"]
+    page.keyboard.press("ArrowRight")
+    assert before < bus.bounding_box()["x"] < zoomed
+
+
+def test_names_from_files_stay_text(page, enter, tmp_path, paper69):
+    name = "<img src=x onerror=alert(1)></script>"
+    lines = [
+        replace(line, name=name) if line.name == "20-21" else line for line in paper69.grid.lines
+    ]
+    grid, crews = replace(paper69.grid, lines=tuple(lines)), (replace(paper69.crews[0], name=name),)
+    save_case(replace(paper69, name=name, grid=grid, crews=crews), tmp_path / "town")
+    text = f"""format = 1\ncase = "town"\ntitle = "{name}"\nbriefing = "{name}"\n{SHORT}
+    [damage]\nfaults = ["{name}"]\n[[objectives]]\ntext = "{name}"\nlive = [24]"""
+
+    def is_shown_as_text():
+        expect(page.locator("body")).to_contain_text(name)
+        assert page.locator("img").count() == 0
+
+    server = enter(write_drill(tmp_path, text), "/briefing")
+    is_shown_as_text()
+    page.get_by_label("Your name").fill(name)
+    click(page, "Enter the control room")
+    click(page, f"Line {name}")
+    click(page, "Send now")
+    expect(page.locator("#journal")).to_contain_text(f"{name}: Send {name} to {name}")
+    is_shown_as_text()
+    click(page, "Finish")
+    click(page, "Finish and see the debrief")
+    expect(page.locator(".decision").first).to_contain_text(name)
+    is_shown_as_text()
+    for path in ("/scores", "/"):
+        page.goto(server.url + path)
+        is_shown_as_text()
