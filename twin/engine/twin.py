@@ -232,7 +232,7 @@ class Twin:
 
     def _recorded_patrols(self) -> Process[None]:
         recorded = self.setup.patrolled_h
-        for time_h, line in sorted((h, line) for line in recorded for h in recorded[line]):
+        for time_h, line in sorted((h, name) for name in recorded for h in recorded[name]):
             yield self._simulation.until(time_h)
             self._damage.inspect(line, "patrol")
 

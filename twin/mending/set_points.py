@@ -185,11 +185,13 @@ def _limit_rows(
 
 
 def _nudged(case: Case, point: OperatingPoint, knob: _Knob, bus: str) -> OperatingPoint:
-    kind = "storage" if knob.source in case.unit else "generators"
-    sources = {source.name: source for source in getattr(point, kind)}
+    is_unit = knob.source in case.unit
+    sources = {each.name: each for each in (point.storage if is_unit else point.generators)}
     source = sources.get(knob.source, Injection(name=knob.source, bus=bus))
     sources[knob.source] = replace(source, **{knob.field: getattr(source, knob.field) + _NUDGE})
-    return replace(point, **{kind: tuple(sources.values())})
+    if is_unit:
+        return replace(point, storage=tuple(sources.values()))
+    return replace(point, generators=tuple(sources.values()))
 
 
 def _nearest(
