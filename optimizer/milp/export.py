@@ -5,26 +5,24 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.core.base.label import ShortNameLabeler
+from pyomo.opt import WriterFactory
 
 from optimizer.milp.algebra import Model
 from scenarios import InputError
 
 
-def model_format(path: Path) -> str:
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError(f"{path}: a model file's name must end in .lp or .mps")
-    return path.suffix.lower()[1:]
-
-
 def write_model(model: Model, path: Path) -> None:
     """With the loss as its objective."""
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in ("lp", "mps"):
+        raise InputError(f"{path}: a model file's name must end in .lp or .mps")
     # Names that differ only in their punctuation get a number.
     labeler = ShortNameLabeler(200, "_", prefix="x", labeler=_label, caseInsensitive=True)
     options: dict[str, Any] = {"labeler": labeler}
-    if model_format(path) == "mps":
-        options["skip_objective_sense"] = True
+    if kind == "mps":
+        options["skip_objective_sense"] = True  # an extension that not every solver reads
     model.effort.deactivate()
-    model.write(str(path), format=model_format(path), io_options=options)
+    WriterFactory(kind)(model, str(path), lambda _capability: True, options)
     model.effort.activate()
 
 

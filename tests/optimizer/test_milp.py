@@ -277,13 +277,14 @@ def test_a_loop_with_no_switch_is_refused():
 
 
 @pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
-def test_the_written_model_has_the_same_optimum_elsewhere(tmp_path, name):
+def test_the_written_model_has_the_same_optimum_elsewhere(tmp_path, caplog, name):
     case = ring(10, units=(unit(energy_kwh=120),))
     odd = [Bus(name=text, base_kv=10) for text in ("é 1", "é-1", "=[x]")]
     spurs = [Line(name=b.name, from_bus="a", to_bus=b.name, r_ohm=1, x_ohm=1) for b in odd]
     grid = replace(case.grid, buses=(*case.grid.buses, *odd), lines=(*case.grid.lines, *spurs))
     case = replace(case, grid=grid)
     solve_milp(case, damaged(case), write_model=tmp_path / name, time_limit_s=0)
+    assert caplog.messages == []
     reader = highspy.Highs()
     reader.silent()
     reader.setOptionValue("threads", 1)
