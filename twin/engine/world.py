@@ -6,7 +6,7 @@ patrolled, so it can make no difference to the physics.
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 from scenarios import Case, Strategy
@@ -91,8 +91,10 @@ class World:
     """What an operator has set by hand, which the optimiser leaves alone."""
 
     def copy(self) -> "World":
-        members = ((member.name, getattr(self, member.name)) for member in fields(self))
-        twin = replace(self, **{k: copy(v) for k, v in members if isinstance(v, dict | set | list)})
+        twin = copy(self)
+        for name, member in vars(self).items():
+            if isinstance(member, dict | set | list):
+                setattr(twin, name, copy(member))
         twin.crews = {name: copy(crew) for name, crew in self.crews.items()}
         twin.units = {name: copy(unit) for name, unit in self.units.items()}
         return twin
