@@ -249,6 +249,6 @@ def test_the_clock_waits_for_the_optimiser_only_where_it_must(tmp_path, case):
             if planner.is_busy:
                 planner.finish()
             desk.station.step()
-        assert len(planner.asked) < 12
+        assert len(planner.asked) < 12 and desk.events("alarm.violation")
         assert [e["by"] for e in desk.events("switch.") if e["line"] == "15-46"] == ["scada:a"]
         assert desk.events("crew.sent")[0]["by"] == "optimiser"

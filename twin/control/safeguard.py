@@ -36,17 +36,20 @@ def _cost(desk: Desk, preview: Preview) -> tuple[float, float]:
 
 
 def _remedies(desk: Desk, commands: list[Command], preview: Preview) -> Iterator[list[Command]]:
-    """Stop one source, or open one switch of a feeder that is in trouble."""
+    """Stop one source, or open one switch of a feeder in trouble, but none that an operator set."""
+    by_hand = desk.world.taken_over
     point, grid = preview.after.point, desk.case.grid
     troubled = {violation.element for violation in preview.after.violations}
     if troubled.isdisjoint(grid.bus) or any(
         violation.kind == "overvoltage" for violation in preview.after.violations
     ):
         for source in (*point.storage, *point.generators):
+            if ("output", source.name) in by_hand:
+                continue
             kind = "unit" if source.name in desk.case.unit else "generator"
             others = [c for c in commands if getattr(c, kind, None) != source.name]
             yield [*others, SetOutput.model_validate({kind: source.name, "on": False})]
-    operable = grid.switches.union(desk.world.repaired)
+    operable = grid.switches.union(desk.world.repaired) - {n for k, n in by_hand if k == "line"}
     for line in sorted(operable.intersection(preview.after.state.line_p_kw)):
         if Close(line=line) in commands:
             yield [command for command in commands if command != Close(line=line)]

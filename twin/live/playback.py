@@ -15,7 +15,7 @@ from twin.live.loop import Say, change_pace, play, quiet, stop_signal
 from twin.live.pacer import Pacer
 from twin.live.points import named_point, state_readings
 from twin.live.settings import LiveSettings
-from twin.live.watching import clock_fields, events_page, heartbeat
+from twin.live.status import clock_fields, events_page, heartbeat
 
 DEFAULT_SPEED = 600.0
 

@@ -1,7 +1,5 @@
 """The read-only side of the wire, which live runs and drills share."""
 
-from typing import Any
-
 from adapters.run_log import EventFile
 from adapters.wire import Request
 from adapters.wire.messages import GetEvents, GetPoints, GetSnapshot, Heartbeat
@@ -10,27 +8,8 @@ from scenarios import InputError
 from scenarios.values import name_to_json
 from twin.engine import Twin
 from twin.live.pacer import Pacer
+from twin.live.status import clock_fields, events_page, heartbeat
 from twin.live.telemetry import Telemetry
-
-
-def heartbeat(pacer: Pacer, seq: int, time_h: float, finished: bool) -> Heartbeat:
-    return Heartbeat(
-        seq=seq,
-        time_h=time_h,
-        paused=pacer.paused,
-        speed=pacer.speed,
-        behind_s=0.0 if finished else round(pacer.behind_s(time_h), 3),
-        finished=finished,
-    )
-
-
-def clock_fields(status: Heartbeat) -> dict[str, Any]:
-    return status.model_dump(exclude={"type", "run", "utc"})
-
-
-def events_page(events: EventFile, op: GetEvents, last_seq: int) -> Reply:
-    page = events.page(op.after, min(op.limit, last_seq - op.after)) if op.after < last_seq else []
-    return {"events": page, "seq": last_seq, "more": op.after + len(page) < last_seq}
 
 
 class Watch:
