@@ -108,9 +108,7 @@ def _deeds(room: Room, attempt: Attempt, ask: Ask) -> dict[str, Callable[[], obj
         "inject": lambda: attempt.give(checked_incident(ask.incident, case), INSTRUCTOR),
         "snapshot": lambda: attempt.snapshot(ask.label),
         "rewind": lambda: room.rewind(attempt.moment_at(_given(ask.time_h, "time_h"))),
-        "restore": lambda: room.rewind(
-            _given(dict(enumerate(session.snapshots)).get(ask.snapshot), "a snapshot's number")
-        ),
+        "restore": lambda: room.rewind(attempt.snapshot_numbered(ask.snapshot)),
         "lock": lambda: setattr(session, "is_clock_locked", ask.locked),
     }
 

@@ -105,6 +105,13 @@ class Attempt:
             raise InputError(f"an attempt keeps {MOST_SNAPSHOTS} snapshots at most")
         self.session.snapshots.append(self._moment(label))
 
+    def snapshot_numbered(self, number: int | None) -> Moment:
+        if number is None or not 0 <= number < len(self.session.snapshots):
+            raise InputError(
+                f"give a snapshot's number, from 0; there are {len(self.session.snapshots)}"
+            )
+        return self.session.snapshots[number]
+
     def moment_at(self, time_h: float) -> Moment:
         """As things stood when this time came, before anything that was done at it."""
         if time_h > self.time_h:

@@ -31,7 +31,7 @@ class Task(Generic[T]):
     @property
     def failure(self) -> str | None:
         error = self.future.exception() if self._is_wanted and self.future.done() else None
-        return error and (str(error) or type(error).__name__)
+        return (str(error) or type(error).__name__) if error else None
 
     def call_off(self) -> None:
         self._is_wanted = False

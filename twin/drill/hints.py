@@ -160,7 +160,8 @@ class _Adviser:
         step, grid = self._plan.at(number), self.world.case.grid
         if step is None:
             return self.world.energised()
-        islands = (source.bus for source in (*step.storage, *step.generators) if source.forms_grid)
+        islands = [unit.bus for unit in step.storage if unit.forms_grid]
+        islands += (generator.bus for generator in step.generators if generator.forms_grid)
         open_lines = step.open_lines(grid, self.world.damaged)
         return set(grid.trace([*grid.source_buses, *islands], open_lines))
 

@@ -46,7 +46,7 @@ class ControlRoom:
         With no port, it takes 8765 if that is free. SCADA clients can watch on `wire`.
         """
         records = Path(records)
-        self.room = Room(records, out, wire and Broadcast(wire))
+        self.room = Room(records, out, Broadcast(wire) if wire else None)
         self._stopping = Event()
         with ExitStack() as stack:
             stack.callback(self.room.close)
@@ -122,7 +122,9 @@ def _listen(host: str, port: int | None) -> socket.socket:
         try:
             listener = socket.create_server((host, number), family=family)
         except OSError as error:
-            problem = f"cannot listen on {host}, port {number}: {error.strerror.split(' (')[0]}"
+            problem = (
+                f"cannot listen on {host}, port {number}: {str(error.strerror).split(' (')[0]}"
+            )
         else:
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             return listener

@@ -198,7 +198,9 @@ def _generator(world: World, generator: Generator, flow: Injection | None) -> Js
 
 
 def _output(flow: Injection | None) -> Json | None:
-    return flow and {"p_kw": flow.p_kw, "q_kvar": flow.q_kvar, "forms_grid": flow.forms_grid}
+    if flow is None:
+        return None
+    return {"p_kw": flow.p_kw, "q_kvar": flow.q_kvar, "forms_grid": flow.forms_grid}
 
 
 def _alarms(violations: Sequence[Violation]) -> list[Json]:

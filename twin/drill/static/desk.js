@@ -17,7 +17,11 @@ export class Desk {
     this.token = token;
     this.redraw = redraw;
     const kept = JSON.parse(sessionStorage.getItem(this.#shelf)) ?? {};
-    Object.assign(this, { selected: null, tab: "Work", isStudying: false, order: [], hintsRead: 0 }, kept);
+    Object.assign(
+      this,
+      { selected: null, tab: "Work", isStudying: false, order: [], hintsRead: 0 },
+      kept,
+    );
   }
 
   get #shelf() {
@@ -40,7 +44,10 @@ export class Desk {
   change(changes) {
     Object.assign(this, changes);
     const { selected, tab, isStudying, order, hintsRead } = this;
-    sessionStorage.setItem(this.#shelf, JSON.stringify({ selected, tab, isStudying, order, hintsRead }));
+    sessionStorage.setItem(
+      this.#shelf,
+      JSON.stringify({ selected, tab, isStudying, order, hintsRead }),
+    );
     this.redraw();
   }
 
@@ -59,7 +66,8 @@ export class Desk {
   /** Give a command; or in study mode add it to the order, where it replaces one that it revises. */
   give(command) {
     if (!this.isStudying) return this.ask("command", { command });
-    const subject = ({ op, unit, generator, crew, pump, node }) => JSON.stringify([op, unit, generator, crew, pump, node]);
+    const subject = ({ op, unit, generator, crew, pump, node }) =>
+      JSON.stringify([op, unit, generator, crew, pump, node]);
     const last = this.order.at(-1);
     const isRevision = last && !command.line && subject(last) === subject(command);
     return this.study([...this.order.slice(0, isRevision ? -1 : undefined), command]);
@@ -94,7 +102,10 @@ export class Desk {
     };
     const response = await fetch(`/api/${this.token ? "instructor/" : ""}${action}`, {
       method: "POST",
-      headers: { "Content-Type": "application/json", ...(this.token && { Authorization: `Bearer ${this.token}` }) },
+      headers: {
+        "Content-Type": "application/json",
+        ...(this.token && { Authorization: `Bearer ${this.token}` }),
+      },
       body: JSON.stringify({ ...look, ...fields }),
     });
     return response.json();
@@ -103,12 +114,16 @@ export class Desk {
   /** What driving times are wanted for. */
   #target() {
     const { kind, name } = this.selected ?? {};
-    const jobs = { section: this.live?.section.get(name)?.jobs[0], line: this.live && lineJob(this.live, name) };
+    const jobs = {
+      section: this.live?.section.get(name)?.jobs[0],
+      line: this.live && lineJob(this.live, name),
+    };
     return { bus: `bus:${name}`, pipe: `gas:${name}`, pump: `gas:${name}`, ...jobs }[kind];
   }
 
   #take(state) {
-    if (state.attempt !== this.layout.attempt) return location.assign(this.token ? location.href : "/briefing");
+    if (state.attempt !== this.layout.attempt)
+      return location.assign(this.token ? location.href : "/briefing");
     if (state.is_over && !this.token) return location.assign("/debrief");
     this.state = state;
     this.live = indexPicture(state.picture);

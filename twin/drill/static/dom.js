@@ -32,13 +32,17 @@ export const button = (label, onclick, attributes) =>
 
 /** A form whose values go to `submit`, with the value of the button that was pressed. */
 export const form = (key, submit, ...children) =>
-  h("form", {
-    key,
-    onsubmit(event) {
-      event.preventDefault();
-      submit(Object.fromEntries(new FormData(event.target)), event.target);
+  h(
+    "form",
+    {
+      key,
+      onsubmit(event) {
+        event.preventDefault();
+        submit(Object.fromEntries(new FormData(event.target)), event.target);
+      },
     },
-  }, children);
+    children,
+  );
 
 export const field = (label, attributes) => h("label", {}, label, h("input", attributes));
 
@@ -75,6 +79,7 @@ function set(element, name, value) {
   if (name === "key") return;
   if (name.startsWith("on")) element[name] = value;
   else if (name === "style") element.style.cssText = value ?? "";
-  else if (value == null || (value === false && !name.startsWith("aria-"))) element.removeAttribute(name);
+  else if (value == null || (value === false && !name.startsWith("aria-")))
+    element.removeAttribute(name);
   else element.setAttribute(name, value);
 }

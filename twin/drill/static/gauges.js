@@ -9,16 +9,27 @@ const ALARMED = { undervoltage: "bus", overvoltage: "bus", overload: "line", gas
 export function tiles(desk) {
   const { layout, picture, state } = desk;
   const [now, before] = [readings(layout, picture), readings(layout, desk.live)];
-  const loss = { label: "Lost so far", value: `${number(state.loss_mwh, 2)} MWh`, detail: layout.gas_nodes.length && `and ${number(state.loss_m3)} m³ of gas` };
+  const loss = {
+    label: "Lost so far",
+    value: `${number(state.loss_mwh, 2)} MWh`,
+    detail: layout.gas_nodes.length && `and ${number(state.loss_m3)} m³ of gas`,
+  };
   return [...now, loss].map((tile, index) => {
     const was = before[index]?.value ?? tile.value;
-    return h("div.tile", { class: tile.alarmed && "alarmed" },
+    return h(
+      "div.tile",
+      { class: tile.alarmed && "alarmed" },
       h("dt", {}, tile.label),
-      h("dd", {},
+      h(
+        "dd",
+        {},
         was !== tile.value && h("span.was", {}, `${was} → `),
-        h("b", { "data-reading": tile.label }, tile.alarmed && "▲ ", tile.value)),
+        h("b", { "data-reading": tile.label }, tile.alarmed && "▲ ", tile.value),
+      ),
       h("dd", {}, h("small", {}, tile.detail || "")),
-      tile.share !== undefined && h("div.bar", {}, h("i", { class: tile.kind, style: `width: ${tile.share}%` })));
+      tile.share !== undefined &&
+        h("div.bar", {}, h("i", { class: tile.kind, style: `width: ${tile.share}%` })),
+    );
   });
 }
 
@@ -26,16 +37,56 @@ function readings(layout, picture) {
   const critical = layout.buses.filter((bus) => bus.critical);
   const dark = critical.map((bus) => bus.name).filter((name) => !picture.voltage.has(name));
   const supplied = critical.length - dark.length;
-  const [bus, lowest] = [...picture.voltage].reduce((a, b) => (b[1] < a[1] ? b : a), [null, Infinity]);
+  const [bus, lowest] = [...picture.voltage].reduce(
+    (a, b) => (b[1] < a[1] ? b : a),
+    [null, Infinity],
+  );
   const total = (units) => units.reduce((sum, unit) => sum + unit.energy_kwh, 0);
   const [stored, capacity] = [total(picture.units), total(layout.units)];
-  const share = (label, pct, detail, kind) => ({ label, value: `${number(Math.floor(pct * 10) / 10, pct < 100 ? 1 : 0)}%`, detail, share: pct, kind });
+  const share = (label, pct, detail, kind) => ({
+    label,
+    value: `${number(Math.floor(pct * 10) / 10, pct < 100 ? 1 : 0)}%`,
+    detail,
+    share: pct,
+    kind,
+  });
   return [
-    share("Load served", picture.load_pct, [picture.unserved_kw && `${number(picture.unserved_kw)} kW dark`, picture.cold.size && "cold load"].filter(Boolean).join(", ")),
-    critical.length && { label: "Critical loads live", value: `${supplied} of ${critical.length}`, detail: dark.length && `dark: ${dark.join(", ")}`, share: (100 * supplied) / critical.length },
-    layout.gas_nodes.length && share("Gas served", picture.gas_pct, picture.unserved_m3h && `${number(picture.unserved_m3h)} m³/h short`, "gas"),
-    { label: "Lowest voltage", value: bus ? lowest.toFixed(3) : "–", detail: bus && `p.u. at bus ${bus}`, alarmed: picture.breachedBuses.has(bus) },
-    capacity && { label: "Stored energy", value: `${number(stored)} kWh`, detail: `${picture.units.filter((unit) => unit.bus).length} of ${layout.units.length} units connected`, share: (100 * stored) / capacity, kind: "store" },
+    share(
+      "Load served",
+      picture.load_pct,
+      [
+        picture.unserved_kw && `${number(picture.unserved_kw)} kW dark`,
+        picture.cold.size && "cold load",
+      ]
+        .filter(Boolean)
+        .join(", "),
+    ),
+    critical.length && {
+      label: "Critical loads live",
+      value: `${supplied} of ${critical.length}`,
+      detail: dark.length && `dark: ${dark.join(", ")}`,
+      share: (100 * supplied) / critical.length,
+    },
+    layout.gas_nodes.length &&
+      share(
+        "Gas served",
+        picture.gas_pct,
+        picture.unserved_m3h && `${number(picture.unserved_m3h)} m³/h short`,
+        "gas",
+      ),
+    {
+      label: "Lowest voltage",
+      value: bus ? lowest.toFixed(3) : "–",
+      detail: bus && `p.u. at bus ${bus}`,
+      alarmed: picture.breachedBuses.has(bus),
+    },
+    capacity && {
+      label: "Stored energy",
+      value: `${number(stored)} kWh`,
+      detail: `${picture.units.filter((unit) => unit.bus).length} of ${layout.units.length} units connected`,
+      share: (100 * stored) / capacity,
+      kind: "store",
+    },
   ].filter(Boolean);
 }
 
@@ -43,16 +94,40 @@ export function alarms(desk) {
   const { alarms: standing, warnings } = desk.picture;
   const alarm = ({ kind, element, message, remedy, others }) => {
     const text = sentence(message + (others ? `, and ${others} more like it` : ""));
-    const show = ALARMED[kind] ? button(text, () => desk.select(ALARMED[kind], element), { class: "link" }) : text;
-    return h("li.bad", {}, h("i", {}, "▲"), h("span", {}, show, remedy && h("small", {}, sentence(remedy))));
+    const show = ALARMED[kind]
+      ? button(text, () => desk.select(ALARMED[kind], element), { class: "link" })
+      : text;
+    return h(
+      "li.bad",
+      {},
+      h("i", {}, "▲"),
+      h("span", {}, show, remedy && h("small", {}, sentence(remedy))),
+    );
   };
-  if (!standing.length && !warnings.length) return h("li.good", {}, h("i", {}, "✓"), h("span.soft", {}, "Everything is within its limits."));
-  return [standing.map(alarm), warnings.map((text) => h("li.warn", {}, h("i", {}, "◷"), h("span", {}, text, ".")))];
+  if (!standing.length && !warnings.length)
+    return h(
+      "li.good",
+      {},
+      h("i", {}, "✓"),
+      h("span.soft", {}, "Everything is within its limits."),
+    );
+  return [
+    standing.map(alarm),
+    warnings.map((text) => h("li.warn", {}, h("i", {}, "◷"), h("span", {}, text, "."))),
+  ];
 }
 
 export function log(desk, extra = () => null) {
   const lines = desk.state.log.map((line) =>
-    h("li", { class: line.tone }, h("time", {}, clock(line.time_h)), h("i", {}, MARKS[line.tone]), h("span", {}, line.text), extra(line)));
+    h(
+      "li",
+      { class: line.tone },
+      h("time", {}, clock(line.time_h)),
+      h("i", {}, MARKS[line.tone]),
+      h("span", {}, line.text),
+      extra(line),
+    ),
+  );
   return lines.length ? lines.reverse() : h("li.soft", {}, "Nothing has happened yet.");
 }
 
@@ -60,14 +135,26 @@ const [WIDTH, HEIGHT, LEFT, BOTTOM] = [200, 130, 36, 15];
 
 function chart(label, [low, high], ticks, footer, draw) {
   const x = (share) => LEFT + share * (WIDTH - LEFT - 6);
-  const y = (value) => 6 + ((high - Math.min(Math.max(value, low), high)) / (high - low)) * (HEIGHT - BOTTOM - 8);
+  const y = (value) =>
+    6 + ((high - Math.min(Math.max(value, low), high)) / (high - low)) * (HEIGHT - BOTTOM - 8);
   const grid = ticks.map(([value, text, kind]) => [
     h("path.grid", { class: kind, d: `M${LEFT} ${y(value)}H${x(1)}` }),
     h("text", { x: LEFT - 4, y: y(value) + 3, "text-anchor": "end" }, text),
   ]);
   const notes = footer.map(([share, text]) =>
-    h("text", { x: x(share), y: HEIGHT - 3, "text-anchor": ["start", "middle", "end"][share * 2] }, text));
-  return h("svg.chart", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label }, grid, notes, draw(x, y));
+    h(
+      "text",
+      { x: x(share), y: HEIGHT - 3, "text-anchor": ["start", "middle", "end"][share * 2] },
+      text,
+    ),
+  );
+  return h(
+    "svg.chart",
+    { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
+    grid,
+    notes,
+    draw(x, y),
+  );
 }
 
 export function trend({ state, layout, live }) {
@@ -78,7 +165,12 @@ export function trend({ state, layout, live }) {
     const at = ([time_h]) => x(Math.max(time_h, 0) / layout.end_h);
     const shown = points.filter((point, index) => !(points[index + 1]?.[0] <= 0));
     const curve = (column, kind) => [
-      h("path.curve", { class: kind, d: shown.map((point, index) => (index ? `H${at(point)}V` : `M${at(point)} `) + y(point[column])).join("") }),
+      h("path.curve", {
+        class: kind,
+        d: shown
+          .map((point, index) => (index ? `H${at(point)}V` : `M${at(point)} `) + y(point[column]))
+          .join(""),
+      }),
       h("circle", { class: kind, r: 2.5, cx: at(points.at(-1)), cy: y(points.at(-1)[column]) }),
     ];
     return [layout.gas_nodes.length > 0 && curve(2, "gas"), curve(1, "load")];
@@ -87,14 +179,22 @@ export function trend({ state, layout, live }) {
 
 export function voltages({ layout, picture }) {
   const floor = Math.min(...layout.buses.map((bus) => bus.min_pu));
-  const range = [Math.min(floor - 0.02, ...picture.voltage.values()), Math.max(1.02, ...picture.voltage.values())];
-  const ticks = [[floor, floor.toFixed(2), "limit"], [1, "1.00"]];
+  const range = [
+    Math.min(floor - 0.02, ...picture.voltage.values()),
+    Math.max(1.02, ...picture.voltage.values()),
+  ];
+  const ticks = [
+    [floor, floor.toFixed(2), "limit"],
+    [1, "1.00"],
+  ];
   const footer = [[0.5, "live buses, in order"]];
   return chart("The voltage of each live bus", range, ticks, footer, (x, y) =>
     layout.buses.map(({ name }, index) => {
       const [pu, cx] = [picture.voltage.get(name), x(index / layout.buses.length) + 2];
       if (!pu) return null;
-      if (picture.breachedBuses.has(name)) return h("path.breached", { d: `M${cx} ${y(pu) - 3}l3 5h-6z` });
+      if (picture.breachedBuses.has(name))
+        return h("path.breached", { d: `M${cx} ${y(pu) - 3}l3 5h-6z` });
       return h("circle.load", { r: 1.5, cx, cy: y(pu) });
-    }));
+    }),
+  );
 }

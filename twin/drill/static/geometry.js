@@ -8,10 +8,11 @@ const MOST_TO_BEND = 400;
 /** The scales and the centre that fit a layout's networks into a box. */
 export function fit(layout, width, height) {
   const places = [...layout.buses, ...layout.gas_nodes, ...layout.depots];
-  const range = (key) => places.reduce(
-    ([low, high], place) => [Math.min(low, place[key]), Math.max(high, place[key])],
-    [Infinity, -Infinity],
-  );
+  const range = (key) =>
+    places.reduce(
+      ([low, high], place) => [Math.min(low, place[key]), Math.max(high, place[key])],
+      [Infinity, -Infinity],
+    );
   const [[left, right], [bottom, top]] = [range("x_km"), range("y_km")];
   const across = Math.max(width - 2 * MARGIN.x, 50) / (right - left || 1);
   const up = Math.max(height - MARGIN.top - MARGIN.bottom, 50) / (top - bottom || 1);
@@ -43,8 +44,13 @@ export function project(layout, frame, zoom) {
     node,
     junction,
     depot: places(layout.depots),
-    line: links(layout.lines, (line) => around(bus.get(line.from_bus), bus.get(line.to_bus), obstacles)),
-    pipe: links([...layout.pipes, ...layout.pumps], (link) => [node.get(link.from_node), node.get(link.to_node)]),
+    line: links(layout.lines, (line) =>
+      around(bus.get(line.from_bus), bus.get(line.to_bus), obstacles),
+    ),
+    pipe: links([...layout.pipes, ...layout.pumps], (link) => [
+      node.get(link.from_node),
+      node.get(link.to_node),
+    ]),
     road: links(layout.roads, (road) => {
       const [start, end] = [junction.get(road.from_node), junction.get(road.to_node)];
       if (road.shape.length) return [start, ...road.shape.map((bend) => at(...bend)), end];
@@ -55,7 +61,8 @@ export function project(layout, frame, zoom) {
 
 export const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 
-export const path = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+export const path = (points) =>
+  `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 
 /** The point that lies this share of the way along a course. */
 export function along(points, share) {

@@ -2,7 +2,16 @@
 
 import { h } from "./dom.js";
 import { clock, counted, duration, number } from "./format.js";
-import { crewStatus, jobStatus, lineStatus, pumpStatus, sectionLines, sectionStatus, sourceStatus, unitStatus } from "./model.js";
+import {
+  crewStatus,
+  jobStatus,
+  lineStatus,
+  pumpStatus,
+  sectionLines,
+  sectionStatus,
+  sourceStatus,
+  unitStatus,
+} from "./model.js";
 
 const KINDS = { bus, line, node, pipe, pump, road, section, crew, unit, generator };
 
@@ -11,13 +20,23 @@ export function inspector(desk, actions, advice) {
   if (!desk.selected) return h("p.soft", {}, advice);
   const { kind, name } = desk.selected;
   const [title, status, facts] = KINDS[kind](desk, name);
-  return h("div", { key: `${kind} ${name}` },
+  return h(
+    "div",
+    { key: `${kind} ${name}` },
     h("h2", {}, title, " ", h("span.status", {}, status)),
-    h("dl.facts", {}, Object.entries(facts).map(([label, value]) => value && h("div", {}, h("dt", {}, label), h("dd", {}, value)))),
-    h("div.actions", {}, actions[kind]?.(desk, name)));
+    h(
+      "dl.facts",
+      {},
+      Object.entries(facts).map(
+        ([label, value]) => value && h("div", {}, h("dt", {}, label), h("dd", {}, value)),
+      ),
+    ),
+    h("div.actions", {}, actions[kind]?.(desk, name)),
+  );
 }
 
-const volts = (picture, name) => (picture.voltage.has(name) ? `${picture.voltage.get(name).toFixed(3)} p.u.` : "dark");
+const volts = (picture, name) =>
+  picture.voltage.has(name) ? `${picture.voltage.get(name).toFixed(3)} p.u.` : "dark";
 
 function repair(picture, job) {
   const fault = picture.fault.get(job);
@@ -26,35 +45,63 @@ function repair(picture, job) {
 
 function bus({ layout, picture }, name) {
   const { p_kw, critical, min_pu, max_pu } = layout.bus.get(name);
-  const status = picture.islanded.has(name) ? "live, in an island" : picture.voltage.has(name) ? "live" : "dark";
-  return [`Bus ${name}`, status, {
-    Load: `${number(p_kw * picture.load_scale)} kW${critical ? ", critical" : ""}`,
-    "Cold load": picture.cold.has(name) && `${picture.cold.get(name)} times normal`,
-    Voltage: picture.voltage.has(name) && `${picture.voltage.get(name).toFixed(4)} p.u. (${min_pu} to ${max_pu})`,
-    Powers: layout.pumps.filter((each) => each.bus === name).map((each) => `pump ${each.name}`).join(", "),
-    Link: picture.lost_links.includes(name) && "lost: its switches do not answer",
-  }];
+  const status = picture.islanded.has(name)
+    ? "live, in an island"
+    : picture.voltage.has(name)
+      ? "live"
+      : "dark";
+  return [
+    `Bus ${name}`,
+    status,
+    {
+      Load: `${number(p_kw * picture.load_scale)} kW${critical ? ", critical" : ""}`,
+      "Cold load": picture.cold.has(name) && `${picture.cold.get(name)} times normal`,
+      Voltage:
+        picture.voltage.has(name) &&
+        `${picture.voltage.get(name).toFixed(4)} p.u. (${min_pu} to ${max_pu})`,
+      Powers: layout.pumps
+        .filter((each) => each.bus === name)
+        .map((each) => `pump ${each.name}`)
+        .join(", "),
+      Link: picture.lost_links.includes(name) && "lost: its switches do not answer",
+    },
+  ];
 }
 
 function line({ layout, picture, state }, name) {
   const found = layout.line.get(name);
   const loading = picture.loading.has(name) ? `, ${picture.loading.get(name)}% of its rating` : "";
-  return [`${found.normally_open ? "Tie" : "Line"} ${name}`, lineStatus(picture, found), {
-    ...repair(picture, name),
-    Ends: [found.from_bus, found.to_bus].map((end) => `${end}: ${volts(picture, end)}`).join(" · "),
-    Flow: picture.flow.has(name) && `${number(Math.abs(picture.flow.get(name)))} kW${loading}`,
-    Forecast: state.time_h < 0 && layout.forecast && `${number(100 * (layout.forecast.risk[name] ?? 0))}% likely to fail`,
-    Patrol: picture.patrolOf.has(name) && jobStatus(picture, picture.patrolOf.get(name).name),
-  }];
+  return [
+    `${found.normally_open ? "Tie" : "Line"} ${name}`,
+    lineStatus(picture, found),
+    {
+      ...repair(picture, name),
+      Ends: [found.from_bus, found.to_bus]
+        .map((end) => `${end}: ${volts(picture, end)}`)
+        .join(" · "),
+      Flow: picture.flow.has(name) && `${number(Math.abs(picture.flow.get(name)))} kW${loading}`,
+      Forecast:
+        state.time_h < 0 &&
+        layout.forecast &&
+        `${number(100 * (layout.forecast.risk[name] ?? 0))}% likely to fail`,
+      Patrol: picture.patrolOf.has(name) && jobStatus(picture, picture.patrolOf.get(name).name),
+    },
+  ];
 }
 
 function node({ layout, picture }, name) {
   const { demand_m3h, min_bar, max_bar } = layout.node.get(name);
-  return [`Gas node ${name}`, picture.pressure.has(name) ? "fed" : "no gas", {
-    Demand: `${number(demand_m3h, demand_m3h < 10 ? 1 : 0)} m³/h, nominal`,
-    Pressure: picture.pressure.has(name) && `${picture.pressure.get(name)} bar (${min_bar} to ${max_bar})`,
-    Shed: picture.shed.has(name) && `${number(picture.shed.get(name))} m³/h`,
-  }];
+  return [
+    `Gas node ${name}`,
+    picture.pressure.has(name) ? "fed" : "no gas",
+    {
+      Demand: `${number(demand_m3h, demand_m3h < 10 ? 1 : 0)} m³/h, nominal`,
+      Pressure:
+        picture.pressure.has(name) &&
+        `${picture.pressure.get(name)} bar (${min_bar} to ${max_bar})`,
+      Shed: picture.shed.has(name) && `${number(picture.shed.get(name))} m³/h`,
+    },
+  ];
 }
 
 function gasLink(picture, name) {
@@ -63,59 +110,100 @@ function gasLink(picture, name) {
 }
 
 function pipe({ picture }, name) {
-  return [`Gas pipe ${name}`, picture.fault.has(`gas:${name}`) ? "broken, isolated" : "sound", gasLink(picture, name)];
+  return [
+    `Gas pipe ${name}`,
+    picture.fault.has(`gas:${name}`) ? "broken, isolated" : "sound",
+    gasLink(picture, name),
+  ];
 }
 
 function pump({ layout, picture }, name) {
   const found = layout.pump.get(name);
-  return [`Pump ${name}`, pumpStatus(picture, found), {
-    ...gasLink(picture, name),
-    Power: `from bus ${found.bus}`,
-    Ratio: picture.ratio.has(name) && `${picture.ratio.get(name)}, ${picture.fixedRatio.has(name) ? "fixed" : "automatic"}`,
-  }];
+  return [
+    `Pump ${name}`,
+    pumpStatus(picture, found),
+    {
+      ...gasLink(picture, name),
+      Power: `from bus ${found.bus}`,
+      Ratio:
+        picture.ratio.has(name) &&
+        `${picture.ratio.get(name)}, ${picture.fixedRatio.has(name) ? "fixed" : "automatic"}`,
+    },
+  ];
 }
 
 function road({ picture }, name) {
   const until = picture.closedRoads.get(name);
-  return [`Road ${name}`, until === undefined ? "open" : "closed", { Reopens: until !== undefined && (until ? clock(until) : "not known") }];
+  return [
+    `Road ${name}`,
+    until === undefined ? "open" : "closed",
+    { Reopens: until !== undefined && (until ? clock(until) : "not known") },
+  ];
 }
 
 function section({ layout, picture }, name) {
   const found = picture.section.get(name);
   if (!found) return [`Section from bus ${name}`, "patrolled", {}];
   const buses = found.buses.map((each) => layout.bus.get(each));
-  return [`Section from bus ${name}`, "", {
-    Patrol: `${counted(sectionLines(picture, found).length, "line")} to see · ${sectionStatus(picture, found)}`,
-    Load: `${number(picture.load_scale * buses.reduce((sum, each) => sum + each.p_kw, 0))} kW`,
-    Critical: buses.filter((each) => each.critical).map((each) => `bus ${each.name}`).join(", "),
-  }];
+  return [
+    `Section from bus ${name}`,
+    "",
+    {
+      Patrol: `${counted(sectionLines(picture, found).length, "line")} to see · ${sectionStatus(picture, found)}`,
+      Load: `${number(picture.load_scale * buses.reduce((sum, each) => sum + each.p_kw, 0))} kW`,
+      Critical: buses
+        .filter((each) => each.critical)
+        .map((each) => `bus ${each.name}`)
+        .join(", "),
+    },
+  ];
 }
 
 function crew({ layout, picture, state }, name) {
   const found = picture.crew.get(name);
-  const skill = { line: "repairs and patrols lines", gas: "repairs pipes and pumps", patrol: "patrols only" };
-  return [name, crewStatus(found, state.time_h), {
-    Skill: skill[layout.crew.get(name).skill],
-    Shift: found.shift_h && `until ${clock(found.shift_h[1])}`,
-  }];
+  const skill = {
+    line: "repairs and patrols lines",
+    gas: "repairs pipes and pumps",
+    patrol: "patrols only",
+  };
+  return [
+    name,
+    crewStatus(found, state.time_h),
+    {
+      Skill: skill[layout.crew.get(name).skill],
+      Shift: found.shift_h && `until ${clock(found.shift_h[1])}`,
+    },
+  ];
 }
 
 function unit({ layout, picture }, name) {
   const [found, rated] = [picture.unit.get(name), layout.unit.get(name)];
-  const end = found.runs_out_h != null && `, ${found.output.p_kw < 0 ? "full" : "empty"} at ${clock(found.runs_out_h)}`;
-  return [name, unitStatus(found), {
-    Energy: `${number(found.energy_kwh)} of ${number(rated.energy_kwh)} kWh${end || ""}`,
-    Rating: rating(rated),
-  }];
+  const end =
+    found.runs_out_h != null &&
+    `, ${found.output.p_kw < 0 ? "full" : "empty"} at ${clock(found.runs_out_h)}`;
+  return [
+    name,
+    unitStatus(found),
+    {
+      Energy: `${number(found.energy_kwh)} of ${number(rated.energy_kwh)} kWh${end || ""}`,
+      Rating: rating(rated),
+    },
+  ];
 }
 
 function generator({ layout, picture }, name) {
   const rated = layout.generator.get(name);
-  const gas = rated.gas_node && `, gas node ${rated.gas_node} (${picture.pressure.has(rated.gas_node) ? "fed" : "no gas"})`;
-  return [name, sourceStatus(picture.generator.get(name), "off"), {
-    On: `bus ${rated.bus} (${picture.voltage.has(rated.bus) ? "live" : "dark"})${gas || ""}`,
-    Rating: rating(rated),
-  }];
+  const gas =
+    rated.gas_node &&
+    `, gas node ${rated.gas_node} (${picture.pressure.has(rated.gas_node) ? "fed" : "no gas"})`;
+  return [
+    name,
+    sourceStatus(picture.generator.get(name), "off"),
+    {
+      On: `bus ${rated.bus} (${picture.voltage.has(rated.bus) ? "live" : "dark"})${gas || ""}`,
+      Rating: rating(rated),
+    },
+  ];
 }
 
 function rating({ max_p_kw, max_q_kvar, grid_forming }) {

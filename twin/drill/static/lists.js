@@ -2,7 +2,17 @@
 
 import { h } from "./dom.js";
 import { clock, counted, duration, jobName, number } from "./format.js";
-import { crewStatus, faultTarget, jobStatus, lineStatus, pumpStatus, sectionLines, sectionStatus, sourceStatus, unitStatus } from "./model.js";
+import {
+  crewStatus,
+  faultTarget,
+  jobStatus,
+  lineStatus,
+  pumpStatus,
+  sectionLines,
+  sectionStatus,
+  sourceStatus,
+  unitStatus,
+} from "./model.js";
 
 export const icon = (name) =>
   h("svg.icon", { viewBox: "-12 -12 24 24", "aria-hidden": true }, h("use", { href: `#${name}` }));
@@ -11,36 +21,75 @@ export const LISTS = { Work: work, Sources: sources, Switches: switches, Goals: 
 
 function row(desk, { kind, name }, mark, title, status, needsAction = false) {
   const isSelected = desk.selected?.kind === kind && desk.selected.name === name;
-  const attributes = { key: `${kind} ${name}`, type: "button", "aria-pressed": isSelected, onclick: () => desk.select(kind, name) };
-  return h("button.row", attributes, mark, h("b", {}, title), h("span", { class: needsAction && "wanting" }, status));
+  const attributes = {
+    key: `${kind} ${name}`,
+    type: "button",
+    "aria-pressed": isSelected,
+    onclick: () => desk.select(kind, name),
+  };
+  return h(
+    "button.row",
+    attributes,
+    mark,
+    h("b", {}, title),
+    h("span", { class: needsAction && "wanting" }, status),
+  );
 }
 
-export const group = (title, rows) => rows.length > 0 && h("section", { key: title }, h("h3", {}, title), rows);
+export const group = (title, rows) =>
+  rows.length > 0 && h("section", { key: title }, h("h3", {}, title), rows);
 
 function work(desk) {
   const { layout, picture, state } = desk;
   const fault = (name, mark, size) => {
     const status = jobStatus(picture, name);
-    return row(desk, faultTarget(layout, name), icon(mark), jobName(name), `${size} · ${status}`, status === "no crew");
+    return row(
+      desk,
+      faultTarget(layout, name),
+      icon(mark),
+      jobName(name),
+      `${size} · ${status}`,
+      status === "no crew",
+    );
   };
   const section = (found) => {
     const status = sectionStatus(picture, found);
     const size = counted(sectionLines(picture, found).length, "line");
-    return row(desk, { kind: "section", name: found.name }, icon("patrol"), `from bus ${found.name}`, `${size} · ${status}`, status === "no crew");
+    return row(
+      desk,
+      { kind: "section", name: found.name },
+      icon("patrol"),
+      `from bus ${found.name}`,
+      `${size} · ${status}`,
+      status === "no crew",
+    );
   };
   const released = picture.repaired.filter((name) => picture.open.has(name));
   return [
     layout.forecast && state.time_h < state.storm_arrives_h && forecast(desk),
-    group("Crews", picture.crews.map((crew) => {
-      const status = crewStatus(crew, state.time_h);
-      const mark = h("i.badge.crew", {}, layout.crew.get(crew.name).badge);
-      return row(desk, { kind: "crew", name: crew.name }, mark, crew.name, status, status === "idle" || crew.blocked);
-    })),
+    group(
+      "Crews",
+      picture.crews.map((crew) => {
+        const status = crewStatus(crew, state.time_h);
+        const mark = h("i.badge.crew", {}, layout.crew.get(crew.name).badge);
+        return row(
+          desk,
+          { kind: "crew", name: crew.name },
+          mark,
+          crew.name,
+          status,
+          status === "idle" || crew.blocked,
+        );
+      }),
+    ),
     group("Faults", [
       ...picture.faults.map(({ name, repair_h }) => fault(name, "fault", duration(repair_h))),
       ...picture.suspected.map((name) => fault(name, "suspect", "tripped")),
     ]),
-    group("Repaired, and still open", released.map((name) => switchRow(desk, layout.line.get(name)))),
+    group(
+      "Repaired, and still open",
+      released.map((name) => switchRow(desk, layout.line.get(name))),
+    ),
     group("Sections to patrol", picture.sections.map(section)),
     !picture.faults.length && !picture.patrols.length && h("p.soft", {}, "No damage is known."),
   ];
@@ -50,9 +99,20 @@ function forecast(desk) {
   const { name, peak_ms, risk } = desk.layout.forecast;
   const chances = Object.entries(risk).sort((a, b) => b[1] - a[1]);
   const faults = chances.reduce((sum, [, chance]) => sum + chance, 0);
-  const atRisk = ([job, chance]) => row(desk, faultTarget(desk.layout, job), icon("hidden-fault"), jobName(job), `${number(100 * chance)}% likely to fail`);
+  const atRisk = ([job, chance]) =>
+    row(
+      desk,
+      faultTarget(desk.layout, job),
+      icon("hidden-fault"),
+      jobName(job),
+      `${number(100 * chance)}% likely to fail`,
+    );
   return group(`Forecast: ${name}`, [
-    h("p", {}, `Gales from ${clock(desk.state.storm_arrives_h)}, rising to ${number(peak_ms)} m/s. About ${counted(Math.round(faults), "fault")} if it keeps its track. Most at risk:`),
+    h(
+      "p",
+      {},
+      `Gales from ${clock(desk.state.storm_arrives_h)}, rising to ${number(peak_ms)} m/s. About ${counted(Math.round(faults), "fault")} if it keeps its track. Most at risk:`,
+    ),
     chances.slice(0, 4).map(atRisk),
   ]);
 }
@@ -60,18 +120,48 @@ function forecast(desk) {
 function sources(desk) {
   const { layout, picture } = desk;
   return [
-    group("Mobile storage", picture.units.map((unit) => {
-      const { badge, energy_kwh } = layout.unit.get(unit.name);
-      const status = `${unitStatus(unit)} · ${Math.round((100 * unit.energy_kwh) / energy_kwh)}%`;
-      return row(desk, { kind: "unit", name: unit.name }, h("i.badge.unit", {}, badge), unit.name, status, unit.blocked);
-    })),
-    group("Generators", picture.generators.map((generator) =>
-      row(desk, { kind: "generator", name: generator.name }, icon("generator"), generator.name, sourceStatus(generator, "off")))),
-    group("Gas pumps", layout.pumps.map((pump) => {
-      const status = pumpStatus(picture, pump);
-      const isRunning = status === "running";
-      return row(desk, { kind: "pump", name: pump.name }, icon(isRunning ? "pump-on" : "pump-off"), pump.name, status, !isRunning);
-    })),
+    group(
+      "Mobile storage",
+      picture.units.map((unit) => {
+        const { badge, energy_kwh } = layout.unit.get(unit.name);
+        const status = `${unitStatus(unit)} · ${Math.round((100 * unit.energy_kwh) / energy_kwh)}%`;
+        return row(
+          desk,
+          { kind: "unit", name: unit.name },
+          h("i.badge.unit", {}, badge),
+          unit.name,
+          status,
+          unit.blocked,
+        );
+      }),
+    ),
+    group(
+      "Generators",
+      picture.generators.map((generator) =>
+        row(
+          desk,
+          { kind: "generator", name: generator.name },
+          icon("generator"),
+          generator.name,
+          sourceStatus(generator, "off"),
+        ),
+      ),
+    ),
+    group(
+      "Gas pumps",
+      layout.pumps.map((pump) => {
+        const status = pumpStatus(picture, pump);
+        const isRunning = status === "running";
+        return row(
+          desk,
+          { kind: "pump", name: pump.name },
+          icon(isRunning ? "pump-on" : "pump-off"),
+          pump.name,
+          status,
+          !isRunning,
+        );
+      }),
+    ),
   ];
 }
 
@@ -79,24 +169,53 @@ function switchRow(desk, line) {
   const { picture } = desk;
   const isOpen = picture.open.has(line.name);
   const liveEnds = [line.from_bus, line.to_bus].filter((bus) => picture.voltage.has(bus)).length;
-  const sides = isOpen ? ` · ${["both sides dark", "one side dark", "both sides live"][liveEnds]}` : "";
+  const sides = isOpen
+    ? ` · ${["both sides dark", "one side dark", "both sides live"][liveEnds]}`
+    : "";
   const status = lineStatus(picture, line).replace("repaired, ", "") + sides;
   const mark = icon(isOpen ? "switch-open" : "switch-closed");
-  return row(desk, { kind: "line", name: line.name }, mark, line.name, status, isOpen && liveEnds === 1);
+  return row(
+    desk,
+    { kind: "line", name: line.name },
+    mark,
+    line.name,
+    status,
+    isOpen && liveEnds === 1,
+  );
 }
 
 function switches(desk) {
-  const lines = desk.layout.lines.filter(({ name }) => desk.picture.operable.has(name) && !desk.picture.fault.has(name));
+  const lines = desk.layout.lines.filter(
+    ({ name }) => desk.picture.operable.has(name) && !desk.picture.fault.has(name),
+  );
   return [
-    group("Ties", lines.filter((line) => line.normally_open).map((line) => switchRow(desk, line))),
-    group("Switches and repaired lines", lines.filter((line) => !line.normally_open).map((line) => switchRow(desk, line))),
+    group(
+      "Ties",
+      lines.filter((line) => line.normally_open).map((line) => switchRow(desk, line)),
+    ),
+    group(
+      "Switches and repaired lines",
+      lines.filter((line) => !line.normally_open).map((line) => switchRow(desk, line)),
+    ),
   ];
 }
 
 function goals({ state, layout }) {
   const marks = { met: ["good", "✓ Met"], missed: ["bad", "✗ Missed"], open: ["soft", "○ Open"] };
-  const objective = ({ text, status }) => h("p.goal", {}, h("b", { class: marks[status][0] }, marks[status][1]), h("span", {}, text));
-  const hint = ({ time, reason, steps }) => h("p.goal", {}, h("b.soft", {}, time), h("span", {}, steps.map((step) => `${step}. `), reason));
+  const objective = ({ text, status }) =>
+    h("p.goal", {}, h("b", { class: marks[status][0] }, marks[status][1]), h("span", {}, text));
+  const hint = ({ time, reason, steps }) =>
+    h(
+      "p.goal",
+      {},
+      h("b.soft", {}, time),
+      h(
+        "span",
+        {},
+        steps.map((step) => `${step}. `),
+        reason,
+      ),
+    );
   return [
     group("Objectives", state.objectives.map(objective)),
     group(`Hints, at ${counted(layout.hint_points, "point")} each`, state.hints.map(hint)),

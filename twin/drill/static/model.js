@@ -66,7 +66,9 @@ export function faultTarget(layout, job) {
 
 /** What a crew would be sent to do at a line: look at it and repair it, or else patrol past it. */
 export function lineJob(picture, line) {
-  return picture.fault.has(line) || picture.suspected.includes(line) ? line : picture.patrolOf.get(line)?.name;
+  return picture.fault.has(line) || picture.suspected.includes(line)
+    ? line
+    : picture.patrolOf.get(line)?.name;
 }
 
 export function jobStatus(picture, job) {
@@ -79,16 +81,25 @@ export function jobStatus(picture, job) {
   return place ? `${crew.name}, after ${counted(place, "job")}` : `${crew.name} on the way`;
 }
 
-export const sectionLines = (picture, section) => section.jobs.flatMap((job) => picture.patrol.get(job).lines);
+export const sectionLines = (picture, section) =>
+  section.jobs.flatMap((job) => picture.patrol.get(job).lines);
 
 export function sectionStatus(picture, { jobs }) {
-  const taken = jobs.filter((job) => picture.crews.some((crew) => crew.job === job || crew.route.includes(job)));
-  const crews = picture.crews.filter((crew) => taken.some((job) => crew.job === job || crew.route.includes(job)));
-  return crews.map((crew) => crew.name).join(", ") + (taken.length === jobs.length ? "" : taken.length ? ", in part" : "no crew");
+  const taken = jobs.filter((job) =>
+    picture.crews.some((crew) => crew.job === job || crew.route.includes(job)),
+  );
+  const crews = picture.crews.filter((crew) =>
+    taken.some((job) => crew.job === job || crew.route.includes(job)),
+  );
+  return (
+    crews.map((crew) => crew.name).join(", ") +
+    (taken.length === jobs.length ? "" : taken.length ? ", in part" : "no crew")
+  );
 }
 
 export function crewStatus(crew, nowH) {
-  if (crew.shift_h && crew.shift_h[0] > Math.max(nowH, 0)) return `rests until ${clock(crew.shift_h[0])}`;
+  if (crew.shift_h && crew.shift_h[0] > Math.max(nowH, 0))
+    return `rests until ${clock(crew.shift_h[0])}`;
   if (crew.blocked) return "waits: no open road";
   if (crew.ends_h != null) return `repairs ${jobName(crew.job)} until ${clock(crew.ends_h)}`;
   if (crew.job) return `on ${jobName(crew.job)}`;
@@ -107,7 +118,9 @@ export function unitStatus(unit) {
 export function sourceStatus(source, whenOff) {
   if (!source.output) return source.setting ? "set, but the bus is dark" : whenOff;
   if (source.output.forms_grid) return `island, ${number(source.output.p_kw)} kW`;
-  return source.output.p_kw < 0 ? `charges at ${number(-source.output.p_kw)} kW` : output(source.output);
+  return source.output.p_kw < 0
+    ? `charges at ${number(-source.output.p_kw)} kW`
+    : output(source.output);
 }
 
 export function pumpStatus(picture, pump) {
@@ -121,6 +134,7 @@ export function lineStatus(picture, line) {
   if (picture.fault.has(line.name)) return "broken";
   if (picture.suspected.includes(line.name)) return "tripped, cause unknown";
   if (picture.patrolOf.has(line.name)) return "not patrolled";
-  if (picture.open.has(line.name)) return picture.repaired.includes(line.name) ? "repaired, open" : "open";
+  if (picture.open.has(line.name))
+    return picture.repaired.includes(line.name) ? "repaired, open" : "open";
   return picture.voltage.has(line.from_bus) ? "closed, live" : "closed, dark";
 }

@@ -2,7 +2,9 @@
 
 async function post(action, fields) {
   const headers = { "Content-Type": "application/json" };
-  return (await fetch(`/api/${action}`, { method: "POST", headers, body: JSON.stringify(fields) })).json();
+  return (
+    await fetch(`/api/${action}`, { method: "POST", headers, body: JSON.stringify(fields) })
+  ).json();
 }
 
 function complain(reason) {
@@ -12,7 +14,10 @@ function complain(reason) {
 for (const button of document.querySelectorAll("[data-drill]")) {
   button.onclick = async () => {
     button.disabled = true;
-    const answer = await post("open", { drill: button.dataset.drill, fresh: "fresh" in button.dataset });
+    const answer = await post("open", {
+      drill: button.dataset.drill,
+      fresh: "fresh" in button.dataset,
+    });
     button.disabled = false;
     if (answer.ok) location.assign("/briefing");
     else complain(answer.reason);
@@ -32,7 +37,10 @@ if (joining) {
 const waiting = document.querySelector("[data-until]");
 if (waiting) {
   const timer = setInterval(async () => {
-    const work = await fetch("/api/debrief").then((response) => response.json(), () => null);
+    const work = await fetch("/api/debrief").then(
+      (response) => response.json(),
+      () => null,
+    );
     if (!work) return;
     if (work.failure) complain(work.failure);
     if (work[waiting.dataset.until]) {

@@ -16,33 +16,87 @@ openScreen({
   keys: (desk) => ({ s: () => toggleStudy(desk) }),
   drawOwn(desk) {
     const { state, layout } = desk;
-    render(byId("tools"),
-      button("Study mode", () => toggleStudy(desk), { class: "study", "aria-pressed": desk.isStudying, title: "Try steps without doing them (S)" }),
-      button(state.is_hint_coming ? "Thinking…" : `Hint (−${counted(layout.hint_points, "point")})`, () => askForHint(desk), { disabled: state.is_hint_coming }),
-      finishButton(desk));
+    render(
+      byId("tools"),
+      button("Study mode", () => toggleStudy(desk), {
+        class: "study",
+        "aria-pressed": desk.isStudying,
+        title: "Try steps without doing them (S)",
+      }),
+      button(
+        state.is_hint_coming ? "Thinking…" : `Hint (−${counted(layout.hint_points, "point")})`,
+        () => askForHint(desk),
+        { disabled: state.is_hint_coming },
+      ),
+      finishButton(desk),
+    );
     render(byId("tabs"), tabs(desk, Object.keys(LISTS)));
     render(byId("list"), LISTS[desk.tab](desk));
-    const advice = state.time_h < state.storm_arrives_h ? "Select a bus to stage a storage unit on it, before the gales arrive." : ADVICE;
+    const advice =
+      state.time_h < state.storm_arrives_h
+        ? "Select a bus to stage a storage unit on it, before the gales arrive."
+        : ADVICE;
     render(byId("inspector"), inspector(desk, ACTIONS, advice));
-    render(byId("journal"), desk.isStudying ? order(desk) : [h("h2", {}, "Log"), h("ul.lines", { key: "log", tabindex: 0 }, log(desk))]);
+    render(
+      byId("journal"),
+      desk.isStudying
+        ? order(desk)
+        : [h("h2", {}, "Log"), h("ul.lines", { key: "log", tabindex: 0 }, log(desk))],
+    );
     render(byId("advice"), hint(desk));
   },
 });
 
 function order(desk) {
   const steps = desk.state.study?.steps ?? [];
-  const isSound = steps.length > 0 && steps.length === desk.order.length && steps.every((step) => !step.refusal);
-  const commit = async () => (await desk.ask("order", { commands: desk.order, study: [] })) && desk.study([], false);
-  const line = ({ text, refusal, clipped }, index) => h("li", { class: refusal ? "bad" : clipped ? "warn" : "good" },
-    h("time", {}, index + 1),
-    h("i", {}, refusal ? "✗" : clipped ? "▲" : "✓"),
-    h("span", {}, text, refusal && h("small", {}, `Would be refused: ${refusal}.`), clipped && h("small", {}, sentence(clipped))),
-    button("Remove", () => desk.study(desk.order.toSpliced(index, 1)), { class: "link", "aria-label": `Remove step ${index + 1}` }));
+  const isSound =
+    steps.length > 0 && steps.length === desk.order.length && steps.every((step) => !step.refusal);
+  const commit = async () =>
+    (await desk.ask("order", { commands: desk.order, study: [] })) && desk.study([], false);
+  const line = ({ text, refusal, clipped }, index) =>
+    h(
+      "li",
+      { class: refusal ? "bad" : clipped ? "warn" : "good" },
+      h("time", {}, index + 1),
+      h("i", {}, refusal ? "✗" : clipped ? "▲" : "✓"),
+      h(
+        "span",
+        {},
+        text,
+        refusal && h("small", {}, `Would be refused: ${refusal}.`),
+        clipped && h("small", {}, sentence(clipped)),
+      ),
+      button("Remove", () => desk.study(desk.order.toSpliced(index, 1)), {
+        class: "link",
+        "aria-label": `Remove step ${index + 1}`,
+      }),
+    );
   return [
-    h("h2", {}, "Switching order", h("span", {},
-      button("Clear", () => desk.study([]), { disabled: !desk.order.length }),
-      button(desk.picture.alarms.length && isSound ? "Carry out anyway" : "Carry out", commit, { class: "primary", disabled: !isSound }))),
-    h("ul.lines", { key: "order" }, steps.length ? steps.map(line) : h("li.soft", {}, "Operate anything as usual. It is noted here, and the map shows what would happen.")),
+    h(
+      "h2",
+      {},
+      "Switching order",
+      h(
+        "span",
+        {},
+        button("Clear", () => desk.study([]), { disabled: !desk.order.length }),
+        button(desk.picture.alarms.length && isSound ? "Carry out anyway" : "Carry out", commit, {
+          class: "primary",
+          disabled: !isSound,
+        }),
+      ),
+    ),
+    h(
+      "ul.lines",
+      { key: "order" },
+      steps.length
+        ? steps.map(line)
+        : h(
+            "li.soft",
+            {},
+            "Operate anything as usual. It is noted here, and the map shows what would happen.",
+          ),
+    ),
   ];
 }
 
@@ -53,16 +107,29 @@ async function askForHint(desk) {
 
 function hint(desk) {
   const { hints, hint_failure } = desk.state;
-  if (hint_failure) return h("div.card.bad", {}, `No hint could be made, and none is charged: ${hint_failure}`);
+  if (hint_failure)
+    return h("div.card.bad", {}, `No hint could be made, and none is charged: ${hint_failure}`);
   desk.hintsRead = Math.min(desk.hintsRead, hints.length); // a rewind takes hints back
   if (desk.hintsRead === hints.length || desk.state.is_hint_coming) return null;
   const { time, steps, commands, reason } = hints.at(-1);
   const putAway = () => desk.change({ hintsRead: hints.length });
-  return h("div.card.hint", {},
+  return h(
+    "div.card.hint",
+    {},
     h("h2", {}, `Hint at ${time}`),
-    steps.length > 0 && h("ol", {}, steps.map((step) => h("li", {}, step))),
+    steps.length > 0 &&
+      h(
+        "ol",
+        {},
+        steps.map((step) => h("li", {}, step)),
+      ),
     h("p", {}, reason),
-    h("p", {},
-      steps.length > 0 && button("Study it", () => desk.study(commands).then(putAway), { class: "primary" }),
-      button("Dismiss", putAway)));
+    h(
+      "p",
+      {},
+      steps.length > 0 &&
+        button("Study it", () => desk.study(commands).then(putAway), { class: "primary" }),
+      button("Dismiss", putAway),
+    ),
+  );
 }

@@ -8,7 +8,17 @@ import { drawMap, pointOf } from "./map.js";
 import { Viewport } from "./viewport.js";
 
 const SPEEDS = [1, 10, 30, 60, 120, 300, 600, 1800];
-const FINDABLE = { bus: "bus", line: "line", node: "gas node", pipe: "pipe", pump: "pump", road: "road", crew: "crew", unit: "unit", generator: "generator" };
+const FINDABLE = {
+  bus: "bus",
+  line: "line",
+  node: "gas node",
+  pipe: "pipe",
+  pump: "pump",
+  road: "road",
+  crew: "crew",
+  unit: "unit",
+  generator: "generator",
+};
 
 /** `drawOwn` draws the page's own parts, and `keys` gives its own shortcuts. */
 export async function openScreen({ token, drawOwn, keys }) {
@@ -30,10 +40,16 @@ export async function openScreen({ token, drawOwn, keys }) {
   }
 
   desk.onSelect = () => viewport.reveal(pointOf(desk, desk.selected));
-  const zooms = { "+": () => viewport.zoomBy(1.5), "-": () => viewport.zoomBy(1 / 1.5), 0: () => viewport.reset() };
-  for (const control of document.querySelectorAll("[data-zoom]")) control.onclick = zooms[control.dataset.zoom];
+  const zooms = {
+    "+": () => viewport.zoomBy(1.5),
+    "-": () => viewport.zoomBy(1 / 1.5),
+    0: () => viewport.reset(),
+  };
+  for (const control of document.querySelectorAll("[data-zoom]"))
+    control.onclick = zooms[control.dataset.zoom];
   for (const box of document.querySelectorAll("[data-layer]")) {
-    box.onchange = () => desk.change({ layers: { ...desk.layers, [box.dataset.layer]: box.checked } });
+    box.onchange = () =>
+      desk.change({ layers: { ...desk.layers, [box.dataset.layer]: box.checked } });
   }
   setUpFinding(desk);
   listenForKeys({
@@ -50,7 +66,9 @@ export async function openScreen({ token, drawOwn, keys }) {
 }
 
 export function tabs(desk, names) {
-  return names.map((name) => button(name, () => desk.change({ tab: name }), { "aria-pressed": desk.tab === name }));
+  return names.map((name) =>
+    button(name, () => desk.change({ tab: name }), { "aria-pressed": desk.tab === name }),
+  );
 }
 
 const toggleClock = (desk) => desk.ask(desk.state.is_running ? "pause" : "resume");
@@ -63,33 +81,77 @@ function clockFace(desk) {
   const setSpeed = (event) => desk.ask("speed", { speed: Number(event.target.value) });
   return [
     h("b.time", { role: "timer" }, clock(state.time_h)),
-    h("span.phase", {}, h("b", {}, state.is_over ? "Ended" : state.is_running ? "Running" : "Paused"), phase(state, layout)),
-    button([h("span", { "aria-hidden": true }, state.is_running ? "❚❚ " : "▶ "), state.is_running ? "Pause" : "Run"],
-      () => toggleClock(desk), { class: ["run", !state.is_running && "primary"].filter(Boolean).join(" "), disabled, title: title ?? "Run or pause the clock (P)" }),
-    h("select", { key: state.speed, "aria-label": "Speed", onchange: setSpeed, disabled, title },
-      speeds.map((speed) => h("option", { value: speed, selected: speed === state.speed }, `${speed}×`))),
-    button("Next event", () => desk.ask("skip"), { disabled, title: title ?? "Skip to the next event (N)" }),
+    h(
+      "span.phase",
+      {},
+      h("b", {}, state.is_over ? "Ended" : state.is_running ? "Running" : "Paused"),
+      phase(state, layout),
+    ),
+    button(
+      [
+        h("span", { "aria-hidden": true }, state.is_running ? "❚❚ " : "▶ "),
+        state.is_running ? "Pause" : "Run",
+      ],
+      () => toggleClock(desk),
+      {
+        class: ["run", !state.is_running && "primary"].filter(Boolean).join(" "),
+        disabled,
+        title: title ?? "Run or pause the clock (P)",
+      },
+    ),
+    h(
+      "select",
+      { key: state.speed, "aria-label": "Speed", onchange: setSpeed, disabled, title },
+      speeds.map((speed) =>
+        h("option", { value: speed, selected: speed === state.speed }, `${speed}×`),
+      ),
+    ),
+    button("Next event", () => desk.ask("skip"), {
+      disabled,
+      title: title ?? "Skip to the next event (N)",
+    }),
   ];
 }
 
 function phase(state, layout) {
-  if (state.time_h < state.storm_arrives_h) return `gales in ${duration(state.storm_arrives_h - state.time_h)}`;
+  if (state.time_h < state.storm_arrives_h)
+    return `gales in ${duration(state.storm_arrives_h - state.time_h)}`;
   if (state.time_h < 0) return `storm${state.wind_ms ? `, wind ${number(state.wind_ms)} m/s` : ""}`;
   return `ends at ${clock(layout.end_h)}`;
 }
 
 function notice(desk) {
-  if (desk.isOffline) return h("div.card.bad", {}, h("b", {}, "▲ The server does not answer. "), "The drill goes on from here when it is back.");
+  if (desk.isOffline)
+    return h(
+      "div.card.bad",
+      {},
+      h("b", {}, "▲ The server does not answer. "),
+      "The drill goes on from here when it is back.",
+    );
   if (!desk.notice) return null;
   const { reason, remedy, points } = desk.notice;
-  return h("div.card.bad", {},
-    h("p", {}, h("b", {}, "▲ Refused. "), sentence(reason), " ", remedy, points > 0 && ` An unsafe attempt costs ${points} points.`),
-    button("Dismiss", () => desk.change({ notice: null })));
+  return h(
+    "div.card.bad",
+    {},
+    h(
+      "p",
+      {},
+      h("b", {}, "▲ Refused. "),
+      sentence(reason),
+      " ",
+      remedy,
+      points > 0 && ` An unsafe attempt costs ${points} points.`,
+    ),
+    button("Dismiss", () => desk.change({ notice: null })),
+  );
 }
 
 function setUpFinding(desk) {
-  const things = new Map(Object.entries(FINDABLE).flatMap(([kind, noun]) =>
-    [...desk.layout[kind].keys()].map((name) => [`${noun} ${name}`, [kind, name]])));
+  const things = new Map(
+    Object.entries(FINDABLE).flatMap(([kind, noun]) =>
+      [...desk.layout[kind].keys()].map((name) => [`${noun} ${name}`, [kind, name]]),
+    ),
+  );
   const options = (values) => [...values].map((value) => h("option", { value }));
   render(byId("things"), options(things.keys()));
   render(byId("bus-names"), options(desk.layout.bus.keys()));
@@ -105,8 +167,17 @@ function setUpFinding(desk) {
 
 function listenForKeys(keys) {
   document.addEventListener("keydown", (event) => {
-    const isTyping = event.target.matches("input, select") || document.querySelector("dialog[open]");
-    if (isTyping || event.ctrlKey || event.metaKey || event.altKey || event.repeat || !keys[event.key]) return;
+    const isTyping =
+      event.target.matches("input, select") || document.querySelector("dialog[open]");
+    if (
+      isTyping ||
+      event.ctrlKey ||
+      event.metaKey ||
+      event.altKey ||
+      event.repeat ||
+      !keys[event.key]
+    )
+      return;
     event.preventDefault();
     keys[event.key]();
   });

@@ -26,7 +26,9 @@ export class Viewport {
   /** The point `about`, in pixels from the middle of the box, stays where it is. */
   zoomBy(factor, about = [0, 0]) {
     const zoom = Math.min(Math.max(this.zoom * factor, 0.5), MOST_ZOOM);
-    this.#pan = this.#pan.map((pan, axis) => about[axis] + ((pan - about[axis]) * zoom) / this.zoom);
+    this.#pan = this.#pan.map(
+      (pan, axis) => about[axis] + ((pan - about[axis]) * zoom) / this.zoom,
+    );
     this.zoom = zoom;
     this.#project();
     this.redraw();
@@ -40,7 +42,10 @@ export class Viewport {
   /** Pan, if a point is out of sight. */
   reveal([x, y]) {
     const { width, height } = this.svg.getBoundingClientRect();
-    if (Math.abs(x + this.#pan[0]) > width / 2 - 20 || Math.abs(y + this.#pan[1]) > height / 2 - 20) {
+    if (
+      Math.abs(x + this.#pan[0]) > width / 2 - 20 ||
+      Math.abs(y + this.#pan[1]) > height / 2 - 20
+    ) {
       this.#pan = [-x, -y];
       this.#move(0, 0);
     }
