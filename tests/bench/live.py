@@ -105,16 +105,17 @@ def command_time(folder):
 
 
 def memory(folder):
-    """With one subscriber that reads everything, and one that has stopped reading."""
+    """One subscriber reads everything. A second, that has stopped reading, fills its queue."""
 
-    def resident_mb(steps):
+    def resident_mb(steps, stall=False):
         context = zmq.Context()
         with (
             live(folder, steps, "--manual", "--faults", "11-12", "--speed", 1e5) as twin,
             ScadaClient(*twin.addresses, timeout_s=PATIENCE_S) as client,
         ):
-            stalled = subscriber(context, twin.addresses[0])
-            stalled.recv_multipart()
+            if stall:
+                stalled = subscriber(context, twin.addresses[0])
+                stalled.recv_multipart()
             client.request("resume")
             events = sum(1 for _ in client.events())
             size_mb = psutil.Process(twin.pid).memory_info().rss / 2**20
@@ -124,10 +125,12 @@ def memory(folder):
     steps = 4 if QUICK else 24
     (short_mb, few), (long_mb, many) = resident_mb(steps), resident_mb(10 * steps)
     yield (
-        "Memory at the end of a run ten times as long, with a stalled subscriber",
+        "Memory at the end of a run ten times as long",
         "flat",
         f"{long_mb:.0f} MB after {many:,} events; {short_mb:.0f} MB after {few:,}",
     )
+    stalled_mb, _ = resident_mb(10 * steps, stall=True)
+    yield "The same, with a stalled subscriber", "bounded", f"{stalled_mb:.0f} MB"
 
 
 if __name__ == "__main__":

@@ -91,6 +91,9 @@ def test_points_show_commands_noise_lost_links_and_alarms(tmp_path, case):
         assert desk.ask("close", line="46-15")["ok"] and desk.ask("send_crew", line="11-12")["ok"]
         after = desk.ask("snapshot")
         assert after["switches"]["15-46"] == "closed" and after["values"]["line.15-46.closed"] == 1
+        assert after["taken_over"] == ["15-46", "crew-1"]
+        assert desk.ask("hand_back", name="15-46")["ok"]
+        assert desk.ask("snapshot")["taken_over"] == ["crew-1"]
         assert after["unserved_kw"] == 0 < before["unserved_kw"]
         assert [point["point"] for point in desk.ask("points")["points"]] == list(after["values"])
 
