@@ -4,6 +4,7 @@ A first pass asks only when each block is joined to a substation, with ties trus
 Where limits bind, a second pass asks `reconfigure` what each state of repair really serves.
 """
 
+from collections.abc import Iterator
 from math import inf, log
 
 import numpy as np
@@ -19,30 +20,44 @@ _BREAK = -1
 _TRUST_IN_TIES = (0.99, 0.7)
 _WORTH_A_LOOK = 0.12
 """A move that adds more than this share of the cost, even with no limits, is not looked into."""
+_REPLAN = 0.4
+"""The share of the work that is done when the crews have routes to start from."""
 _WITH_STORAGE = 0.9
 """Routes for this share of the load stand for those that count on storage."""
 
 
-def annealed_routes(problem: Problem, effort: float) -> list[Routes]:
-    """A few good choices of routes, the most promising first."""
+def island_routes(problem: Problem, start: Routes, effort: float) -> Iterator[Routes]:
+    """Routes that leave to islands what those may serve: the pumps, then the small blocks."""
+    annealer, sources = _Annealer(problem, 1.0), (*problem.units, *problem.case.generators)
+    chart, moves = annealer.chart, annealer.moves(start, effort)
+    most_mvar = 2 * max(source.max_q_kvar for source in sources) / 1000
+    is_small = problem.network.by_block(problem.q_mvar) < most_mvar
+    variants = [chart._replace(gas_worth=0.3 * chart.gas_worth)] * bool(problem.gas.pumps)
+    variants.append(chart._replace(worth=np.where(is_small, 0.5, 1.0) * chart.worth))
+    for variant in variants if moves else ():
+        annealer.chart = variant
+        yield annealer.anneal([start], _TRUST_IN_TIES[1], moves)
+
+
+def annealed_routes(problem: Problem, effort: float, count: int) -> list[Routes]:
+    """So many good choices of routes, the most promising first, and perhaps one for storage."""
     crews, annealer = problem.crews, _Annealer(problem, 1.0)
     order = annealer.by_urgency()
     starts = [crews.completed(crews.present_routes(), order), crews.completed(crews.idle, order)]
-    jobs = sum(map(len, starts[0]))
-    if not jobs or not effort:
+    if sum(map(len, crews.present_routes())) > len(order) / 2:
+        effort *= _REPLAN
+    if not (moves := annealer.moves(starts[0], effort)):
         return starts[:1]
-    size = len(annealer.chart.ends) + len(crews.jobs) + 20
-    moves = int(effort * min(150 * jobs**2, 1.2e7 / size))
     found = [annealer.anneal(starts, trust, moves) for trust in _TRUST_IN_TIES]
     found.sort(key=annealer.true_cost)
-    if annealer.true_cost(found[0]) > 1.002 * annealer.cost(found[0], 1.0):
-        work = int(effort * min(3e4 * jobs**2, 2e7))
-        trust = _TRUST_IN_TIES[0]
-        found = [annealer.anneal([*starts, *found], trust, moves // 2, work), *found]
-        if problem.units:
-            supported = _Annealer(problem, _WITH_STORAGE)
-            found.insert(1, supported.anneal(found, trust, moves // 2, work // 2))
-    return list(dict.fromkeys(found))
+    if annealer.true_cost(found[0]) <= 1.002 * annealer.cost(found[0], 1.0):
+        return found[:1]
+    work, trust = int(effort * min(3e4 * len(order) ** 2, 2e7)), _TRUST_IN_TIES[0]
+    found = [annealer.anneal([*starts, *found], trust, 1 + moves // 2, work), *found][:count]
+    if problem.units:
+        supported = _Annealer(problem, _WITH_STORAGE)
+        found.append(supported.anneal(found, trust, 1 + moves // 2, work // 2))
+    return found
 
 
 class _Annealer:
@@ -56,6 +71,11 @@ class _Annealer:
             block_h=np.zeros(problem.network.blocks),
             gas_h=np.zeros(len(self.chart.gas)),
         )
+
+    def moves(self, routes: Routes, effort: float) -> int:
+        """As many as the jobs call for, within a fixed amount of work."""
+        size = len(self.chart.ends) + len(self.times.done_h) + 20
+        return int(effort * min(150 * sum(map(len, routes)) ** 2, 1.2e7 / size))
 
     def by_urgency(self) -> list[int]:
         """The jobs, by what is lost for each hour of work if one alone is left undone."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from optimizer.search.flow import Flags, Floats, Ints
 from optimizer.search.network import DARK, Layouts
-from optimizer.search.problem import Conditions, Problem
+from optimizer.search.problem import Problem
 
 _LARGEST = 8
 """In blocks."""
@@ -24,16 +24,19 @@ class Demands(NamedTuple):
     q_mvar: Floats
     needs_former: Flags
 
-    @property
-    def is_self_reliant(self) -> Flags:
-        return (self.p_mw == 0) & (self.q_mvar == 0) & ~self.needs_former
+    def met_by(
+        self, p_mw: Floats | float, q_mvar: Floats | float, formers: Floats | float
+    ) -> Flags:
+        """By shape, team of units and step."""
+        has_power = (self.p_mw[:, None] <= p_mw) & (self.q_mvar[:, None] <= q_mvar)
+        return has_power & (self.needs_former[:, None] <= formers)
 
 
 class Shapes:
     """Each is a dark block with some of its neighbours, grown by worth for each MW."""
 
     def __init__(
-        self, problem: Problem, layouts: Layouts, done_step: Ints, loads: Conditions
+        self, problem: Problem, layouts: Layouts, done_step: Ints, load: tuple[Floats, Floats]
     ) -> None:
         self.problem, network, steps = problem, problem.network, np.arange(problem.steps)
         self._link_ready = (problem.link_jobs * done_step).max(axis=1, initial=0)
@@ -41,10 +44,9 @@ class Shapes:
         self._is_open = (layouts.feed == DARK) & (block_ready <= steps[:, None])
         self._is_open[problem.frozen] = False
 
-        at_block = np.eye(network.blocks)[network.block]
-        pump_mw = np.outer(problem.gas.scale, problem.all_gas.pump_mw)
-        p_mw, q_mvar = problem.with_pumps(loads.p_mw, loads.q_mvar, pump_mw)
-        self._block_mw, block_mvar = p_mw @ at_block, q_mvar @ at_block
+        self._block_mw, block_mvar = (
+            np.array([network.by_block(row) for row in rows]) for rows in load
+        )
 
         grown = [
             shape for b in np.flatnonzero(self._is_open.any(axis=0)) for shape in self._grow(b)

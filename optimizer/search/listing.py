@@ -16,22 +16,22 @@ _Frontier = tuple[tuple[int, int], ...]
 """Switches that are still to be decided, each with the block beyond it. Sets are bit masks."""
 
 
-def list_layouts(problem: Problem, most: int) -> Layouts | None:
+def list_layouts(problem: Problem, most: int, *, islands: bool) -> Layouts | None:
     """All that can be part of a best plan, or None if there are more than `most` to look at."""
     network = problem.network
     switches = np.flatnonzero(network.is_switch)
     copies = 2 ** (len(problem.gas.repairs) + len(network.twins))
     if len(problem.is_gas_job) > MOST_JOBS or len(switches) > _MOST_SWITCHES:
         return None
-    forests = list(islice(_Forests(problem, switches), most // copies + 1))
+    forests = list(islice(_Forests(problem, switches, islands), most // copies + 1))
     if len(forests) * copies > most:
         return None
 
     closed = np.tile(network.is_fixed, (len(forests), 1))
     closed[:, switches] = bits(np.array([mask for mask, _ in forests]), len(switches))
     feed = network.energise(closed, closed).feed
-    for row, (_, islands) in enumerate(forests):
-        for number, blocks in enumerate(islands, start=1):
+    for row, (_, trees) in enumerate(forests):
+        for number, blocks in enumerate(trees, start=1):
             feed[row, [b for b in range(network.blocks) if blocks >> b & 1]] = number
     layouts = Layouts(closed, feed, np.zeros((len(forests), len(problem.is_gas_job)), bool))
     for link in network.twins:
@@ -78,7 +78,7 @@ def _outdone(problem: Problem, layouts: Layouts) -> Flags:
 class _Forests:
     """Yields each forest once, as its closed switches and the blocks of each of its islands."""
 
-    def __init__(self, problem: Problem, switches: Ints) -> None:
+    def __init__(self, problem: Problem, switches: Ints, islands: bool) -> None:
         network, case = problem.network, problem.case
         self._edges: list[_Frontier] = [()] * network.blocks
         for i, (a, b) in enumerate(network.link_blocks[switches].tolist()):
@@ -86,7 +86,7 @@ class _Forests:
             self._edges[b] += ((1 << i, a),)
         self._roots = np.flatnonzero(network.is_root).tolist()
         sources = [*case.generators, *problem.units]
-        self._formers = sum(source.grid_forming for source in sources)
+        self._formers = sum(source.grid_forming for source in sources) if islands else 0
         self._island_mw = sum(source.max_p_kw for source in sources) / 1000
         self._least_mw = network.by_block(problem.lightest[0]).tolist()
         self._spare_mw = -sum(min(load_mw, 0.0) for load_mw in self._least_mw)

@@ -43,12 +43,12 @@ class _March:
             mended = (done & problem.is_gas_job)[None]
             if not problem.frozen[step]:
                 load = problem.net_load(history.cold_factor() * problem.scale[step])
-                usable = self._usable(done)
+                usable = problem.usable(done)
                 self.board.reluctance[:] = np.where(
                     usable, reluctance(problem, switch_state), np.inf
                 )
                 closed = self._with_twins(layout.closed[0] & usable | network.is_fixed, usable)
-                fuelled = self._fuelled(layout._replace(mended=mended))
+                fuelled = self._fuelled(network.energise(usable[None], mended))
                 while True:
                     set_load(problem, self.board, load, history.generator_mw * fuelled, step)
                     layout = network.energise(self._best(closed, done)[None], mended)
@@ -66,10 +66,6 @@ class _March:
 
     def _fuelled(self, layout: Layouts) -> Flags:
         return self.problem.gas.state(layout.mended[0], layout.feed[0] != DARK).fuelled
-
-    def _usable(self, done: Flags) -> Flags:
-        is_held = self.problem.block_jobs @ ~done
-        return ~(self.problem.link_jobs @ ~done) & ~is_held[self.network.link_blocks].any(axis=1)
 
     def _with_twins(self, closed: Flags, usable: Flags) -> Flags:
         """Each mended line beside one that is always closed goes back into service."""

@@ -38,8 +38,7 @@ class _Free(NamedTuple):
 
 def with_islands(base: Dispatch, eased: Flags) -> Dispatch:
     """The same schedule with islands added, if they hold."""
-    problem = base.schedule.problem
-    if not any(source.grid_forming for source in (*problem.units, *problem.case.generators)):
+    if not base.schedule.problem.has_islands:
         return base
     schedule = _Missions(base).plan()
     for _ in range(_REPAIRS):
@@ -99,7 +98,9 @@ class _Missions:
         problem, schedule = self.problem, base.schedule
         self.layouts = Layouts._make(array.copy() for array in schedule.layouts)
         done_step = problem.step_of(problem.crews.done_h(schedule.routes))
-        self.shapes = Shapes(problem, self.layouts, done_step, base.conditions)
+        pump_mw = np.outer(problem.gas.scale, problem.all_gas.pump_mw)
+        self.load = problem.with_pumps(base.conditions.p_mw, base.conditions.q_mvar, pump_mw)
+        self.shapes = Shapes(problem, self.layouts, done_step, self.load)
         self.full = ratings_of(problem, problem.units, [unit.energy_kwh for unit in problem.units])
         self.stays = list(schedule.stays)
         self.charging_mw = np.zeros(base.conditions.p_mw.shape)
@@ -128,7 +129,7 @@ class _Missions:
 
     @staticmethod
     def _self_reliant(demands: Demands) -> Floats:
-        return demands.gain * demands.is_self_reliant * (demands.gain > _LEAST_GAIN)
+        return demands.gain * demands.met_by(0, 0, 0)[:, 0] * (demands.gain > _LEAST_GAIN)
 
     def _beyond_generators(self, demands: Demands) -> Demands:
         """Units gain only what generators would not serve on their own."""
@@ -151,15 +152,16 @@ class _Missions:
         order = np.argsort(
             arrival + 4 * (1 - energy / full.energy) + 1e-3 * hours.clip(max=1e3), axis=1
         )
-        p_mw, q_mvar = ((need * is_wanted).max(axis=1)[:, None] for need in demands[1:3])
-        has_former = full.forms[order].cumsum(axis=1) > 0
-        has_former |= ~(demands.needs_former & is_wanted).any(axis=1)[:, None]
-        can_carry = (full.p_mw[order].cumsum(axis=1) >= p_mw) & has_former
-        can_carry &= full.q_mvar[order].cumsum(axis=1) >= q_mvar
-        is_in = np.arange(len(units)) <= can_carry.argmax(axis=1)[:, None]
+        power = (
+            rating[order].cumsum(axis=1)[:, :, None]
+            for rating in (full.p_mw, full.q_mvar, full.forms)
+        )
+        carried = demands.met_by(*power) & is_wanted[:, None]
+        size = carried.sum(axis=2).argmax(axis=1)
+        is_in = np.arange(len(units)) <= size[:, None]
 
         start = (np.take_along_axis(arrival, order, axis=1) * is_in).max(axis=1)
-        is_wanted &= (steps >= start[:, None]) & can_carry.any(axis=1)[:, None]
+        is_wanted = carried[np.arange(len(size)), size] & (steps >= start[:, None])
         used = (demands.p_mw * is_wanted).cumsum(axis=1)
         is_served = is_wanted & (used <= (energy[order] * is_in).sum(axis=1)[:, None])
         tied_up = is_in.sum(axis=1).astype(float)
@@ -189,7 +191,12 @@ class _Missions:
             self._move(stays, Stay(unit, bus, int(arrival[bus]), problem.steps, free.time_h))
             start = max(start, int(arrival[bus]))
 
-        steps = start + np.flatnonzero(demands.gain[shape, start:] > _LEAST_GAIN)
+        power = (
+            rating[list(team)].sum()
+            for rating in (self.full.p_mw, self.full.q_mvar, self.full.forms)
+        )
+        is_wanted = demands.met_by(*power)[shape, 0] & (demands.gain[shape] > _LEAST_GAIN)
+        steps = start + np.flatnonzero(is_wanted[start:])
         energy = np.array([free.energy for free in team.values()])
         most = np.minimum(
             energy, np.outer(np.arange(1, len(steps) + 1), self.full.p_mw[list(team)])
@@ -206,7 +213,12 @@ class _Missions:
                 self.charging_mw[charging, free.bus] += self.full.charge_mw[unit]
             bus = self._last_stay(stays, unit).bus
             self.free[unit] = self._free_on(unit, bus, problem.start_h(steps[count - 1] + 1), left)
-        self.recharged = [self._recharged(unit) for unit in range(len(self.free))]
+        taken = {stay.bus for stay in stays}
+        for unit, plan in enumerate(self.recharged):
+            if unit in team or (
+                plan.charge and (plan.bus in taken or self.charging_mw[plan.charge.first :].any())
+            ):
+                self.recharged[unit] = self._recharged(unit)
         return True
 
     def _move(self, stays: list[Stay], stay: Stay) -> None:
@@ -276,9 +288,8 @@ class _Missions:
             (start + count < problem.steps) & self._is_vacant(self.stays, unit, arrival)
         )
         buses = buses[np.lexsort((free.hours[buses], start[buses]))]
-        for bus in buses[
-            np.unique(np.geomspace(1, len(buses) + 1, _CHARGERS_TRIED).astype(int))[:-1] - 1
-        ].tolist():
+        spread = np.unique(np.geomspace(1, len(buses) + 1, _CHARGERS_TRIED).astype(int))[:-1] - 1
+        for bus in buses[spread].tolist():
             if self._can_charge(
                 bus, np.arange(start[bus], start[bus] + count), full.charge_mw[unit]
             ):
@@ -290,12 +301,12 @@ class _Missions:
         return free
 
     def _can_charge(self, bus: int, steps: Ints, charge_mw: float) -> bool:
-        problem, loads = self.problem, self.base.conditions
-        pump_mw = np.outer(problem.gas.scale[steps], problem.all_gas.pump_mw)
-        p_mw, q_mvar = problem.with_pumps(
-            loads.p_mw[steps] + self.charging_mw[steps], loads.q_mvar[steps], pump_mw
-        )
-        before = problem.network.solve(self.layouts.closed[steps], p_mw, q_mvar)[:, :LIMITS]
-        p_mw[:, bus] += charge_mw
-        after = problem.network.solve(self.layouts.closed[steps], p_mw, q_mvar)[:, :LIMITS]
+        """Judged in the step with the most load."""
+        p_mw, q_mvar = self.load[0][steps] + self.charging_mw[steps], self.load[1][steps]
+        worst = p_mw.sum(axis=1).argmax()
+        p_mw = np.tile(p_mw[worst], (2, 1))
+        p_mw[1, bus] += charge_mw
+        before, after = self.problem.network.solve(
+            self.layouts.closed[steps[worst]], p_mw, q_mvar[worst]
+        )[:, :LIMITS]
         return bool((after <= np.maximum(before + 1e-4 * (before > 0), TOLERANCE)).all())

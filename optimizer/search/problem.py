@@ -59,7 +59,7 @@ class Problem:
         gas_scale = np.array([case.profile.gas_at(number) for number in self.numbers], float)
         self.gas = GasSupply(case, situation, corrections, network, gas_scale)
         by_bus = [(b.p_kw, b.q_kvar, b.embedded_p_kw, b.embedded_q_kvar) for b in buses]
-        self.p_mw, self.q_mvar, self._own_mw, self._own_mvar = np.array(by_bus, float).T / 1000
+        (self.p_mw, self.q_mvar), self.embedded = np.array(by_bus, float).T.reshape(2, 2, -1) / 1000
         self.block_mw = network.by_block(self.p_mw)
         self.block_worth = network.by_block(self.p_mw * [bus.weight for bus in buses])
         """Weighted loss for each hour dark, at nominal load."""
@@ -100,7 +100,7 @@ class Problem:
         return self.case.horizon.start_h(self.numbers.start + step)
 
     def net_load(self, factor: Floats) -> tuple[Floats, Floats]:
-        return self.p_mw * factor - self._own_mw, self.q_mvar * factor - self._own_mvar
+        return self.p_mw * factor - self.embedded[0], self.q_mvar * factor - self.embedded[1]
 
     def gas_states(self, layouts: Layouts) -> tuple[list[GasState], Ints]:
         """The distinct states, and which one each layout has."""
@@ -119,6 +119,11 @@ class Problem:
         zones = (layouts.feed != DARK) @ self.block_jobs.astype(float)
         return (lines + zones > 0) | layouts.mended
 
+    def usable(self, done: Flags) -> Flags:
+        """By link, for each row of jobs done: whether it may be closed."""
+        is_held = ~done @ self.block_jobs.T
+        return ~(~done @ self.link_jobs.T) & ~is_held[..., self.network.link_blocks].any(axis=-1)
+
     def loss(self, layouts: Layouts) -> Floats:
         """By layout and step: the weighted loss, with no more gas shed than its own limits ask."""
         states, state_of = self.gas_states(layouts)
@@ -136,6 +141,10 @@ class Problem:
         """Those that are on give all the reactive power that they can."""
         at = self._at_buses(self.generators.bus)
         return p_mw - output_mw @ at, q_mvar - ((output_mw > 0) * self.generators.max_mvar) @ at
+
+    @property
+    def has_islands(self) -> bool:
+        return any(source.grid_forming for source in (*self.units, *self.case.generators))
 
     @cached_property
     def bus_places(self) -> list[str]:

@@ -17,6 +17,7 @@ class Program:
         self._highs = highspy.Highs()
         for option, setting in {
             "output_flag": False,
+            "threads": 1,
             "presolve": "off",
             "primal_feasibility_tolerance": 1e-9,
             "mip_feasibility_tolerance": 1e-9,
@@ -46,12 +47,19 @@ class Program:
         self._send()
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
+    def price(self, columns: Ints, cost: Floats) -> None:
+        self._send()
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+
     def solve(self, whole: Ints | None = None) -> Floats | None:
         """The best values, with the `whole` columns integer; None if none were found."""
         self._send()
         if whole is not None:
             self._set_integrality(whole, highspy.HighsVarType.kInteger)
-        self._highs.run()
+        if self._highs.run() == highspy.HighsStatus.kError:
+            # HiGHS refuses a thread count other than the one that this thread first used.
+            self._highs.setOptionValue("threads", 0)
+            self._highs.run()
         found = self._highs.getInfoValue("primal_solution_status")[1]
         values = np.array(self._highs.getSolution().col_value)
         if whole is not None:

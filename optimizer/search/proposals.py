@@ -1,15 +1,16 @@
 """Routes, sitings and layouts that look best in the search's own model, with its bound."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.annealing import annealed_routes
-from optimizer.search.bounds import least_energy, priced_costs, reach_bound
+from optimizer.search.annealing import annealed_routes, island_routes
+from optimizer.search.bounds import least_energy, priced_costs
 from optimizer.search.budget import Budget
 from optimizer.search.catalogue import Appraisal, Catalogue
 from optimizer.search.course import Course
@@ -22,6 +23,7 @@ from optimizer.search.outcome import Proposal
 from optimizer.search.packing import EXACT, THOROUGH, Options
 from optimizer.search.problem import Problem
 from optimizer.search.ranking import Costs, Ranking
+from optimizer.search.reach import reach_bound
 from optimizer.search.siting import SitingSearch, Trial
 
 _LAYOUTS = 12_000
@@ -31,6 +33,7 @@ _STORAGE_ROUTES = 8
 _CLIMBS = 3
 _BREADTH = 10
 _ROUNDS = 6
+_ISLAND_WORK = 60_000
 _CAUTION = 0.15
 """Routes are ranked mostly by their bound with storage, and this much by their cost without."""
 CLOSE = 1e-3
@@ -61,7 +64,11 @@ class Survey:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem, self._budget = problem, budget
-        listed = list_layouts(problem, budget.count(_LAYOUTS))
+        listed = list_layouts(problem, budget.count(_LAYOUTS), islands=True)
+        self.lists_all = listed is not None
+        """Whether every layout was listed, islands included, so that the tables give bounds."""
+        if not listed and problem.has_islands:
+            listed = list_layouts(problem, budget.count(_LAYOUTS), islands=False)
         self._chart(listed and Appraisal(Catalogue(problem, listed), problem.best_case))
 
     def rethought(self, appraisal: Appraisal, budget: Budget) -> "Survey":
@@ -80,7 +87,7 @@ class Survey:
         routes, self._plain_floor, self.is_exhaustive = ranking
         if not self.is_exhaustive:
             effort = 0.0 if budget.is_spent() else budget.effort
-            routes = annealed_routes(self.problem, effort)[: 2 + budget.is_final] + routes[:1]
+            routes = annealed_routes(self.problem, effort, 2) + routes[:1]
         if any(present := crews.present_routes()):
             routes.insert(0, crews.completed(present))
         distinct = enumerate(dict.fromkeys(routes))
@@ -110,20 +117,49 @@ class Survey:
             self._courses[routes] = Course(routes, appraisal)
         return self._courses[routes]
 
+    def island_courses(self, budget: Budget) -> Iterator[Course]:
+        """Courses on which to try the units in islands alone. Routes were chosen with no eye to
+        later missions, so it pays to try a few."""
+        problem, best = self.problem, self.courses[0].routes
+        if self.lists_all and self.is_exhaustive and not problem.case.rules.storage_moves_again:
+            return
+        present = [
+            problem.crews.completed(routes)
+            for routes in [problem.crews.present_routes()]
+            if any(routes)
+        ]
+        others = [] if self.is_exhaustive else island_routes(problem, best, budget.effort)
+        choices = chain([best], present, others, (course.routes for course in self.courses[1:]))
+        count = budget.count(min(4, _ISLAND_WORK / (len(problem.p_mw) * problem.steps))) + len(
+            present
+        )
+        seen: set[Routes] = set()
+        while (
+            len(seen) < count
+            and not budget.is_spent()
+            and (routes := next(choices, None)) is not None
+        ):
+            if routes not in seen:
+                seen.add(routes)
+                yield self.course(routes)
+
     @cached_property
     def reach_bound(self) -> float:
         return reach_bound(self.problem)
 
-    def floor(self, fleet: Fleet) -> float:
-        """A lower bound in the linear model, penalties included."""
-        if not (appraisal := self.appraisal):
-            return 0.0
-        if self.problem.corrections.line_losses:
-            appraisal = Appraisal(appraisal.catalogue, self.problem.best_case, losses=False)
-        costs = _plain_costs(appraisal)
-        if fleet.reach:
-            costs = priced_costs(appraisal, fleet, least_energy(appraisal, fleet))
-        return costs.rank(1, self._budget.count(_NODES)).floor
+    def lower_bound(self, fleet: Fleet, prospects: Prospects, broken_steps: int = 0) -> float:
+        """On the loss in the linear model, of plans that break limits in no more steps."""
+        problem, floor = self.problem, -1.0
+        if self.lists_all and (appraisal := self.appraisal):
+            floor = prospects.floor
+            if problem.case.rules.storage_moves_again or problem.corrections.line_losses:
+                appraisal = Appraisal(appraisal.catalogue, problem.best_case, losses=False)
+                costs = _plain_costs(appraisal)
+                if fleet.reach:
+                    costs = priced_costs(appraisal, fleet, least_energy(appraisal, fleet))
+                floor = costs.rank(1, self._budget.count(_NODES)).floor
+            floor -= broken_steps * problem.penalty
+        return floor if self.is_exhaustive and floor >= 0 else max(floor, self.reach_bound)
 
     def prospects(self, fleet: Fleet) -> Prospects:
         if not fleet.reach:

@@ -68,6 +68,11 @@ class Realiser:
         assert self._best
         return self._best
 
+    def on(self, course: Course) -> Outcome:
+        self._realise(Proposal(course.cost, course, self._fleet.at_rest, course.entries))
+        assert self._best
+        return self._best
+
     def _is_promising(self, proposal: Proposal) -> bool:
         margin = CLOSE if self._prospects else 1e-7
         best = self._best

@@ -53,23 +53,20 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     best = None
     if fleet.reach:
         best = Realiser(problem, fleet, prospects, budget).best(survey, None)
-    outcomes = [Realiser(problem, fleet, None, budget).best(survey, best)]
-    if (
-        any(unit.grid_forming for unit in problem.units)
-        and outcomes[0].proposal.siting != fleet.at_rest
-    ):
-        # The units may do more good in islands than in holding up the grid.
-        outcomes.append(Realiser(problem, fleet, None, budget).best(survey, None))
-    results = [_finished(problem, outcome, fleet, survey, budget) for outcome in outcomes]
-    result = min(results, key=lambda result: round(result.cost, 7))
+    best = Realiser(problem, fleet, None, budget).best(survey, best)
+    result = _finished(problem, best, fleet, survey, budget)
+    for course in survey.island_courses(budget) if problem.has_islands else ():
+        if (course.routes, fleet.at_rest) != (best.proposal.course.routes, best.proposal.siting):
+            other = Realiser(problem, fleet, None, budget).on(course)
+            rival = _finished(problem, other, fleet, survey, budget)
+            result = min(result, rival, key=lambda each: round(each.cost, 7))
 
-    floor = prospects.floor
-    if problem.case.rules.storage_moves_again or problem.corrections.line_losses:
-        floor = survey.floor(present_fleet(problem, roaming=problem.case.rules.storage_moves_again))
-    loss, broken = float(result.step_loss.sum()), result.broken_steps
-    floor -= broken * problem.penalty
-    if not survey.is_exhaustive or floor < 0:
-        floor = max(floor, survey.reach_bound)
+    if problem.case.rules.storage_moves_again:
+        fleet = present_fleet(problem, roaming=True)
+    loss, floor = (
+        float(result.step_loss.sum()),
+        survey.lower_bound(fleet, prospects, result.broken_steps),
+    )
     return Solution(
         plan=plan_of(result),
         electric_loss_mwh=result.electric_loss_mwh,
@@ -78,7 +75,7 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
         lower_bound=min(floor, loss),
         solve_seconds=budget.elapsed_s,
         timed_out=budget.timed_out,
-        within_limits=not broken and not problem.gas.never_sound.any(),
+        within_limits=not result.broken_steps and not problem.gas.never_sound.any(),
     )
 
 

@@ -102,9 +102,8 @@ class StagingSearch:
         if start and is_allowed and total(start) <= total(staged):
             staged = tuple(start)
         cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[: len(fleet.reach)]
-        floor = survey.floor(fleet) if self._case.rules.storage_moves_again else prospects.floor
-        if not survey.is_exhaustive or floor > self._problem.penalty:
-            floor = max(survey.reach_bound, floor % self._problem.penalty)
+        broken_steps = 0 if self.evaluate(staged, strategy).within_limits else self._problem.steps
+        floor = survey.lower_bound(fleet, prospects, broken_steps)
         floor += sum(price for i, price in enumerate(cheapest) if i < least or price < 0)
         return StagingChoice(
             staged=staged,
