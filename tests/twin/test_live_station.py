@@ -113,9 +113,15 @@ def test_points_show_commands_noise_lost_links_and_alarms(tmp_path, case):
     assert scans[0]["quality"]["bus.69.voltage_pu"] == "invalid"
     assert scans[0]["values"]["crew.crew-1.x_km"] != scans[0.25]["values"]["crew.crew-1.x_km"]
 
-    truth = next(e for e in events if e["type"] == "telemetry.state")["state"]["voltage_pu"]
-    read = {bus: scans[0.25]["values"][f"bus.{bus}.voltage_pu"] for bus in truth}
-    errors = [pu / truth[bus] - 1 for bus, pu in read.items() if pu]
+    truth = next(e for e in events if e["type"] == "telemetry.state")["state"]
+    errors = [
+        reading / true - 1
+        for table, name in (("voltage_pu", "bus.{}.voltage_pu"), ("line_p_kw", "line.{}.p_kw"))
+        for element, true in truth[table].items()
+        for time_h in (0, 0.25)
+        if (reading := scans[time_h]["values"][name.format(element)]) and abs(true) > 0.5
+    ]
+    assert len(errors) > 250
     assert abs(mean(errors)) < 0.004 and stdev(errors) == pytest.approx(0.01, rel=0.3)
 
     alarms = [e for e in events if e["type"] in ("alarm.raised", "alarm.cleared")]
