@@ -1,7 +1,9 @@
 """Scores, hints and the review, with no server."""
 
 import json
+import re
 from functools import cache
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -9,10 +11,10 @@ from typer.testing import CliRunner
 from adapters.drill_file import built_in_drills, load_drill, read_script, script_from, write_script
 from scenarios.commands import Close, SendCrew
 from scenarios.events import CommandRefused, OutputSet, StateSolved
-from tests.drills import close, send
+from tests.drills import close, send, write_drill
 from twin.cli.app import app
 from twin.drill.attempt import Attempt
-from twin.drill.debrief import Debrief, reviewed
+from twin.drill.debrief import Debrief, play_drill, reviewed
 from twin.drill.hints import hint
 from twin.drill.play import Play, Stage
 from twin.drill.records import Session
@@ -123,7 +125,7 @@ def test_a_hint_in_mid_step_uses_the_units_that_are_connected(tmp_path):
     attempt.play.advance(0.2)
     advice = next_hint("paper-damage", attempt)
     assert Close(line="15-46") in advice.commands
-    assert "Without the set-points" in advice.reason and "pump 2-3" in advice.reason
+    assert "The switching alone" in advice.reason and "pump 2-3" in advice.reason
     assert not attempt.play.twin.preview(advice.commands).violations
 
 
@@ -157,3 +159,14 @@ def test_the_command_lists_solves_and_scores(tmp_path):
     assert names <= {path.name for path in out.iterdir()}
     assert json.loads((out / "summary.json").read_text())["score"] == 0
     assert "Close 13-21" in (out / "debrief.html").read_text(encoding="utf-8")
+
+
+def test_the_manuals_examples_play(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "drills.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"```(json|toml|python)\n(.*?)```", manual, re.DOTALL))
+    exec(examples["python"], names := {})
+    assert 70 < names["debrief"].score < 75  # three of its four hours, as demand falls
+    script = json.loads(examples["json"])
+    summary = play_drill(write_drill(tmp_path, examples["toml"]), script).summary()
+    assert summary["objectives"][0]["met"] and not summary["refused"]
+    assert 0 < summary["score"] < 100

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def drill(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="A built-in drill's name, or a drill file.")
+        str | None, Argument(metavar="NAME", help="A built-in drill's name, or a drill file.")
     ] = None,
     list_drills: Annotated[bool, Option("--list", help="Name the built-in drills.")] = False,
     script: Annotated[

@@ -92,7 +92,7 @@ class _Adviser:
             reasons.append(f"This brings back {gain}.")
             alone = self._try([c for c in commands if not isinstance(c, SetOutput)]).after
             if alone.violations and not after.violations:
-                reasons.append(f"Without the set-points, {_worst(alone.violations)}.")
+                reasons.append(f"The switching alone breaks a limit: {_worst(alone.violations)}.")
         if before.violations and len(after.violations) < len(before.violations):
             reasons.append(f"As things stand, {_worst(before.violations)}.")
         return (commands, " ".join(reasons)) if reasons else None

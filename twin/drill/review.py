@@ -18,7 +18,7 @@ from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
 from twin.result import Result
 
-PLANS = 80
+PLANS = 150
 """About how many plans a review may make, which sets how many take-overs it can afford."""
 TAKE_OVERS = range(2, 11)
 WORTH_TELLING = 0.5

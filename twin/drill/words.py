@@ -25,7 +25,7 @@ from scenarios.commands import (
 )
 from scenarios.errors import listing
 from scenarios.patrol import PATROL_PREFIX
-from twin.outputs.wording import clock, counted, duration, number
+from twin.outputs.wording import called, clock, counted, duration, number
 
 Tone = Literal["bad", "good", "news", "order", "plain"]
 
@@ -58,7 +58,7 @@ def command_text(command: Command) -> str:
             jobs = list(_stops(route))
             return f"Send {crew} to {listing(jobs, 5)}" if route else f"Stand {crew} down"
         case SendStorage(unit=unit, bus=bus):
-            return f"Send {unit} to bus {bus}"
+            return f"Send {unit} to {called('bus', bus)}"
         case SetOutput():
             return _output_text(str(command.unit or command.generator), command)
         case ShedGas(node=node, m3h=m3h):
@@ -80,7 +80,7 @@ def incident_text(incident: Incident) -> str:
         case TripPump(pump=pump):
             what = f"Pump {pump} trips"
         case CutLink(bus=bus):
-            what = f"The link to bus {bus} is lost"
+            what = f"The link to {called('bus', bus)} is lost"
     return f"{what} for {duration(incident.for_h) if incident.for_h else 'good'}"
 
 
@@ -127,9 +127,9 @@ def _weather(event: events.Event) -> Entry | None:
         case events.PumpChanged(pump=pump):
             return Entry("good", f"Pump {pump} has reset")
         case events.LinkChanged(type="telemetry.link_lost", bus=bus):
-            return Entry("bad", f"The link to bus {bus} is lost")
+            return Entry("bad", f"The link to {called('bus', bus)} is lost")
         case events.LinkChanged(bus=bus):
-            return Entry("good", f"The link to bus {bus} is back")
+            return Entry("good", f"The link to {called('bus', bus)} is back")
     return None
 
 
@@ -146,7 +146,7 @@ def _work(event: events.Event) -> Entry | None:
         case events.VehicleBlocked(vehicle=vehicle):
             return Entry("bad", f"{vehicle} has no open road, and waits")
         case events.StorageReached(type="storage.connected", unit=unit, bus=bus):
-            return Entry("good", f"{unit} is connected at bus {bus}")
+            return Entry("good", f"{unit} is connected at {called('bus', bus)}")
         case events.OutputLost(type=kind, name=name):
             what = {"storage.empty": "is empty", "storage.full": "is full"}.get(kind, "has tripped")
             return Entry("bad", f"{name} {what}")

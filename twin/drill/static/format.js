@@ -26,3 +26,7 @@ export const jobName = (job) => job.replace(/^(patrol|gas):/, "$1 ");
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 
 export const output = ({ p_kw, q_kvar }) => `${number(p_kw)} kW, ${number(q_kvar)} kvar`;
+
+/** `bus 7`, but not `bus Bus 7`. */
+export const called = (noun, name) =>
+  name.toLowerCase().startsWith(noun.toLowerCase()) ? name : `${noun} ${name}`;

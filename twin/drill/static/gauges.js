@@ -1,7 +1,7 @@
 // The figures above the map, and the alarms, log and charts below it.
 
 import { button, h } from "./dom.js";
-import { clock, number, sentence } from "./format.js";
+import { called, clock, number, sentence } from "./format.js";
 
 const MARKS = { bad: "▲", good: "✓", news: "●", order: "›", plain: "·" };
 const ALARMED = { undervoltage: "bus", overvoltage: "bus", overload: "line", gas_pressure: "node" };
@@ -77,7 +77,7 @@ function readings(layout, picture) {
     {
       label: "Lowest voltage",
       value: bus ? lowest.toFixed(3) : "–",
-      detail: bus && `p.u. at bus ${bus}`,
+      detail: bus && `p.u. at ${called("bus", bus)}`,
       alarmed: picture.breachedBuses.has(bus),
     },
     capacity && {

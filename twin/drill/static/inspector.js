@@ -1,7 +1,7 @@
 // The selected thing: its readings, and what can be done with it.
 
 import { h } from "./dom.js";
-import { clock, counted, duration, number } from "./format.js";
+import { called, clock, counted, duration, number } from "./format.js";
 import {
   crewStatus,
   jobStatus,
@@ -51,7 +51,7 @@ function bus({ layout, picture }, name) {
       ? "live"
       : "dark";
   return [
-    `Bus ${name}`,
+    called("Bus", name),
     status,
     {
       Load: `${number(p_kw * picture.load_scale)} kW${critical ? ", critical" : ""}`,
@@ -61,7 +61,7 @@ function bus({ layout, picture }, name) {
         `${picture.voltage.get(name).toFixed(4)} p.u. (${min_pu} to ${max_pu})`,
       Powers: layout.pumps
         .filter((each) => each.bus === name)
-        .map((each) => `pump ${each.name}`)
+        .map((each) => called("pump", each.name))
         .join(", "),
       Link: picture.lost_links.includes(name) && "lost: its switches do not answer",
     },
@@ -72,7 +72,7 @@ function line({ layout, picture, state }, name) {
   const found = layout.line.get(name);
   const loading = picture.loading.has(name) ? `, ${picture.loading.get(name)}% of its rating` : "";
   return [
-    `${found.normally_open ? "Tie" : "Line"} ${name}`,
+    found.normally_open ? `Tie ${name}` : called("Line", name),
     lineStatus(picture, found),
     {
       ...repair(picture, name),
@@ -120,11 +120,11 @@ function pipe({ picture }, name) {
 function pump({ layout, picture }, name) {
   const found = layout.pump.get(name);
   return [
-    `Pump ${name}`,
+    called("Pump", name),
     pumpStatus(picture, found),
     {
       ...gasLink(picture, name),
-      Power: `from bus ${found.bus}`,
+      Power: `from ${called("bus", found.bus)}`,
       Ratio:
         picture.ratio.has(name) &&
         `${picture.ratio.get(name)}, ${picture.fixedRatio.has(name) ? "fixed" : "automatic"}`,
@@ -135,7 +135,7 @@ function pump({ layout, picture }, name) {
 function road({ picture }, name) {
   const until = picture.closedRoads.get(name);
   return [
-    `Road ${name}`,
+    called("Road", name),
     until === undefined ? "open" : "closed",
     { Reopens: until !== undefined && (until ? clock(until) : "not known") },
   ];
@@ -143,17 +143,17 @@ function road({ picture }, name) {
 
 function section({ layout, picture }, name) {
   const found = picture.section.get(name);
-  if (!found) return [`Section from bus ${name}`, "patrolled", {}];
+  if (!found) return [`Section from ${called("bus", name)}`, "patrolled", {}];
   const buses = found.buses.map((each) => layout.bus.get(each));
   return [
-    `Section from bus ${name}`,
+    `Section from ${called("bus", name)}`,
     "",
     {
       Patrol: `${counted(sectionLines(picture, found).length, "line")} to see · ${sectionStatus(picture, found)}`,
       Load: `${number(picture.load_scale * buses.reduce((sum, each) => sum + each.p_kw, 0))} kW`,
       Critical: buses
         .filter((each) => each.critical)
-        .map((each) => `bus ${each.name}`)
+        .map((each) => called("bus", each.name))
         .join(", "),
     },
   ];
@@ -200,7 +200,7 @@ function generator({ layout, picture }, name) {
     name,
     sourceStatus(picture.generator.get(name), "off"),
     {
-      On: `bus ${rated.bus} (${picture.voltage.has(rated.bus) ? "live" : "dark"})${gas || ""}`,
+      On: `${called("bus", rated.bus)} (${picture.voltage.has(rated.bus) ? "live" : "dark"})${gas || ""}`,
       Rating: rating(rated),
     },
   ];

@@ -1,7 +1,7 @@
 // Everything that can be operated, as lists: the way round the map for a keyboard.
 
 import { h } from "./dom.js";
-import { clock, counted, duration, jobName, number } from "./format.js";
+import { called, clock, counted, duration, jobName, number } from "./format.js";
 import {
   crewStatus,
   faultTarget,
@@ -48,7 +48,7 @@ function work(desk) {
       faultTarget(layout, name),
       icon(mark),
       jobName(name),
-      `${size} · ${status}`,
+      status.startsWith("tagged") ? status : `${size} · ${status}`,
       status === "no crew",
     );
   };
@@ -59,7 +59,7 @@ function work(desk) {
       desk,
       { kind: "section", name: found.name },
       icon("patrol"),
-      `from bus ${found.name}`,
+      `from ${called("bus", found.name)}`,
       `${size} · ${status}`,
       status === "no crew",
     );
@@ -185,18 +185,17 @@ function switchRow(desk, line) {
 }
 
 function switches(desk) {
-  const lines = desk.layout.lines.filter(
-    ({ name }) => desk.picture.operable.has(name) && !desk.picture.fault.has(name),
-  );
+  const { operable, fault, open } = desk.picture;
+  const lines = desk.layout.lines.filter(({ name }) => operable.has(name) && !fault.has(name));
+  const rows = (title, belongs) =>
+    group(
+      title,
+      lines.filter(belongs).map((line) => switchRow(desk, line)),
+    );
   return [
-    group(
-      "Ties",
-      lines.filter((line) => line.normally_open).map((line) => switchRow(desk, line)),
-    ),
-    group(
-      "Switches and repaired lines",
-      lines.filter((line) => !line.normally_open).map((line) => switchRow(desk, line)),
-    ),
+    rows("Ties", (line) => line.normally_open),
+    rows("Open, and normally closed", (line) => !line.normally_open && open.has(line.name)),
+    rows("Closed", (line) => !line.normally_open && !open.has(line.name)),
   ];
 }
 

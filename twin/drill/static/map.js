@@ -1,6 +1,7 @@
 // The live map. Every state has a shape or a dash of its own, as well as a colour.
 
 import { h } from "./dom.js";
+import { called } from "./format.js";
 import { Room, along, distance, path } from "./geometry.js";
 import {
   crewStatus,
@@ -88,7 +89,7 @@ function thing(desk, kind, name, { label, tab, ...attributes }, ...children) {
 
 function roads(desk) {
   const drawn = [...desk.places.road].map(([name, course]) =>
-    thing(desk, "road", name, { label: `Road ${name}` }, h("path.road", { d: path(course) })),
+    thing(desk, "road", name, { label: called("Road", name) }, h("path.road", { d: path(course) })),
   );
   const depots = [...desk.places.depot].map(([name, point]) =>
     h("g", { transform: moved(point) }, h("title", {}, name), icon("depot")),
@@ -122,7 +123,7 @@ function wire(desk, line) {
     picture.patrolOf.has(line.name) && "unpatrolled",
     picture.breachedLines.has(line.name) && "breached",
   ];
-  const label = `Line ${line.name}: ${lineStatus(picture, line)}`;
+  const label = `${called("Line", line.name)}: ${lineStatus(picture, line)}`;
   const core = state.includes("island") && h("path.core", { d });
   return thing(
     desk,
@@ -143,7 +144,7 @@ function busMark(desk, bus) {
     : bus.critical
       ? "critical"
       : "bus";
-  const label = `Bus ${bus.name}${bus.critical ? ", critical" : ""}: ${pu ? `${pu.toFixed(3)} p.u.` : "dark"}`;
+  const label = `${called("Bus", bus.name)}${bus.critical ? ", critical" : ""}: ${pu ? `${pu.toFixed(3)} p.u.` : "dark"}`;
   const state = [pu ? "live" : "dark", picture.islanded.has(bus.name) && "island"];
   const changed = desk.isStudying && Boolean(pu) !== desk.live.voltage.has(bus.name);
   return thing(
@@ -169,14 +170,16 @@ function lineMark(desk, line) {
     (picture.operable.has(line.name) && isShown && (isOpen ? "switch-open" : "switch-closed")) ||
     (isOpen && (picture.suspected.includes(line.name) ? "suspect" : "switch-open"));
   if (!shape) return null;
-  const label = `Line ${line.name}: ${lineStatus(picture, line)}`;
+  const label = `${called("Line", line.name)}: ${lineStatus(picture, line)}`;
   const attributes = {
     key: line.name,
     label,
     tab: isOpen || line.normally_open,
     transform: moved(along(course, 0.5)),
   };
-  return thing(desk, "line", line.name, attributes, icon(shape), fault?.tagged_by && icon("tag"));
+  const isMinor = shape === "switch-closed" && !line.normally_open;
+  const mark = icon(shape, isMinor && { transform: "scale(0.7)" });
+  return thing(desk, "line", line.name, attributes, mark, fault?.tagged_by && icon("tag"));
 }
 
 function gas(desk) {
@@ -213,14 +216,14 @@ function gas(desk) {
     };
     const text =
       layout.gas_nodes.length + layout.buses.length <= 100 * desk.zoom ** 2 &&
-      h("text", { x: shape === "well" ? 9 : 6, y: -6 }, name);
+      h("text", { x: shape === "well" ? 9 : 6, y: places.node.get(name)[1] < 0 ? -6 : 13 }, name);
     return thing(desk, "node", name, attributes, icon(shape), text);
   });
   const pumps = layout.pumps.map((pump) => {
     const status = pumpStatus(picture, pump);
     const point = along(places.pipe.get(pump.name), 0.5);
     const attributes = {
-      label: `Pump ${pump.name}: ${status}`,
+      label: `${called("Pump", pump.name)}: ${status}`,
       tab: true,
       transform: moved(point),
     };
@@ -254,10 +257,10 @@ function hazards(desk) {
       .filter(isGas)
       .map((name) => gasMark(name, "fault", `Gas ${name.slice(4)}: broken`)),
     [...picture.closedRoads.keys()].map((name) =>
-      mark("road", name, "no-entry", `Road ${name}: closed`),
+      mark("road", name, "no-entry", `${called("Road", name)}: closed`),
     ),
     picture.lost_links.map((name) =>
-      mark("bus", name, "no-link", `Bus ${name}: link lost`, [-12, -12]),
+      mark("bus", name, "no-link", `${called("Bus", name)}: link lost`, [-12, -12]),
     ),
     (desk.state.instructor?.hidden ?? []).map((name) =>
       mark("line", name, "hidden-fault", `Hidden fault on ${name}`),
@@ -349,9 +352,9 @@ function fleet(desk) {
 
 /** As many bus names as there is room for, each clear of the wire that leaves downward. */
 function labels({ layout, places, zoom }) {
-  const room = new Room();
-  for (const point of places.bus.values()) room.claim(point, 6, 6, true);
-  const margin = layout.buses.length > 100 * zoom ** 2 ? 7 : 2;
+  const [clearOfBuses, clearOfLabels] = [new Room(), new Room()];
+  for (const point of places.bus.values()) clearOfBuses.claim(point, 4, 4, true);
+  const gap = layout.buses.length > 100 * zoom ** 2 ? 12 : 2;
   const aboveWire = new Set(
     layout.lines.flatMap((line) => {
       const [start, end] = [places.bus.get(line.from_bus), places.bus.get(line.to_bus)];
@@ -360,17 +363,19 @@ function labels({ layout, places, zoom }) {
     }),
   );
   const label = ({ name }) => {
-    const [x, y] = places.bus.get(name);
-    const width = name.length * 5.5;
+    const text = name.replace(/^bus\s+/i, "");
+    const [[x, y], width] = [places.bus.get(name), text.length * 6];
     const spots = [
-      [x, y + 13 + margin / 2],
-      [x - width / 2 - 7 - margin / 2, y + 12],
-      [x + width / 2 + 8 + margin / 2, y - 10],
+      [x, y + (layout.sources.includes(name) ? 18 : 14)],
+      [x - width / 2 - 6, y + 12],
+      [x + width / 2 + 7, y - 9],
     ];
     const spot = spots
       .slice(aboveWire.has(name) ? 1 : 0)
-      .find((each) => room.claim(each, width + margin, 5 + margin));
-    return spot && h("text", { x: spot[0].toFixed(1), y: (spot[1] + 3.5).toFixed(1) }, name);
+      .find(
+        (at) => clearOfBuses.claim(at, width, 7) && clearOfLabels.claim(at, width + gap, 5 + gap),
+      );
+    return spot && h("text", { x: spot[0].toFixed(1), y: (spot[1] + 3.5).toFixed(1) }, text);
   };
   const buses = [...layout.buses].sort((a, b) => b.critical - a.critical);
   return h("g.labels", { "aria-hidden": true }, buses.map(label));

@@ -1,6 +1,6 @@
 // The server's tables as look-ups, and each thing's state in words.
 
-import { clock, counted, duration, jobName, number, output } from "./format.js";
+import { called, clock, counted, duration, jobName, number, output } from "./format.js";
 
 const named = (rows) => new Map(rows.map((row) => [row.name, row]));
 const table = (object) => new Map(Object.entries(object));
@@ -109,10 +109,10 @@ export function crewStatus(crew, nowH) {
 
 export function unitStatus(unit) {
   if (unit.blocked) return "waits: no open road";
-  if (unit.bus) return `bus ${unit.bus}: ${sourceStatus(unit, "idle")}`;
+  if (unit.bus) return `${called("bus", unit.bus)}: ${sourceStatus(unit, "idle")}`;
   if (unit.connects_h != null) return `connects at ${clock(unit.connects_h)}`;
   if (!unit.destination) return "at its depot";
-  return `to bus ${unit.destination}${unit.drive_h == null ? "" : `, ${duration(unit.drive_h)}`}`;
+  return `to ${called("bus", unit.destination)}${unit.drive_h == null ? "" : `, ${duration(unit.drive_h)}`}`;
 }
 
 export function sourceStatus(source, whenOff) {
@@ -126,7 +126,7 @@ export function sourceStatus(source, whenOff) {
 export function pumpStatus(picture, pump) {
   if (picture.fault.has(`gas:${pump.name}`)) return "broken";
   if (picture.tripped_pumps.includes(pump.name)) return "tripped";
-  if (!picture.voltage.has(pump.bus)) return `stopped: bus ${pump.bus} is dark`;
+  if (!picture.voltage.has(pump.bus)) return `stopped: ${called("bus", pump.bus)} is dark`;
   return picture.ratio.has(pump.name) ? "running" : "stopped: no gas";
 }
 

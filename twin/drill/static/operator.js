@@ -1,7 +1,7 @@
 // What a trainee can do with each kind of thing. In study mode, `desk.give` only notes it down.
 
 import { button, field, form, h } from "./dom.js";
-import { duration, jobName } from "./format.js";
+import { called, duration, jobName } from "./format.js";
 import { lineJob } from "./model.js";
 
 const PATROLLERS = ["line", "patrol"];
@@ -70,7 +70,7 @@ export const ACTIONS = {
           {},
           h("b", {}, unit.name),
           drive(desk, unit.name),
-          unit.destination && `, from bus ${unit.destination}`,
+          unit.destination && `, from ${called("bus", unit.destination)}`,
         ),
         button(
           desk.state.time_h < 0 ? "Stage here" : "Send here",
@@ -147,6 +147,7 @@ function dispatch(desk, wanted, skills) {
     skills.includes(desk.layout.crew.get(crew.name).skill),
   );
   const jobs = wanted.filter((job) => crews.every((crew) => crew.job !== job));
+  const isSeenTo = jobs.every((job) => crews.some((crew) => crew.route.includes(job)));
   if (!crews.length) return h("p.soft", {}, "No crew has the skill for this.");
   return (
     jobs.length > 0 &&
@@ -167,7 +168,7 @@ function dispatch(desk, wanted, skills) {
           offer(
             present ? "Send next" : "Send now",
             [...jobs, ...others],
-            !route.length && !present && "primary",
+            !route.length && !present && !isSeenTo && "primary",
           ),
         isOnRoute
           ? offer("Drop", others)
@@ -197,7 +198,8 @@ function setPoints(desk, source, { setting }, rated, [least, most]) {
     h(
       "p",
       { key: "modes" },
-      button("Full output", () => give({ p_kw: most, q_kvar: rated.max_q_kvar })),
+      button("Full", () => give({ p_kw: most, q_kvar: rated.max_q_kvar })),
+      least < 0 && button("Charge", () => give({ p_kw: least })),
       rated.grid_forming &&
         !setting?.forms_grid &&
         button("Form island", () => give({ forms_grid: true })),

@@ -2,7 +2,7 @@
 
 import { Desk } from "./desk.js";
 import { button, byId, h, render } from "./dom.js";
-import { clock, duration, number, sentence } from "./format.js";
+import { called, clock, duration, number, sentence } from "./format.js";
 import { alarms, tiles, trend, voltages } from "./gauges.js";
 import { drawMap, pointOf } from "./map.js";
 import { Viewport } from "./viewport.js";
@@ -149,7 +149,7 @@ function notice(desk) {
 function setUpFinding(desk) {
   const things = new Map(
     Object.entries(FINDABLE).flatMap(([kind, noun]) =>
-      [...desk.layout[kind].keys()].map((name) => [`${noun} ${name}`, [kind, name]]),
+      [...desk.layout[kind].keys()].map((name) => [called(noun, name), [kind, name]]),
     ),
   );
   const options = (values) => [...values].map((value) => h("option", { value }));
@@ -178,7 +178,7 @@ function listenForKeys(keys) {
       !keys[event.key]
     )
       return;
-    event.preventDefault();
+    if (event.key !== "Escape") event.preventDefault(); // which must still close the key
     keys[event.key]();
   });
 }
