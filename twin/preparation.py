@@ -6,7 +6,7 @@ from math import fsum, isfinite
 from numbers import Integral
 from pathlib import Path
 from time import perf_counter
-from typing import Any, TypeGuard
+from typing import Any
 
 from adapters.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
@@ -192,12 +192,12 @@ def plannable(case: Case) -> Case:
     return with_damage_known(case)
 
 
-def is_drawn(scenarios: Scenarios) -> TypeGuard[int]:
+def is_drawn(scenarios: Scenarios) -> bool:
     return isinstance(scenarios, Integral)
 
 
 def scenarios_from(case: Case, scenarios: Scenarios, seed: int) -> tuple[DamageScenario, ...]:
-    if is_drawn(scenarios):
+    if isinstance(scenarios, int | Integral):
         return forecast_scenarios(case, int(scenarios), seed)
     if isinstance(scenarios, str | Path):
         scenarios = read_scenarios(scenarios, case)

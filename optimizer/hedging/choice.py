@@ -59,13 +59,9 @@ def choose_staging(
     sample: int | None = None,
     seed: int = 0,
     effort: float = 1.0,
-    polish: bool = True,
     rivals: Sequence[Staging] = (),
 ) -> Choice:
-    """The best staging found. It loses no more than any of `rivals`.
-
-    With `polish`, nor does it lose more than what this function gives for a narrower strategy.
-    """
+    """It loses no more than any of `rivals`, or than the choice for a narrower strategy."""
     given = tuple(scenarios)
     scenarios, stagings = merged(given), Stagings(case, strategy)
     scores, budget = Scores(case, scenarios, strategy, solve), budget_for(case, scenarios, effort)
@@ -77,14 +73,14 @@ def choose_staging(
     hedged = scores.best(hedging.candidates())
     candidates = [*filter(stagings.allows, [()]), hedged, *rivals]
     narrower = None
-    if polish and strategy in _NARROWER:
-        settings = {"selective": selective, "sample": sample, "seed": seed, "effort": effort}
-        narrower = choose_staging(case, given, _NARROWER[strategy], solve, **settings)
+    if strategy in _NARROWER:
+        within = _NARROWER[strategy]
+        narrower = choose_staging(
+            case, given, within, solve, selective=selective, sample=sample, seed=seed, effort=effort
+        )
         candidates.append(narrower.staged)
-    staged = scores.best(candidates)
-    if polish:
-        polishing = Polishing(scores, stagings, hedging.alone, hedging.wishes)
-        staged = polishing.improve(staged, budget.polishing)
+    polishing = Polishing(scores, stagings, hedging.alone, hedging.wishes)
+    staged = polishing.improve(scores.best(candidates), budget.polishing)
 
     best = _scored(scores, scenarios, staged)
     if narrower and narrower.expected_weighted_loss < best.expected_weighted_loss:

@@ -46,7 +46,7 @@ class Polishing:
         """A rival is dropped as soon as the regret that is left cannot make up its arrears."""
         scores, regret = self._scores, self._regret(staged)
         own, order = scores.losses([staged])[0], np.argsort(-regret, kind="stable")
-        regretful = np.count_nonzero(regret)
+        regretful = int(np.count_nonzero(regret))
         for count in sorted({regretful // 2, regretful, (regretful + len(order)) // 2, len(order)}):
             among = order[:count]
             arrears = (scores.losses(rivals, among.tolist()) - own[among]) * scores.probability[

@@ -88,7 +88,7 @@ class Hedging:
     def _draw(self, sample: int, random: np.random.Generator) -> list[int]:
         """Scenarios that stray further from the mean are likelier."""
         weights = self._deviations()
-        size = min(sample, np.count_nonzero(weights))
+        size = min(sample, int(np.count_nonzero(weights)))
         return sorted(random.choice(len(weights), size, False, weights / weights.sum()).tolist())
 
     def _solve(self, among: Sequence[int], prices: Floats) -> Sequence[Answer]:

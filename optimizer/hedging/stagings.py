@@ -42,7 +42,8 @@ class Stagings:
 
     def next_to(self, bus: str, taken: Staging) -> list[str]:
         """The first free site along each way from the bus, ties included."""
-        found, seen, frontier = [], {bus}, [bus]
+        found: list[str] = []
+        seen, frontier = {bus}, [bus]
         for here in frontier:
             for there in (line.other_end(here) for line in self._grid.lines_at[here]):
                 if there not in seen:

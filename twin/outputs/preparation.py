@@ -10,7 +10,7 @@ from adapters.results_folder import claim_folder
 from optimizer.hedging import Choice
 from scenarios import Plan
 from twin.outputs.charts import COLOURS, DASHES, chart
-from twin.outputs.findings import Column, Findings, Plot, Table
+from twin.outputs.findings import Column, Findings, Plot, Row, Table
 from twin.outputs.wording import counted, number
 
 _BUSES_NAMED = 7
@@ -65,7 +65,7 @@ def _tiles(summary: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
 
 
 def _scenarios(choice: Choice) -> Table:
-    rows = [
+    rows: list[Row] = [
         {
             "faults": list(scenario.faults),
             "probability": scenario.probability,

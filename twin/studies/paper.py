@@ -13,7 +13,7 @@ DAMAGE = {
     "paper69": ("11-12", "20-21", "28-29", "36-37", "54-55"),
     "paper141": ("5-35", "7-111", "21-22", "47-83", "91-101"),
 }
-STAGED = {
+STAGED: dict[str, dict[Strategy, tuple[str, ...]]] = {
     "paper69": {
         Strategy.NONE: (),
         Strategy.PRE: ("22", "24", "25", "26", "27"),

@@ -1,0 +1,68 @@
+"""How long preparation takes, how it scales with workers and scenarios, and how good it is."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import psutil
+
+from tests.bench.table import QUICK, print_table
+
+SCENARIOS, FRESH = (3, 10) if QUICK else (50, 1000)
+
+
+class Timed(NamedTuple):
+    seconds: float
+    largest_mb: float
+    """Of any one process."""
+    summary: dict
+
+
+def timed(*arguments):
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "twin", *map(str, arguments), "--out", folder]
+        began, largest = time.perf_counter(), 0
+        with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+            while process.poll() is None:
+                with suppress(psutil.NoSuchProcess):
+                    family = [process, *process.children()]
+                    largest = max(largest, *(member.memory_info().rss for member in family))
+                time.sleep(0.2)
+        seconds = time.perf_counter() - began
+        return Timed(seconds, largest / 2**20, json.loads(Path(folder, "summary.json").read_text()))
+
+
+def prepare(*options, case="paper69", scenarios=SCENARIOS, workers=2, fresh=FRESH // 5):
+    sizes = ("--scenarios", scenarios, "--fresh", fresh, "--workers", workers)
+    return timed("prepare", case, *sizes, *options)
+
+
+def rows():
+    prepare(scenarios=1, fresh=0)  # so that the search's compiled code is on disk
+    two, one, larger = prepare(), prepare(workers=1), prepare(case="paper141")
+    many = prepare(scenarios=10 * SCENARIOS)
+    yield f"`prepare paper69`, {SCENARIOS} scenarios", "135 s", f"{two.seconds:.0f} s"
+    yield f"`prepare paper141`, {SCENARIOS} scenarios", "290 s", f"{larger.seconds:.0f} s"
+    largest_mb = max(run.largest_mb for run in (two, larger, many))
+    yield "Memory of the largest process", "under 1 GB", f"{largest_mb:.0f} MB"
+    yield "Two workers' speed over one's", "1.7 or more", f"{one.seconds / two.seconds:.2f}"
+    yield "Time for 10 times the scenarios", "12 times at most", f"{many.seconds / two.seconds:.1f}"
+
+    loss = two.summary["expected_weighted_loss"]
+    for rival in (("--strategy", "post"), ("--strategy", "pre"), ("--staged", "25,27")):
+        ratio = loss / prepare(*rival, fresh=0).summary["expected_weighted_loss"]
+        yield f"Expected loss over that of `{' '.join(rival)}`", "1 at most", f"{ratio:.4f}"
+
+    sizes = ("--scenarios", SCENARIOS, "--fresh", FRESH, "--workers", 2)
+    minutes = timed("study", "out-of-sample", "paper69", *sizes).seconds / 60
+    yield f"{FRESH:,} scenarios under all six strategies", "30 min", f"{minutes:.1f} min"
+    yield "The default `stormtwin run`", "60 s", f"{timed('run').seconds:.0f} s"
+
+
+if __name__ == "__main__":
+    print_table(rows())
