@@ -39,7 +39,8 @@ class Course:
 
     def options(self, energy: Floats) -> Options | None:
         """The gains that are worth a look, given the least `energy` that each could need."""
-        entry, step = np.nonzero((self.gains > _LEAST_GAIN) & np.isfinite(energy))
+        has_rows = np.diff(self.catalogue.first_row)[:, None] > 0
+        entry, step = np.nonzero((self.gains > _LEAST_GAIN) & np.isfinite(energy) & has_rows)
         if not len(entry):
             return None
         catalogue, short = self.catalogue, self.appraisal.short

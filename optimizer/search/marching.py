@@ -19,10 +19,11 @@ from optimizer.search.reconfigure import (
 _LIGHTER = (0.95, 0.88, 0.78, 0.6)
 """Layouts that would hold at these shares of the load are the ones that storage may hold up."""
 _NEXT_BLOCKS = 6
+_MARGIN = 1.01
 
 
 def march(problem: Problem, routes: Routes, thorough: bool) -> tuple[Layouts, Conditions]:
-    """A layout for each step that needs no storage, followed by some that need it, and the cold
+    """A layout for each step that needs no storage, followed by bolder and safer ones, and the cold
     load and ramps that follow from the former."""
     return _March(problem, routes, thorough).run()
 
@@ -32,7 +33,7 @@ class _March:
         self.problem, self.network, self.thorough = problem, problem.network, thorough
         self.done_step = problem.step_of(problem.crews.done_h(routes))
         self.board, self.flow = board_of(problem), new_flow(len(problem.p_mw))
-        self.bolder: list[tuple[Flags, Flags]] = []
+        self.others: list[tuple[Flags, Flags]] = []
         self._explored: set[bytes] = set()
 
     def run(self) -> tuple[Layouts, Conditions]:
@@ -55,13 +56,14 @@ class _March:
                     if (self._fuelled(layout) >= fuelled).all():
                         break
                     fuelled = fuelled & self._fuelled(layout)
+                self._play_safe(layout, load, step)
                 touched = (layout.feed[0, network.link_blocks] != DARK).any(axis=1)
                 switch_state = np.where(touched, layout.closed[0], switch_state)
             steps.append(layout._replace(mended=mended))
             history.advance(layout.feed[0] != DARK, mended[0])
         chosen = Layouts.join(steps)
-        if self.bolder:
-            steps.append(network.energise(*map(np.array, zip(*self.bolder, strict=True))))
+        if self.others:
+            steps.append(network.energise(*map(np.array, zip(*self.others, strict=True))))
         return Layouts.join(steps), problem.conditions(chosen)
 
     def _fuelled(self, layout: Layouts) -> Flags:
@@ -93,6 +95,14 @@ class _March:
             self._explore(best, done)
         return best
 
+    def _play_safe(self, layout: Layouts, load: tuple[Floats, Floats], step: int) -> None:
+        """Keep one in reserve with a margin and no generator, in case the dispatch refuses this."""
+        heavier = _MARGIN * load[0], _MARGIN * load[1]
+        set_load(self.problem, self.board, heavier, 0 * self.problem.generators.max_mw, step)
+        reconfigure(self.board, self.flow, closed := layout.closed[0].copy(), ONWARD)
+        if (closed != layout.closed[0]).any():
+            self.others.append((closed, layout.mended[0]))
+
     def _explore(self, best: Flags, done: Flags) -> None:
         if (key := best.tobytes() + done.tobytes()) in self._explored:
             return
@@ -103,9 +113,9 @@ class _March:
         borders = np.flatnonzero((is_live[ends].sum(axis=1) == 1) & np.isfinite(board.reluctance))
         worth: Floats = (board.block_worth * ~is_live)[ends[borders]].sum(axis=1)
         for link in borders[np.argsort(-worth, kind="stable")[:_NEXT_BLOCKS]]:
-            self.bolder.append((best | (np.arange(len(best)) == link), mended))
+            self.others.append((best | (np.arange(len(best)) == link), mended))
         for share in _LIGHTER:
             lighter = board._replace(p_mw=board.p_mw * share, q_mvar=board.q_mvar * share)
-            self.bolder.append((closed := best.copy(), mended))
+            self.others.append((closed := best.copy(), mended))
             if reconfigure(lighter, self.flow, closed, AFRESH)[1]:
                 break

@@ -1,5 +1,7 @@
 """The search from end to end."""
 
+from dataclasses import replace
+
 from scenarios import Case, Situation
 
 from optimizer.corrections import Corrections
@@ -13,6 +15,7 @@ from optimizer.search.plans import outline_of, plan_of
 from optimizer.search.problem import Problem
 from optimizer.search.proposals import Survey
 from optimizer.search.realising import Realiser, polished
+from optimizer.search.upgrades import upgraded
 from optimizer.solution import Solution
 
 NO_CORRECTIONS = Corrections()
@@ -54,6 +57,12 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     if fleet.reach:
         best = Realiser(problem, fleet, prospects, budget).best(survey, None)
     best = Realiser(problem, fleet, None, budget).best(survey, best)
+    if fleet.ratings.charge_mw.any() and budget.is_final and prospects.leads:
+        # As if each unit had time to fill up once. The dispatch says how much of that is true.
+        topped_up = replace(fleet, ratings=fleet.ratings._replace(energy=2 * fleet.ratings.energy))
+        best = Realiser(problem, topped_up, prospects, budget).best(survey, best)
+    if fleet.reach and budget.is_final and best.cost > 1.001 * prospects.floor:
+        best = upgraded(problem, best, fleet, budget)
     result = _finished(problem, best, fleet, survey, budget)
     for course in survey.island_courses(budget) if problem.has_islands else ():
         if (course.routes, fleet.at_rest) != (best.proposal.course.routes, best.proposal.siting):

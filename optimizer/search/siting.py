@@ -50,11 +50,15 @@ class SitingSearch:
     def best(self) -> Trial:
         return max(self._trials.values(), key=lambda trial: trial.value)
 
+    def wished(self) -> list[Siting]:
+        """Each wish, granted in full."""
+        fleet = self.fleet
+        return list(
+            dict.fromkeys(self._granted(fleet.at_rest, w, fleet.movable) for w in self._wishes)
+        )
+
     def begin(self, starts: Iterable[Siting]) -> Trial:
-        """Try these sitings, and each wish in full."""
-        rest = self.fleet.at_rest
-        wished = (self._granted(rest, wish, self.fleet.movable) for wish in self._wishes)
-        self._try([rest, *starts, *wished], GREEDY)
+        self._try([self.fleet.at_rest, *starts, *self.wished()], GREEDY)
         self._try(self._leaders(2), EXACT)
         return self.best()
 
