@@ -19,7 +19,7 @@ class Course:
     def __init__(self, routes: Routes, appraisal: Appraisal) -> None:
         self.routes, self.appraisal, self.catalogue = routes, appraisal, appraisal.catalogue
         problem = self.catalogue.problem
-        self.done_step = problem.step_of(problem.crews.done_h(routes))
+        self.done_step = problem.done_step(routes)
         self.available = self.catalogue.available(self.done_step)
         plain = np.where(self.available, appraisal.plain, np.inf)
         is_best = plain <= plain.min(axis=0) + 1e-10

@@ -31,7 +31,7 @@ def march(problem: Problem, routes: Routes, thorough: bool) -> tuple[Layouts, Co
 class _March:
     def __init__(self, problem: Problem, routes: Routes, thorough: bool) -> None:
         self.problem, self.network, self.thorough = problem, problem.network, thorough
-        self.done_step = problem.step_of(problem.crews.done_h(routes))
+        self.done_step = problem.done_step(routes)
         self.board, self.flow = board_of(problem), new_flow(len(problem.p_mw))
         self.others: list[tuple[Flags, Flags]] = []
         self._explored: set[bytes] = set()

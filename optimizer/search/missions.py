@@ -97,7 +97,7 @@ class _Missions:
         self.base, self.problem = base, base.schedule.problem
         problem, schedule = self.problem, base.schedule
         self.layouts = Layouts._make(array.copy() for array in schedule.layouts)
-        done_step = problem.step_of(problem.crews.done_h(schedule.routes))
+        done_step = problem.done_step(schedule.routes)
         pump_mw = np.outer(problem.gas.scale, problem.all_gas.pump_mw)
         self.load = problem.with_pumps(base.conditions.p_mw, base.conditions.q_mvar, pump_mw)
         self.shapes = Shapes(problem, self.layouts, done_step, self.load)

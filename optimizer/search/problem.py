@@ -10,7 +10,7 @@ from scenarios.roads import bus_place
 from scenarios.values import TIME_TOLERANCE_H
 
 from optimizer.corrections import Corrections
-from optimizer.search.crews import Crews
+from optimizer.search.crews import Crews, Routes
 from optimizer.search.flow import LIMITS, TOLERANCE, Flags, Floats, Ints
 from optimizer.search.gas import GasState, GasSupply
 from optimizer.search.network import DARK, Layouts, Network
@@ -95,6 +95,10 @@ class Problem:
         """The first step that starts at or after each moment; `steps` if none does."""
         number = np.ceil((np.asarray(time_h) - TIME_TOLERANCE_H) / self.step_h) + 1
         return np.clip(number - self.numbers.start, 0, self.steps).astype(np.int64)
+
+    def done_step(self, routes: Routes) -> Ints:
+        """By job, the first step in which it is done."""
+        return self.step_of(self.crews.done_h(routes))
 
     def start_h(self, step: int) -> float:
         return self.case.horizon.start_h(self.numbers.start + step)

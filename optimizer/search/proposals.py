@@ -5,7 +5,6 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +28,7 @@ from optimizer.search.siting import SitingSearch, Trial
 _LAYOUTS = 12_000
 _NODES = 1_500_000
 _PLAIN_ROUTES = 4
-_STORAGE_ROUTES = 8
+_STORAGE_ROUTES = 32
 _CLIMBS = 3
 _BREADTH = 10
 _ROUNDS = 6
@@ -40,12 +39,19 @@ CLOSE = 1e-3
 """Estimates that differ by less are not worth telling apart: it is the size of tie-breakers."""
 
 
-class Lead(NamedTuple):
-    """A course on which storage can gain."""
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """Routes on which storage may gain. Most are ruled out by their bound, unseen."""
 
-    course: Course
-    options: Options
-    bound: float
+    survey: "Survey"
+    routes: Routes
+    energy: Floats
+    """The least that each entry needs."""
+    bound: float = 0.0
+
+    @cached_property
+    def options(self) -> Options | None:
+        return self.survey.course(self.routes).options(self.energy)
 
 
 @dataclass(frozen=True)
@@ -55,8 +61,6 @@ class Prospects:
     leads: list[Lead]
     floor: float
     """A lower bound, penalties included."""
-    energy: Floats | None = None
-    """The least that each listed layout needs."""
 
 
 class Survey:
@@ -165,18 +169,22 @@ class Survey:
         if not fleet.reach:
             return Prospects([], self._plain_floor)
         if not self.appraisal:
-            leads = (_lead(c, least_energy(c.appraisal, fleet), None) for c in self.courses)
-            return Prospects([lead for lead in leads if lead], 0.0)
+            return Prospects(
+                [Lead(self, c.routes, least_energy(c.appraisal, fleet)) for c in self.courses], 0.0
+            )
         budget, plain = self._budget, self.courses[0].cost
         energy = least_energy(self.appraisal, fleet)
         costs, nodes = priced_costs(self.appraisal, fleet, energy), budget.count(_NODES)
         best = costs.rank(1, nodes, plain)
         if best.floor >= plain - 1e-7:
             return Prospects([], best.floor)
-        ranked = costs.rank(budget.count(_STORAGE_ROUTES), nodes, plain, _CAUTION).routes
+        count = budget.count(_STORAGE_ROUTES / (8 if self.problem.case.rules.cold_load else 1))
+        ranked = costs.rank(count, nodes, plain, _CAUTION).routes
         routes = dict.fromkeys([self.courses[0].routes, *best.routes, *ranked])
-        leads = (_lead(self.course(r), energy, costs) for r in routes)
-        return Prospects([lead for lead in leads if lead], best.floor, energy)
+        return Prospects(
+            [Lead(self, r, energy, costs.bound(self.problem.done_step(r))) for r in routes],
+            best.floor,
+        )
 
     def plain_proposals(self, fleet: Fleet) -> list[Proposal]:
         cost = sum(posting.cost for posting in fleet.at_rest)
@@ -196,13 +204,12 @@ class Survey:
                 or budget.is_spent()
             ):
                 break
-            assert self.appraisal and prospects.energy is not None
+            assert self.appraisal
             costs = priced_costs(self.appraisal, fleet, least_energy(self.appraisal, fleet, siting))
             ceiling = estimate - sum(posting.cost for posting in siting)
             ranked = costs.rank(budget.count(3), budget.count(_NODES), ceiling, _CAUTION).routes
-            courses = [self.course(routes) for routes in ranked if routes not in contest.searches]
-            leads = (_lead(course, prospects.energy, None) for course in courses)
-            contest.run([lead for lead in leads if lead], 1)
+            energy = prospects.leads[0].energy
+            contest.run([Lead(self, r, energy) for r in ranked if r not in contest.searches], 1)
             if contest.leader[1] > estimate - CLOSE:
                 break
         return contest.proposals()
@@ -230,11 +237,13 @@ class _Contest:
 
     def run(self, leads: list[Lead], climbs: int) -> None:
         begun = []
-        for course, options, bound in leads:
-            if self._can_win(bound):
-                search = SitingSearch(course, options, self.fleet, self.budget.count(_BREADTH))
-                self.searches[course.routes] = search
-                begun.append((self._note(search, search.begin(self._starts())), bound, search))
+        for lead in leads:
+            if self._can_win(lead.bound) and lead.options:
+                course, breadth = lead.survey.course(lead.routes), self.budget.count(_BREADTH)
+                search = self.searches[lead.routes] = SitingSearch(
+                    course, lead.options, self.fleet, breadth
+                )
+                begun.append((self._note(search, search.begin(self._starts())), lead.bound, search))
         begun.sort(key=lambda entry: entry[0])
         for rank, (_, bound, search) in enumerate(begun):
             if climbs and (not rank or self._can_win(bound)):
@@ -269,11 +278,6 @@ class _Contest:
 def _proposal(search: SitingSearch, trial: Trial) -> Proposal:
     entries = search.course.with_options(search.options, trial.chosen)
     return Proposal(search.course.cost - trial.value, search.course, trial.siting, entries)
-
-
-def _lead(course: Course, energy: Floats, costs: Costs | None) -> Lead | None:
-    options = course.options(energy)
-    return options and Lead(course, options, costs.bound(course.done_step) if costs else 0.0)
 
 
 def _plain_costs(appraisal: Appraisal) -> Costs:

@@ -57,16 +57,16 @@ class Costs:
         is_complete = _branch(
             crews.roster, self._summed, self._rebates, clock, limits, stack, found
         )
+        best_first = np.argsort(found.score, kind="stable")[: np.isfinite(found.score).sum()]
         routes = [
             tuple(tuple(job for k, job in picks if k == crew) for crew in range(len(crews.states)))
-            for picks in found.picks[np.isfinite(found.score)].tolist()
+            for picks in found.picks[best_first].tolist()
         ]
-        order = np.argsort(found.score[np.isfinite(found.score)], kind="stable")
         if is_complete and not caution:
             floor = min(found.score.min(), ceiling)
         else:
             floor = self.bound(problem.step_of(crews.earliest_h()))
-        return Ranking([crews.completed(routes[i]) for i in order], float(floor), is_complete)
+        return Ranking([crews.completed(each) for each in routes], float(floor), is_complete)
 
 
 class _Stack(NamedTuple):

@@ -80,7 +80,7 @@ class Schedule:
 
 def schedule_of(problem: Problem, routes: Routes, layouts: Layouts, siting: Siting) -> Schedule:
     """Gas comes back by itself once it is mended, whatever the layouts count on."""
-    done_step = problem.step_of(problem.crews.done_h(routes))
+    done_step = problem.done_step(routes)
     mended = (done_step <= np.arange(problem.steps)[:, None]) & problem.is_gas_job
     stays = []
     for unit, (posting, state) in enumerate(zip(siting, problem.situation.units, strict=True)):
