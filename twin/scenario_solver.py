@@ -13,6 +13,7 @@ import scenarios
 from adapters.checkpoint import Checkpoint
 from adapters.roads import RoadMap
 from adapters.workers import Job, Workers, open_workers
+from adapters.workers.memory import MemoryGauge
 from optimizer.hedging import Answer, Question, Subproblems, loss_question
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.roads import RoadNetwork, TravelTimes
@@ -89,7 +90,7 @@ class ScenarioSolver:
             gas=replace(case.gas, native_json=None),
             roads=RoadNetwork(nodes=(), roads=()),
         )
-        self._job = Job(Subproblems(lean, travel))
+        self._job = Job(Subproblems(lean, travel, MemoryGauge()))
         inputs = repr((_solver_digest(), label, lean, travel.places, travel.rows))
         self._inputs = sha256(inputs.encode() + travel.hours.tobytes()).digest()
 

@@ -1,6 +1,8 @@
 """What staging asks about one scenario, and how a worker answers."""
 
+import gc
 from collections.abc import Callable, Sequence
+from math import inf
 from time import thread_time
 from typing import NamedTuple
 
@@ -11,9 +13,6 @@ from scenarios.roads import TravelTimes
 Faults = tuple[str, ...]
 Staging = tuple[str, ...]
 """The buses of the case's first units, in their order."""
-
-_BUSES_KEPT = 6000
-"""Summed over the scenarios whose searches a worker keeps. It bounds the worker's memory."""
 
 
 class Question(NamedTuple):
@@ -52,13 +51,23 @@ def loss_question(case: Case, faults: Faults, strategy: Strategy, staged: Stagin
 
 
 class Subproblems:
-    """A `Solve` that works in the calling thread."""
+    """A `Solve` that works in the calling thread.
 
-    def __init__(self, case: Case, travel: TravelTimes) -> None:
-        self._case, self._travel = case, travel
+    It keeps the scenarios' searches while memory lasts. That saves time, and changes no answer.
+    """
+
+    def __init__(
+        self, case: Case, travel: TravelTimes, memory_is_short: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._case, self._travel, self._memory_is_short = case, travel, memory_is_short
+        self._room = inf
         self._searches: dict[Faults, StagingSearch] = {}
 
     def __call__(self, questions: Sequence[Question]) -> list[Answer]:
+        if self._memory_is_short():
+            self._room = max(len(self._searches) * 2 // 3, 1)
+            self._keep_only(self._room)
+            gc.collect()
         return [self._timed(question) for question in questions]
 
     def _timed(self, question: Question) -> Answer:
@@ -83,9 +92,12 @@ class Subproblems:
         )
 
     def _search(self, faults: Faults) -> StagingSearch:
-        """Scenarios come round in turn, so making room at the newest end keeps the most hits."""
         if faults not in self._searches:
-            if len(self._searches) * len(self._case.grid.buses) > _BUSES_KEPT:
-                self._searches.popitem()
+            self._keep_only(self._room - 1)
             self._searches[faults] = StagingSearch(self._case, self._travel, faults)
         return self._searches[faults]
+
+    def _keep_only(self, count: float) -> None:
+        """Scenarios come round in turn, so dropping the newest keeps the most hits."""
+        while len(self._searches) > count:
+            self._searches.popitem()

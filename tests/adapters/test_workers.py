@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from adapters.checkpoint import Checkpoint
-from adapters.workers import Job, WorkerError, cluster, open_workers
+from adapters.workers import Job, WorkerError, cluster, memory, open_workers
 from scenarios import InputError
 from tests.clusters import Tally, dask_cluster, die, die_once, square_and_pid, wait_until
 
@@ -118,6 +118,14 @@ def test_a_scheduler_with_no_workers_is_named(monkeypatch, tmp_path):
         pytest.raises(WorkerError, match="has had no worker"),
     ):
         cluster.Cluster(address)
+
+
+def test_the_memory_gauge_warns_once_for_each_step_of_growth(monkeypatch):
+    monkeypatch.setattr(memory, "LIMIT_MB", 0)
+    is_short, ballast = memory.MemoryGauge(), []
+    assert (is_short(), is_short()) == (False, False)
+    ballast.append(b"x" * 100 * 2**20)
+    assert (is_short(), is_short()) == (True, False)
 
 
 def test_a_checkpoint_outlasts_a_torn_line(tmp_path):

@@ -141,6 +141,18 @@ def test_paper69_does_no_worse_than_the_paper_s_buses(paper69, paper69_travel, s
     assert ours.expected_weighted_loss <= theirs.expected_weighted_loss + 1e-9
 
 
+def test_forgetting_searches_changes_no_answer():
+    case, travel, scenarios, solve = small_problem(34, "parallel")
+    forgetful = Subproblems(case, travel, memory_is_short=lambda: True)
+    kept, forgot = (
+        choose_staging(case, scenarios, Strategy.PRE, each, effort=0.2)
+        for each in (solve, forgetful)
+    )
+    assert (len(solve._searches), len(forgetful._searches)) == (3, 1)
+    assert (kept.staged, kept.subproblems) == (forgot.staged, forgot.subproblems)
+    assert kept.expected_weighted_loss == forgot.expected_weighted_loss
+
+
 def test_nothing_is_staged_where_nothing_breaks():
     case, _, _, solve = small_problem(0)
     choice = choose_staging(case, [scenario(1)], Strategy.UNIFIED, solve)
