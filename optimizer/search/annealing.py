@@ -28,7 +28,7 @@ _WITH_STORAGE = 0.9
 
 def island_routes(problem: Problem, start: Routes, effort: float) -> Iterator[Routes]:
     """Routes that leave to islands what those may serve: the pumps, then the small blocks."""
-    annealer, sources = _Annealer(problem, 1.0), (*problem.units, *problem.case.generators)
+    annealer, sources = _Annealer(problem, 1.0), problem.sources
     chart, moves = annealer.chart, annealer.moves(start, effort)
     most_mvar = 2 * max(source.max_q_kvar for source in sources) / 1000
     is_small = problem.network.by_block(problem.q_mvar) < most_mvar

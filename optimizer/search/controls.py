@@ -78,7 +78,7 @@ class Controls:
 
     def _upper(self) -> Floats:
         problem = self.problem
-        sources = (*problem.units, *problem.case.generators)
+        sources = problem.sources
         charge_kw = [unit.max_charge_kw for unit in problem.units]
         upper = np.zeros((problem.steps, self.width))
         upper[:, self.give] = self.can_run * [source.max_p_kw / 1000 for source in sources]

@@ -45,7 +45,7 @@ class Course:
             return None
         catalogue, short = self.catalogue, self.appraisal.short
         owner, row = _rows_of(catalogue.first_row, entry)
-        total = np.bincount(owner, np.maximum(short[row, step[owner]], 0.0), len(entry))
+        total = np.bincount(owner, short[row, step[owner]].clip(min=0), len(entry)).astype(float)
         gain = self.gains[entry, step]
         kept = _frontier(catalogue.bottleneck[entry] * len(self.entries) + step, gain, total)
         if len(kept) > _MOST_OPTIONS:

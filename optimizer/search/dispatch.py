@@ -150,7 +150,7 @@ class _Dispatcher:
                 self.excess[step, ISLAND, element] = excess
             if not (state := self.controls.gas_states[step]).is_roomy:
                 for node, weights, limit_m3h in gas.cuts(state.fed, draw_m3h := self._draw(step)):
-                    excess = (weights @ draw_m3h - limit_m3h) / SHED_UNIT_M3H
+                    excess = float(weights @ draw_m3h - limit_m3h) / SHED_UNIT_M3H
                     self.excess[step, GAS, node] = max(self.excess[step, GAS, node], excess)
 
     def _draw(self, step: int) -> Floats:
@@ -163,7 +163,7 @@ class _Dispatcher:
         """
         problem = self.problem
         for source in self.slacks[1][self.slacks[0] == step].tolist():
-            slack = (*problem.units, *problem.case.generators)[source]
+            slack = problem.sources[source]
             p_mw, q_mvar = self.readings[step, P_IN:, self.schedule.source_bus[step, source]]
             p_mw += problem.corrections.island_reserve_kw.get(slack.name, 0.0) / 1000
             lacking_mw = p_mw + self.controls.to_p[source] @ self.values[step]
@@ -199,7 +199,9 @@ class _Dispatcher:
                 for node, weights, limit_m3h in self.problem.gas.cuts(fed, draw_m3h):
                     slope = weights @ self.controls.to_draw / SHED_UNIT_M3H
                     self._cut(
-                        (step, GAS, node), slope, (weights @ draw_m3h - limit_m3h) / SHED_UNIT_M3H
+                        (step, GAS, node),
+                        slope,
+                        float(weights @ draw_m3h - limit_m3h) / SHED_UNIT_M3H,
                     )
         return True
 

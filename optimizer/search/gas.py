@@ -146,7 +146,9 @@ class GasSupply:
         while cuts := list(self.cuts(fed, demand_m3h - shed_m3h)):
             program = program or Program(np.ones(len(fed)), demand_m3h)
             for _, weights, limit in cuts:
-                program.at_most(range(len(fed)), (-weights).tolist(), limit - weights @ demand_m3h)
+                program.at_most(
+                    range(len(fed)), (-weights).tolist(), float(limit - weights @ demand_m3h)
+                )
             if (solved := program.solve()) is None or np.array_equal(solved, shed_m3h):
                 break
             shed_m3h = solved

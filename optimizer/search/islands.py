@@ -49,7 +49,9 @@ class Shapes:
         )
 
         grown = [
-            shape for b in np.flatnonzero(self._is_open.any(axis=0)) for shape in self._grow(b)
+            shape
+            for b in np.flatnonzero(self._is_open.any(axis=0)).tolist()
+            for shape in self._grow(b)
         ]
         distinct = list({frozenset(blocks): (blocks, links) for blocks, links in grown}.values())
         self.blocks = np.zeros((len(distinct), network.blocks), bool)
@@ -62,7 +64,7 @@ class Shapes:
         self._q_mvar = _LOSSES * np.abs(self.blocks @ block_mvar.T)
         self._can_form &= self._p_mw >= 0
         self._generators = self.blocks[:, network.block[problem.generators.bus]]
-        self._has_pump = self.blocks[:, problem.gas.pump_block].any(axis=1)
+        self._has_pump = self.blocks[:, problem.gas.pump_block].sum(axis=1) > 0
 
     def demands(self, layouts: Layouts) -> Demands:
         """On top of these layouts, which may hold some of the islands already."""

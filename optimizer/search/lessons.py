@@ -35,7 +35,7 @@ class Lessons:
         """From these steps, in which the outcome broke a limit or cost more than foreseen."""
         _, course, _, entries = outcome.proposal
         spared_gas = self._spares_gas
-        for step in np.flatnonzero(steps):
+        for step in np.flatnonzero(steps).tolist():
             entry, self.count = entries[step], self.count + 1
             if outcome.overrun[step]:
                 self._fail(course, entry, step, outcome.overrun[step])

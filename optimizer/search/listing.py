@@ -72,20 +72,19 @@ def _outdone(problem: Problem, layouts: Layouts) -> Flags:
         excess = problem.network.solve(layouts.closed[is_free], *load)[:, :LIMITS]
         is_free[is_free] = excess.max(axis=(1, 2), initial=0) <= TOLERANCE
     best = least_over_subsets(needs[is_free], loss[is_free])
-    return (loss > best[needs @ (1 << np.arange(needs.shape[1]))] + 1e-9).all(axis=1)
+    return (loss - best[needs @ (1 << np.arange(needs.shape[1]))]).min(axis=1) > 1e-9
 
 
 class _Forests:
     """Yields each forest once, as its closed switches and the blocks of each of its islands."""
 
     def __init__(self, problem: Problem, switches: Ints, islands: bool) -> None:
-        network, case = problem.network, problem.case
+        network, sources = problem.network, problem.sources
         self._edges: list[_Frontier] = [()] * network.blocks
         for i, (a, b) in enumerate(network.link_blocks[switches].tolist()):
             self._edges[a] += ((1 << i, b),)
             self._edges[b] += ((1 << i, a),)
         self._roots = np.flatnonzero(network.is_root).tolist()
-        sources = [*case.generators, *problem.units]
         self._formers = sum(source.grid_forming for source in sources) if islands else 0
         self._island_mw = sum(source.max_p_kw for source in sources) / 1000
         self._least_mw = network.by_block(problem.lightest[0]).tolist()

@@ -46,7 +46,7 @@ def with_islands(base: Dispatch, eased: Flags) -> Dispatch:
         if not is_new.any():
             break
         result = dispatch(schedule, eased)
-        fails = (result.breach > base.breach + 1e-5).any(axis=(1, 2))
+        fails = (result.breach - base.breach).max(axis=(1, 2)) > 1e-5
         if not fails.any():
             return min(base, without_idle_trips(result), key=lambda each: each.cost)
         schedule = _without_failures(result, is_new, fails)

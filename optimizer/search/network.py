@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scenarios import Situation
 from scenarios.grid import Grid, Line
 
@@ -84,11 +85,16 @@ class Network:
     ) -> Floats:
         """The readings of many states. An argument that is one row holds for all of them."""
         source_v = self.source_v if source_v is None else source_v
-        arrays = [np.atleast_2d(array) for array in (closed, source_v, p_mw, q_mvar)]
-        states = max(map(len, arrays))
-        full = (a if len(a) == states else a.repeat(states, axis=0) for a in arrays)
+        states = max(len(np.atleast_2d(array)) for array in (closed, source_v, p_mw, q_mvar))
+
+        def rows(array: NDArray) -> NDArray:
+            array = np.ascontiguousarray(np.atleast_2d(array))
+            return array if len(array) == states else array.repeat(states, axis=0)
+
         readings = np.empty((states, 5, len(self.block)))
-        solve_all(self.wires, self.flow, *map(np.ascontiguousarray, full), readings)
+        solve_all(
+            self.wires, self.flow, rows(closed), rows(source_v), rows(p_mw), rows(q_mvar), readings
+        )
         return readings
 
     def energise(self, closed: Flags, mended: Flags) -> Layouts:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scenarios import Case, Situation
+from scenarios.resources import Generator, StorageUnit
 from scenarios.roads import bus_place
 from scenarios.values import TIME_TOLERANCE_H
 
@@ -147,8 +148,12 @@ class Problem:
         return p_mw - output_mw @ at, q_mvar - ((output_mw > 0) * self.generators.max_mvar) @ at
 
     @property
+    def sources(self) -> list[StorageUnit | Generator]:
+        return [*self.units, *self.case.generators]
+
+    @property
     def has_islands(self) -> bool:
-        return any(source.grid_forming for source in (*self.units, *self.case.generators))
+        return any(source.grid_forming for source in self.sources)
 
     @cached_property
     def bus_places(self) -> list[str]:

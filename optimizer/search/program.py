@@ -7,7 +7,14 @@ import numpy as np
 
 from optimizer.search.flow import Floats, Ints
 
-_MOST_NODES = 200
+_OPTIONS: dict[str, bool | float | str] = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_feasibility_tolerance": 1e-9,
+    "mip_max_nodes": 200,
+}
 
 
 class Program:
@@ -15,14 +22,7 @@ class Program:
 
     def __init__(self, cost: Floats, upper: Floats) -> None:
         self._highs = highspy.Highs()
-        for option, setting in {
-            "output_flag": False,
-            "threads": 1,
-            "presolve": "off",
-            "primal_feasibility_tolerance": 1e-9,
-            "mip_feasibility_tolerance": 1e-9,
-            "mip_max_nodes": _MOST_NODES,
-        }.items():
+        for option, setting in _OPTIONS.items():
             self._highs.setOptionValue(option, setting)
         self.cost: list[float] = cost.tolist()
         self._upper: list[float] = upper.tolist()

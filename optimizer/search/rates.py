@@ -20,6 +20,7 @@ class Rates(NamedTuple):
     board: Board
     flow: Flow
     closed: Flags
+    manner: int
     reluctance: Floats
     level: Ints
     """By step: its level of load, from the lightest up."""
@@ -50,6 +51,7 @@ def rates_of(problem: Problem, load_share: float) -> Rates:
         board=board._replace(wires=board.wires._replace(losses=False)),
         flow=problem.network.flow,
         closed=problem.network.is_fixed.copy(),
+        manner=AFRESH,
         reluctance=board.reluctance.copy(),
         level=level,
         loads=loads,
@@ -97,7 +99,7 @@ def _rate(chart: Chart, times: Times, rates: Rates, step: int) -> tuple[float, b
         load = rates.loads[rates.level[step], is_on]
         for bus in range(len(board.block)):
             board.p_mw[bus], board.q_mvar[bus] = load[0, bus], load[1, bus]
-        is_complete = reconfigure(board, rates.flow, rates.closed, AFRESH)[1]
+        is_complete = reconfigure(board, rates.flow, rates.closed, rates.manner)[1]
         for bus in range(len(board.block)):
             times.block_h[board.block[bus]] = 0.0 if rates.flow.parent[bus] > -2 else inf
         time_gas(chart, times)

@@ -63,7 +63,7 @@ class _Relaxation:
         upper = np.concatenate(
             [can_be_done, reached, fits, [self._crew_hours(step), island_mw, island_mvar]]
         )
-        program.bound(columns, np.zeros(len(columns)), upper)
+        program.bound(columns, np.zeros(len(columns)), upper.astype(float))
         worth = problem.block_worth * problem.scale[step]
         gas_weight = problem.case.gas.weight * gas.scale[step]
         gains = np.concatenate([worth, worth, gas_weight * gas.demand_m3h])
@@ -105,8 +105,8 @@ class _Relaxation:
                 self._within([share], [self._gas[node.parent]])
             if node.link in repair:
                 self._within([share], [self._done[repair[node.link]]])
-        for node, block in zip(gas.pump_node, gas.pump_block, strict=True):
-            self._within([self._gas[node]], [self._fed[block], self._islanded[block]])
+        for outlet, block in zip(gas.pump_node, gas.pump_block, strict=True):
+            self._within([self._gas[outlet]], [self._fed[block], self._islanded[block]])
 
     def _crew_hours(self, step: int) -> float:
         problem, roster = self._problem, self._problem.crews.roster
@@ -115,7 +115,7 @@ class _Relaxation:
 
     def _island_supply(self) -> Floats:
         """In MW and Mvar: all that could give any, as if energy and gas had no end."""
-        sources = (*self._problem.case.generators, *self._problem.units)
+        sources = self._problem.sources
         if not self._problem.has_islands:
             return np.zeros(2)
         return np.sum(

@@ -23,7 +23,7 @@ from optimizer.search.flow import (
 )
 from optimizer.search.problem import Problem
 
-ONWARD, AFRESH, THOROUGH = np.arange(3)
+ONWARD, AFRESH, THOROUGH = range(3)
 """Start from the layout as it is; from a tree that reaches everything; and the same, with branch
 exchange for each block that does not fit."""
 
