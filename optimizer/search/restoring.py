@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from scenarios import Case, Situation
-
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.crews import Crews
@@ -17,6 +15,7 @@ from optimizer.search.proposals import Survey
 from optimizer.search.realising import Realiser, polished
 from optimizer.search.upgrades import upgraded
 from optimizer.solution import Solution
+from scenarios import Case, Situation
 
 NO_CORRECTIONS = Corrections()
 

@@ -3,10 +3,6 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 
-from scenarios import Case, Strategy, after_storm
-from scenarios.roads import TravelTimes
-from scenarios.values import value
-
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.fleet import NOWHERE, Fleet, Siting, staging_fleet
@@ -14,6 +10,9 @@ from optimizer.search.problem import Problem
 from optimizer.search.proposals import Prospects, Survey
 from optimizer.search.restoring import solve
 from optimizer.solution import Solution
+from scenarios import Case, Strategy, after_storm
+from scenarios.roads import TravelTimes
+from scenarios.values import value
 
 _EFFORT = 0.6
 
