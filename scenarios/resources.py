@@ -1,6 +1,6 @@
 """What restoration has to work with: generators, crews and mobile storage."""
 
-from math import floor, isinf
+from math import ceil, floor, isinf
 from typing import Literal
 
 from scenarios.values import TIME_TOLERANCE_H, Fraction, Name, NonNegative, Positive, value
@@ -58,12 +58,11 @@ class Crew:
 
     def finish_h(self, start_h: float, busy_h: float) -> float:
         """When `busy_h` of driving and work that begins at `start_h` ends, rests included."""
-        while self.shift and not isinf(start_h + busy_h):
-            start_h, end_h = self.shift.on_duty(start_h)
-            if busy_h <= end_h - start_h + TIME_TOLERANCE_H:
-                break
-            start_h, busy_h = end_h, busy_h - (end_h - start_h)
-        return start_h + busy_h
+        if self.shift is None or isinf(start_h + busy_h):
+            return start_h + busy_h
+        start_h, end_h = self.shift.on_duty(start_h)
+        rests = ceil((start_h + busy_h - end_h - TIME_TOLERANCE_H) / self.shift.work_h)
+        return start_h + busy_h + max(rests, 0) * self.shift.rest_h
 
 
 @value

@@ -139,6 +139,26 @@ def test_a_broken_pipe_waits_for_a_gas_crew(paper69):
         times(events, "crew.arrived")[0] + 2
     )
     assert not twin.now().state.unserved_m3h
+    back_in = paper69.horizon.first_step_from(times(events, "damage.repaired")[0])
+    assert twin.losses[1] == pytest.approx(280 * 0.5 * sum(paper69.profile.gas[: back_in - 1]))
+
+
+def test_a_hidden_failure_among_dark_buses_leaves_no_trace_in_the_events(paper69):
+    case = with_rules(paper69, inspection=True)
+    runs = [start(case, "28-29", *more) for more in ([], [Fault(name="32-33", time_h=0.3)])]
+    for twin, _ in runs:
+        twin.advance(1)
+    assert runs[1][0].hidden_faults == ["28-29", "32-33"]
+    assert runs[0][1] == runs[1][1]
+
+
+@pytest.mark.parametrize(
+    ("start_h", "busy_h", "end_h"),
+    [(0, 1, 2), (1, 4, 5), (1, 4.5, 7.5), (5.5, 8, 17), (4, 9.5, 19.5), (1, 4e12, 6e12 - 1)],
+)
+def test_work_of_any_length_is_spread_over_the_shifts(start_h, busy_h, end_h):
+    crew = Crew(name="crew", depot="yard", shift=Shift(start_h=1, work_h=4, rest_h=2))
+    assert crew.finish_h(start_h, busy_h) == end_h
 
 
 def test_a_tripped_pump_starts_again_by_itself(paper69):

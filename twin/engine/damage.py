@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from scenarios import Fault
+from scenarios.case import GAS_PREFIX
 from scenarios.events import (
     CrewPatrolled,
     DamageFailed,
@@ -35,7 +36,6 @@ class Damage:
         self.broken |= new
         self.history += (replace(fault, time_h=world.time_h) for fault in new.values())
         self.last_failure_h = world.time_h
-        self._simulation.unsolved = True
         if case.rules.inspection:
             self._go_dark(set().union(*(tripped_lines(case, name) for name in new)))
         for name in new:
@@ -66,7 +66,8 @@ class Damage:
         del self.broken[fault], self._world.faults[fault]
         self._world.repaired.append(fault)
         self._simulation.emit(DamageRepaired(fault=fault, crew=crew))
-        self._simulation.unsolved |= fault not in self._world.case.grid.line
+        if fault.startswith(GAS_PREFIX) and not self._world.step_is_starting:
+            self._world.purging.add(fault.removeprefix(GAS_PREFIX))
 
     def _estimate_h(self, fault: str) -> float:
         return self.broken[fault].repair_h or self._world.case.usual_repair_h(fault)
@@ -76,6 +77,7 @@ class Damage:
         world.faults[fault] = self._estimate_h(fault)
         world.repaired = [name for name in world.repaired if name != fault]
         self._trip(tripped_lines(world.case, fault))
+        self._simulation.unsolved = True
         self._simulation.surprise(news)
 
     def _go_dark(self, cut: set[str]) -> None:
@@ -114,3 +116,4 @@ class Damage:
         for settings in (self._world.storage, self._world.generators):
             for key in [k for k, s in settings.items() if s.forms_grid and s.bus in buses]:
                 del settings[key]
+                self._simulation.unsolved = True

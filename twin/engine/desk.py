@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Protocol
 
 from scenarios import Case, Situation
 from scenarios.commands import AnnouncePlan, Command
-from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.effects import Outcome, carry_out
 from twin.engine.instant import Preview
 from twin.engine.world import World
@@ -43,7 +42,7 @@ class Desk:
 
     @property
     def step_is_starting(self) -> bool:
-        return self.time_h <= self.case.horizon.start_h(self.step) + TIME_TOLERANCE_H
+        return self.world.step_is_starting
 
     @property
     def world(self) -> World:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from scenarios import Violation
+from scenarios import Case, Violation
 from scenarios.commands import Command
 from scenarios.events import OutputLost
 from scenarios.operating import POWER_TOLERANCE_KW, Injection, OperatingPoint, SystemState
@@ -72,6 +72,14 @@ def settle(world: World, physics: Physics) -> Instant:
     world.outages = world.outages.after(world.case, state.voltage_pu, world.time_h)
     violations += (breach.model_copy(update={"step": world.step}) for breach in state.violations)
     return Instant(point, state, tuple(violations), tuple(stops), _drain(world, state))
+
+
+def loss_rates(case: Case, state: SystemState) -> tuple[float, float, float]:
+    """Electric (MW), gas (m³/h) and weighted."""
+    weighted_kw = sum(case.grid.bus[bus].weight * kw for bus, kw in state.unserved_kw.items())
+    gas_m3h = sum(state.unserved_m3h.values())
+    electric_mw = sum(state.unserved_kw.values()) / 1000
+    return electric_mw, gas_m3h, weighted_kw / 1000 + case.gas.weight * gas_m3h
 
 
 def _operating_point(world: World) -> OperatingPoint:

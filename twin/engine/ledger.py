@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from scenarios import Violation
 from scenarios.events import Alarm, StateSolved
-from scenarios.operating import SystemState
-from twin.engine.instant import Instant, settle
+from twin.engine.instant import Instant, loss_rates, settle
 from twin.engine.simulation import Process, Simulation
 from twin.physics import Physics
 
@@ -43,7 +42,7 @@ class Ledger:
         excused = {("no_fuel", each.name) for each in were_running if after_failure}
         self.latest = instant = settle(world, self._physics)
         self._totals, self._since_h = self.losses, max(world.time_h, 0.0)
-        self._rates = self._loss_rates(instant.state)
+        self._rates = loss_rates(world.case, instant.state)
         for stop in instant.stops:
             simulation.emit(stop)
             simulation.news.append(f"{stop.name} stopped")
@@ -78,13 +77,6 @@ class Ledger:
             if key not in self.alarms:
                 self._simulation.emit(Alarm(type="alarm.raised", violation=violation))
         self.alarms = standing
-
-    def _loss_rates(self, state: SystemState) -> tuple[float, float, float]:
-        case = self._simulation.world.case
-        weighted_kw = sum(case.grid.bus[bus].weight * kw for bus, kw in state.unserved_kw.items())
-        gas_m3h = sum(state.unserved_m3h.values())
-        electric_mw = sum(state.unserved_kw.values()) / 1000
-        return electric_mw, gas_m3h, weighted_kw / 1000 + case.gas.weight * gas_m3h
 
     def _watch_batteries(self, instant: Instant) -> Process[None]:
         simulation = self._simulation

@@ -228,6 +228,7 @@ class Twin:
             yield simulation.until(horizon.start_h(step))
             running = self._ledger.latest.state.generators if self._ledger.latest else ()
             self.world.ramp_from_kw = {flow.bus: flow.p_kw for flow in running}
+            self.world.purging.clear()
             simulation.unsolved = simulation.needs_attention = True
 
     def _recorded_patrols(self) -> Process[None]:

@@ -15,6 +15,7 @@ from scenarios.cold_load import OutageHistory
 from scenarios.events import VehicleMoved
 from scenarios.operating import Injection
 from scenarios.patrol import Span
+from scenarios.values import TIME_TOLERANCE_H
 
 Equipment = tuple[Literal["line", "crew", "unit", "output", "gas"], str]
 
@@ -72,6 +73,8 @@ class World:
     faults: dict[str, float] = field(default_factory=dict)
     """Known and not yet repaired, with the estimate in hours."""
     repaired: list[str] = field(default_factory=list)
+    purging: set[str] = field(default_factory=set)
+    """The pipes and pumps that were mended in this step. They pass gas from the next one on."""
     unpatrolled: dict[str, frozenset[str]] = field(default_factory=dict)
     """By line, the buses that stay dark until a crew has seen it."""
     tripped_pumps: dict[str, float] = field(default_factory=dict)
@@ -117,7 +120,19 @@ class World:
     @property
     def gas_out(self) -> frozenset[str]:
         broken = (fault for fault in self.faults if fault.startswith(GAS_PREFIX))
-        return frozenset(f.removeprefix(GAS_PREFIX) for f in broken).union(self.tripped_pumps)
+        links = frozenset(fault.removeprefix(GAS_PREFIX) for fault in broken)
+        return links.union(self.tripped_pumps, self.purging)
+
+    @property
+    def step_is_starting(self) -> bool:
+        return self.time_h <= self.case.horizon.start_h(self.step) + TIME_TOLERANCE_H
+
+    @property
+    def unsafe(self) -> set[str]:
+        """The buses that must stay dark, for a repair or for a patrol."""
+        grid = self.case.grid
+        zones = (grid.fault_zone(grid.line[fault]) for fault in self.faults if fault in grid.line)
+        return set().union(*zones, *self.unpatrolled.values())
 
     @property
     def roots(self) -> list[str]:
