@@ -1,67 +1,147 @@
 """The last resort, where what was meant to be done now would break a rule or a limit."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from scenarios.commands import Close, Command, Open, SetOutput
+from scenarios.events import OutputSet
 from twin.control.planner import severity
-from twin.engine import Desk, Preview
+from twin.engine import Desk, Outcome, Preview
+from twin.engine.instant import loss_rates
+
+WORTHWHILE = 0.99
+"""No load is dropped for a breach that would stay above this share of what it was."""
+
+
+@dataclass(frozen=True)
+class _Remedy:
+    """One source stopped, or one branch cut off."""
+
+    commands: tuple[Open | SetOutput, ...]
+    weighted_kw: float = 0.0
+    """The load behind the branch."""
+
+
+@dataclass(frozen=True)
+class _Trial:
+    remedies: tuple[_Remedy, ...]
+    commands: list[Command]
+    preview: Preview
+    breach: float
+    loss: float
 
 
 def made_safe(desk: Desk, commands: Sequence[Command]) -> list[Command]:
-    """The commands less those that are refused, then undone or shed until the limits hold.
+    """The commands as far as the interlocks accept them, then undone or shed until limits hold.
 
     Where nothing can make them hold, this gets as near as it can.
     """
     outcomes = desk.preview(commands).outcomes
-    safe = [command for command, outcome in zip(commands, outcomes, strict=True) if outcome.ok]
-    preview = desk.preview(safe)
-    while preview.after.violations:
-        trials = [(desk.preview(trial), trial) for trial in _remedies(desk, safe, preview)]
-        helpful = [
-            (after, trial)
-            for after, trial in trials
-            if all(outcome.ok for outcome in after.outcomes)
-            and severity(after.after.violations) < severity(preview.after.violations) * 0.99
-        ]
-        if not helpful:
+    accepted = [_as_clipped(c, each) for c, each in zip(commands, outcomes, strict=True) if each.ok]
+    best = _try(desk, accepted, ())
+    while best.breach:
+        singles = _singles(desk, accepted, best)
+        trials = (*singles, _combined(desk, accepted, best, singles))
+        better = min(trials, key=lambda trial: (trial.breach, trial.loss))
+        if better.breach >= best.breach * WORTHWHILE:
             break
-        preview, safe = min(helpful, key=lambda pair: _cost(desk, pair[0]))
-    return safe
+        best = better
+    return best.commands
 
 
-def _cost(desk: Desk, preview: Preview) -> tuple[float, float]:
-    unserved_kw = preview.after.state.unserved_kw
-    weighted_kw = sum(desk.case.grid.bus[bus].weight * kw for bus, kw in unserved_kw.items())
-    return severity(preview.after.violations), weighted_kw
+def _as_clipped(command: Command, outcome: Outcome) -> Command:
+    if outcome.clipped and isinstance(allowed := outcome.events[-1], OutputSet):
+        return command.model_copy(update={"p_kw": allowed.p_kw, "q_kvar": allowed.q_kvar})
+    return command
 
 
-def _remedies(desk: Desk, commands: list[Command], preview: Preview) -> Iterator[list[Command]]:
-    """Stop one source, or open one switch of a feeder in trouble, but none that an operator set."""
-    by_hand = desk.world.taken_over
-    point, grid = preview.after.point, desk.case.grid
-    troubled = {violation.element for violation in preview.after.violations}
-    if troubled.isdisjoint(grid.bus) or any(
-        violation.kind == "overvoltage" for violation in preview.after.violations
-    ):
-        for source in (*point.storage, *point.generators):
-            if ("output", source.name) in by_hand:
-                continue
-            kind = "unit" if source.name in desk.case.unit else "generator"
-            others = [c for c in commands if getattr(c, kind, None) != source.name]
-            yield [*others, SetOutput.model_validate({kind: source.name, "on": False})]
-    operable = grid.switches.union(desk.world.repaired) - {n for k, n in by_hand if k == "line"}
-    for line in sorted(operable.intersection(preview.after.state.line_p_kw)):
-        if Close(line=line) in commands:
-            yield [command for command in commands if command != Close(line=line)]
-        elif (
-            line in grid.ties
-            or line in desk.world.repaired
-            or _feeds(desk, preview, line, troubled)
-        ):
-            yield [*commands, Open(line=line)]
+def _singles(desk: Desk, accepted: list[Command], start: _Trial) -> list[_Trial]:
+    """The remedies that help alone, but none that drops more than one that is enough."""
+    helpful, enough_kw = [], float("inf")
+    for remedy in sorted(_remedies(desk, start.preview), key=lambda each: each.weighted_kw):
+        if remedy.weighted_kw > enough_kw:
+            break
+        trial = _try(desk, accepted, (*start.remedies, remedy))
+        if trial.breach < start.breach:
+            helpful.append(trial)
+        if not trial.breach and _gas_lost(trial) <= _gas_lost(start):
+            enough_kw = remedy.weighted_kw
+    return helpful
 
 
-def _feeds(desk: Desk, preview: Preview, line: str, troubled: set[str]) -> bool:
-    """Whether a line is in trouble itself, or ends at a bus that is."""
-    ends = desk.case.grid.line[line]
-    return not troubled.isdisjoint((line, ends.from_bus, ends.to_bus))
+def _gas_lost(trial: _Trial) -> float:
+    return sum(trial.preview.after.state.unserved_m3h.values())
+
+
+def _combined(desk: Desk, accepted: list[Command], start: _Trial, singles: list[_Trial]) -> _Trial:
+    """Add remedies by most relief for their loss, then take back those that are not needed."""
+    best = start
+    for single in sorted(singles, key=lambda t: (t.loss - start.loss) / (start.breach - t.breach)):
+        if best.breach:
+            more = _try(desk, accepted, (*best.remedies, single.remedies[-1]))
+            best = more if more.breach < best.breach * WORTHWHILE else best
+    for remedy in sorted(best.remedies, key=lambda each: -each.weighted_kw):
+        fewer = _try(desk, accepted, tuple(each for each in best.remedies if each != remedy))
+        best = fewer if fewer.breach <= best.breach else best
+    return best
+
+
+def _try(desk: Desk, accepted: list[Command], remedies: tuple[_Remedy, ...]) -> _Trial:
+    """Remedies go first, since an island's source must let go before a closing brings another."""
+    undoing = [command for remedy in remedies for command in remedy.commands]
+    overruled = set(map(_equipment, undoing))
+    commands = [
+        *(c for c in undoing if not (isinstance(c, Open) and c.line in desk.world.open_lines)),
+        *(c for c in accepted if _equipment(c) not in overruled),
+    ]
+    preview = desk.preview(commands)
+    is_allowed = all(outcome.ok for outcome in preview.outcomes)
+    breach = severity(preview.after.violations) if is_allowed else float("inf")
+    return _Trial(
+        remedies, commands, preview, breach, loss_rates(desk.case, preview.after.state)[2]
+    )
+
+
+def _equipment(command: Command) -> tuple[str, str | None] | None:
+    if isinstance(command, SetOutput):
+        return "output", command.unit or command.generator
+    return ("line", command.line) if isinstance(command, Open | Close) else None
+
+
+def _remedies(desk: Desk, preview: Preview) -> Iterator[_Remedy]:
+    """Stop any source, or cut any branch of a feeder in trouble, but none that an operator set."""
+    point = preview.after.point
+    stops = (
+        *(SetOutput(unit=unit.name, on=False) for unit in point.storage),
+        *(SetOutput(generator=generator.name, on=False) for generator in point.generators),
+    )
+    for remedy in (*(_Remedy((stop,)) for stop in stops), *_cuts(desk, preview)):
+        if desk.world.taken_over.isdisjoint(map(_equipment, remedy.commands)):
+            yield remedy
+
+
+def _cuts(desk: Desk, preview: Preview) -> Iterator[_Remedy]:
+    grid, point = desk.case.grid, preview.after.point
+    islands = {s.name: s.bus for s in (*point.storage, *point.generators) if s.forms_grid}
+    fed_by = grid.trace([*grid.source_buses, *islands.values()], point.open_lines)
+    parent = {bus: line.other_end(bus) for bus, line in fed_by.items() if line}
+    feeder: dict[str, str] = {}
+    for bus in fed_by:  # a substation holds its voltage, so each of its feeders stands alone
+        is_head = bus not in parent or parent[bus] in grid.source_buses
+        feeder[bus] = bus if is_head else feeder[parent[bus]]
+    places = set()
+    for name in {violation.element for violation in preview.after.violations}:
+        line = grid.line.get(name)
+        places |= {name, islands.get(name, name), *((line.from_bus, line.to_bus) if line else ())}
+    troubled = {feeder[bus] for bus in places if bus in feeder}
+    operable = grid.switches.union(desk.world.repaired)
+    behind_kw = {bus: grid.bus[bus].weight * grid.bus[bus].p_kw for bus in fed_by}
+    for bus in reversed(parent):
+        behind_kw[parent[bus]] += behind_kw[bus]
+        circuits = [
+            line.name
+            for line in grid.lines_at[bus]
+            if line.other_end(bus) == parent[bus] and line.name not in point.open_lines
+        ]
+        if feeder[bus] in troubled and operable.issuperset(circuits):
+            yield _Remedy(tuple(Open(line=name) for name in circuits), behind_kw[bus])

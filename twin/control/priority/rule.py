@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from scenarios.values import TIME_TOLERANCE_H
+from twin.control.planner import severity
 from twin.control.priority.crews import crew_orders
 from twin.control.priority.switching import Switchboard
 from twin.control.priority.trucks import truck_orders
@@ -19,12 +20,14 @@ class PriorityRule:
     def __init__(self) -> None:
         self._worth_of: Valuer | None = None
         self._step = 0
+        self._breach = 0.0
+        """What its last switching left. Only something worse makes it switch in mid-step."""
         self._on_grid: Collection[str] = ()
 
     def act(self, desk: Desk) -> None:
         worth_of = self._worth_of = self._worth_of or Valuer(desk.case)
         is_new_step, self._step = desk.step != self._step, desk.step
-        if is_new_step or desk.preview().violations:
+        if is_new_step or severity(desk.preview().violations) > self._breach:
             board = Switchboard(desk, worth_of)
             layout = board.best()
             # Before it may switch, it knows what the ties will pick up, and sends no crew there.
@@ -36,6 +39,7 @@ class PriorityRule:
             # An island is a stopgap, so its buses still wait for their repairs.
             grid = desk.case.grid
             self._on_grid = grid.trace(grid.source_buses, (layout or desk.world).open_lines)
+            self._breach = severity(desk.preview().violations)
         stuck = [crew.name for crew in desk.world.crews.values() if crew.blocked]
         desk.submit_if_allowed(
             crew_orders(desk.case, desk.situation(), self._on_grid, worth_of, stuck)

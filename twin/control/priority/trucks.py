@@ -20,7 +20,8 @@ def truck_orders(
         taken = {other.destination for other in world.units.values() if other is not status}
         if unit.max_charge_kw and world.energy_kwh(unit.name) < unit.energy_kwh / 2:
             near = grid.trace([status.bus] if status.bus else [], ())
-            bus = next((bus for bus in near if bus in live and bus not in taken), None)
+            on_grid = grid.trace(grid.source_buses, world.open_lines)
+            bus = next((bus for bus in near if bus in on_grid and bus not in taken), None)
         else:
             wants = [
                 *_islands(desk, unit, live, taken, worth_of),
@@ -42,8 +43,7 @@ def _islands(
     world, grid = desk.world, desk.case.grid
     if not unit.grid_forming:
         return
-    zones = (grid.fault_zone(grid.line[fault]) for fault in world.faults if fault in grid.line)
-    unsafe = set().union(*zones, *world.unpatrolled.values())
+    unsafe = world.unsafe
     edges = world.open_lines | grid.switches | set(world.repaired)
     scale = desk.case.profile.electric_at(desk.step) * world.load_factor
     seen = set(live)
