@@ -1,6 +1,7 @@
 """`plan.json`."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,27 @@ MAX_PLAN_MB = 50
 
 
 def read_plan(path: str | Path) -> Plan:
+    text = read_text(path, MAX_PLAN_MB)
     try:
-        data = json.loads(read_text(path, MAX_PLAN_MB))
+        data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{path}: not valid JSON at {where}: {error.msg}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be a plan") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValueError:
+        raise InputError(f"{path}: holds a number with too many digits") from None
     return plan_from(data, str(path))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON readers keep the last of two values for one key, and say nothing."""
+    for key, times in Counter(key for key, _ in pairs).items():
+        if times > 1:
+            raise InputError(f'the key "{key}" stands twice in one object')
+    return dict(pairs)
 
 
 def plan_from(data: Any, file: str = "plan") -> Plan:
@@ -34,7 +48,7 @@ def plan_from(data: Any, file: str = "plan") -> Plan:
     if type(data["format"]) is int and data["format"] > 1:
         raise InputError(f"{file}, format: {data['format']} is newer than 1; upgrade Stormtwin")
     try:
-        return Plan.model_validate(data)
+        return Plan.model_validate({key: data[key] for key in data if key != "$schema"})
     except ValidationError as error:
         raise FileProblems(invalid_fields(error, file)) from None
 
@@ -60,5 +74,6 @@ def plan_schema() -> dict[str, Any]:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
+        "properties": {"$schema": {"type": "string"}, **schema["properties"]},
         "required": ["format"],
     }

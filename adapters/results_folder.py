@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
@@ -44,12 +45,14 @@ RESULT_FILES = (
 
 
 def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
-    """Refuse a folder that holds anything, unless overwriting was asked for."""
+    """Refuse a folder that is read-only, or that holds anything and is not to be overwritten."""
     if folder is None:
         return
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest} cannot be written to; choose another --out")
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
         raise InputError(f"{folder} is not empty; choose another --out, or add --overwrite")
 

@@ -75,12 +75,14 @@ def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Pre
         if all(abs(island_kw[g.name] - before[g.name]) < 1e-6 for g in burning if g in slacks):
             break
     line_kva, loading_pct = _line_results(grid, feeders, flows)
+    pumps = case.gas.pump
+    ratios = {name: pumps[name].within_limits(ratio) for name, ratio in point.pump_ratio}
     return Prediction(
         voltage_pu={bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()},
         line_p_kw={name: kva.real for name, kva in line_kva.items()},
         line_q_kvar={name: kva.imag for name, kva in line_kva.items()},
         loading_pct=loading_pct,
-        pressure_bar=_pressures_bar(gas, fed, gas_m3h, dict(point.pump_ratio)),
+        pressure_bar=_pressures_bar(gas, fed, gas_m3h, ratios),
         gas_flow_m3h={
             node.link: flow_m3h if case.gas.link[node.link].to_node == node.name else -flow_m3h
             for node, flow_m3h, reached in zip(gas.nodes, gas_m3h, fed, strict=True)

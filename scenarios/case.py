@@ -16,6 +16,8 @@ from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
 
 GAS_PREFIX = "gas:"
 """Marks a fault on a pipe or pump, as in `gas:3-4`: gas nodes and buses may share names."""
+OTHER_ROADS = "Roads: "
+"""Starts the notes of a case that was laid over roads other than its own."""
 
 
 @value
@@ -129,6 +131,10 @@ class Case:
     @cached_property
     def generator_at(self) -> dict[str, Generator]:
         return {generator.bus: generator for generator in self.generators}
+
+    @property
+    def is_on_other_roads(self) -> bool:
+        return any(note.startswith(OTHER_ROADS) for note in self.notes)
 
     def find_fault(self, name: str) -> str:
         """The proper name of the line, or of the `gas:` pipe or pump, that a user typed."""

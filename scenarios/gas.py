@@ -48,6 +48,10 @@ class Pump:
     kvar_per_kw: float = 0.484
     max_flow_m3h: Positive | None = None
 
+    def within_limits(self, ratio: float) -> float:
+        """The ratio that it holds when it is set to this one."""
+        return min(max(ratio, 1.0), self.max_ratio)
+
 
 @value
 class Well:

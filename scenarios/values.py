@@ -1,6 +1,7 @@
 """What all of the vocabulary's values share: their declaration, and their field types."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, with_config
@@ -37,7 +38,9 @@ def name_to_json(name: str) -> int | str:
 
 
 def _name_from_json(name: Any) -> Any:
-    return str(name) if type(name) is int else name
+    """Scripts write bus 25 as an int, as NumPy's, or, out of a data frame, as 25.0."""
+    is_whole = isinstance(name, Integral) or (isinstance(name, float) and name.is_integer())
+    return str(int(name)) if is_whole and not isinstance(name, bool) else name
 
 
 Name = Annotated[

@@ -56,7 +56,7 @@ def conditions_of(result: "Result") -> Conditions:
     faults = [replace(fault, time_h=max(fault.time_h, 0.0)) for fault in latest]
     unusual = (f for f in faults if f.time_h or f.repair_h or f.actual_repair_h)
     drove_as_the_case_says = not (
-        case.notes
+        case.is_on_other_roads
         or case.rules.inspection
         or scenario.closures
         or len(list(result.of(PlanAdopted))) != 1

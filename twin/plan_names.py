@@ -1,12 +1,21 @@
 """Put an outside plan into its case's own names."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from scenarios import Case, InputError, Plan
+from scenarios.case import GAS_PREFIX
 from scenarios.errors import FileProblems, Problem, unknown
 from scenarios.patrol import PATROL_PREFIX, patrols
-from scenarios.plan import Conditions, CrewRoute, GeneratorSetting, PlanStep, StorageSetting
+from scenarios.plan import (
+    Arrival,
+    Conditions,
+    CrewRoute,
+    GeneratorSetting,
+    PlanStep,
+    StorageSetting,
+)
 
 
 def in_case_names(case: Case, plan: Plan, file: str = "plan") -> tuple[Plan, dict[str, str]]:
@@ -26,6 +35,27 @@ def _renaming(used: Iterable[str], known: Sequence[str]) -> dict[str, str]:
     used = list(dict.fromkeys(used))
     free = (name for name in known if name not in used)
     return {name: name if name in known else next(free, name) for name in used}
+
+
+def _crew_renaming(case: Case, plan: Plan) -> dict[str, str]:
+    """Each route goes to a crew with the skill that it needs, while there is one."""
+    names = {crew.name: crew.name for crew in plan.crews}
+    free = [crew for crew in case.crews if crew.name not in names]
+    for skill in ("gas", "line", "patrol", None):
+        for crew in plan.crews:
+            is_waiting = names[crew.name] not in case.crew
+            takers = [each for each in free if skill in (None, each.skill)]
+            if is_waiting and takers and skill in (None, _skill_for(crew.route)):
+                free.remove(takers[0])
+                names[crew.name] = takers[0].name
+    return names
+
+
+def _skill_for(route: Iterable[str]) -> str:
+    repairs = [job.strip().lower() for job in route if not job.startswith(PATROL_PREFIX)]
+    if not repairs:
+        return "patrol"
+    return "gas" if repairs[0].startswith(GAS_PREFIX) else "line"
 
 
 def _staged_units(case: Case, plan: Plan) -> dict[str, str]:
@@ -49,8 +79,7 @@ class _Reader:
         self.problems: list[Problem] = []
         units = (unit.name for step in plan.steps for unit in step.storage)
         self._unit = _renaming(units, list(case.unit))
-        crews = sorted(case.crews, key=lambda crew: crew.skill != "line")
-        self._crew = _renaming((crew.name for crew in plan.crews), [crew.name for crew in crews])
+        self._crew = _crew_renaming(case, plan)
         self._faults = self._names("faults", plan.faults, case.find_fault)
         self._staged = self._names("staged", plan.staged, self._bus)
 
@@ -85,10 +114,8 @@ class _Reader:
             self._complain(f"{path}.opened", f"{line} is listed as closed too")
         self._refuse_repeats(path + ".storage[{}].name", [unit.name for unit in step.storage])
         self._refuse_repeats(path + ".generators[{}].bus", [each.bus for each in step.generators])
-        for node in step.gas_shed_m3h:
-            self._name(f"{path}.gas_shed_m3h.{node}", node, _among("gas node", case.gas.node))
-        for pump in step.pump_ratio:
-            self._name(f"{path}.pump_ratio.{pump}", pump, _among("pump", case.gas.pump))
+        nodes = self._names(f"{path}.gas_shed_m3h", step.gas_shed_m3h, self._gas_node)
+        pumps = self._names(f"{path}.pump_ratio", step.pump_ratio, self._pump)
         storage = (self._storage(f"{path}.storage[{i}]", s) for i, s in enumerate(step.storage))
         generators = (
             self._generator(f"{path}.generators[{i}]", s) for i, s in enumerate(step.generators)
@@ -99,6 +126,8 @@ class _Reader:
                 "opened": opened,
                 "storage": tuple(storage),
                 "generators": tuple(generators),
+                "gas_shed_m3h": dict(zip(nodes, step.gas_shed_m3h.values(), strict=True)),
+                "pump_ratio": dict(zip(pumps, step.pump_ratio.values(), strict=True)),
             }
         )
 
@@ -126,7 +155,35 @@ class _Reader:
         for index, outage in enumerate(scenario.link_outages):
             self._name(f"{path}.link_outages[{index}].bus", outage.bus, self._bus)
         faults = (replace(f, name=name) for f, name in zip(scenario.faults, names, strict=True))
-        return conditions.model_copy(update={"scenario": replace(scenario, faults=tuple(faults))})
+        arrivals = enumerate(conditions.arrivals)
+        lines = self._names("conditions.patrolled_h", conditions.patrolled_h, self._line)
+        return conditions.model_copy(
+            update={
+                "scenario": replace(scenario, faults=tuple(faults)),
+                "arrivals": tuple(
+                    self._arrival(f"conditions.arrivals[{i}]", a) for i, a in arrivals
+                ),
+                "patrolled_h": dict(zip(lines, conditions.patrolled_h.values(), strict=True)),
+            }
+        )
+
+    def _arrival(self, path: str, arrival: Arrival) -> Arrival:
+        own = {name: name for name in (*self._case.crew, *self._case.unit)}
+        vehicles = own | self._unit | self._crew
+        name = self._name(f"{path}.vehicle", arrival.vehicle, _among("crew or unit", vehicles))
+        if name not in vehicles:
+            return arrival
+        is_crew = name in self._crew or name in self._case.crew
+        at = self._name(f"{path}.at", arrival.at, self._job if is_crew else self._bus)
+        return arrival.model_copy(update={"vehicle": vehicles[name], "at": at})
+
+    def _gas_node(self, name: str) -> str:
+        return _among("gas node", self._case.gas.node)(name.strip())
+
+    def _pump(self, name: str) -> str:
+        with suppress(InputError):
+            name = self._case.find_fault(GAS_PREFIX + name).removeprefix(GAS_PREFIX)
+        return _among("pump", self._case.gas.pump)(name)
 
     def _bus(self, name: str) -> str:
         return self._case.grid.find_bus(name).name
@@ -143,9 +200,14 @@ class _Reader:
         return fault
 
     def _names(
-        self, path: str, names: Iterable[str], find: Callable[[str], str]
+        self, path: str, names: Collection[str], find: Callable[[str], str]
     ) -> tuple[str, ...]:
-        found = tuple(self._name(f"{path}[{i}]", name, find) for i, name in enumerate(names))
+        """The proper names of a list's items, or of an object's keys."""
+        paths = (
+            f"{path}.{name}" if isinstance(names, Mapping) else f"{path}[{index}]"
+            for index, name in enumerate(names)
+        )
+        found = tuple(self._name(at, name, find) for at, name in zip(paths, names, strict=True))
         self._refuse_repeats(path + "[{}]", found)
         return found
 

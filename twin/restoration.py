@@ -20,6 +20,7 @@ from twin.as_operated import conditions_of
 from twin.case_options import open_case
 from twin.control.planner import Planner
 from twin.physics import Physics
+from twin.result import Result
 from twin.running import TIMED_OUT, checked_faults, strategy_named
 from twin.validation import validate, with_damage_known
 
@@ -114,9 +115,20 @@ def restore(
         solution.solve_seconds,
         notes=(TIMED_OUT,) if solution.timed_out else (),
     )
-    if solution.within_limits:
+    if solution.within_limits and not case.is_on_other_roads:
         return restoration
-    return replace(restoration, violations=validate(case, restoration.plan).violations)
+    played = validate(case, restoration.plan)
+    violations = () if solution.within_limits else played.violations
+    return replace(
+        restoration, plan=_with_arrivals(restoration.plan, played), violations=violations
+    )
+
+
+def _with_arrivals(plan: Plan, played: Result) -> Plan:
+    """So that a plan made on other roads can be validated from its case's name alone."""
+    given = plan.conditions or Conditions()
+    conditions = given.model_copy(update={"arrivals": conditions_of(played).arrivals})
+    return plan.model_copy(update={"conditions": conditions})
 
 
 def _verified(
@@ -127,10 +139,9 @@ def _verified(
     plan = verified.solution.plan.model_copy(update={"conditions": conditions})
     result = validate(case, plan, physics=physics)
     bound = verified.lower_bound
-    conditions = conditions.model_copy(update={"arrivals": conditions_of(result).arrivals})
     return Restoration(
         case,
-        plan.model_copy(update={"conditions": conditions}),
+        _with_arrivals(plan, result),
         result.electric_loss_mwh,
         result.gas_loss_m3,
         result.weighted_loss,

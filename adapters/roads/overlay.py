@@ -13,6 +13,7 @@ from adapters.roads.road_map import RoadMap, assets
 from adapters.roads.sources import read_ways
 from adapters.roads.ways import Box, road_network
 from scenarios import Case, InputError
+from scenarios.case import OTHER_ROADS
 from scenarios.exposure import position
 from scenarios.gas import GasNode
 from scenarios.grid import Bus
@@ -25,7 +26,6 @@ MARGIN_KM = 10.0
 """Roads further than this outside the network are left out."""
 FAR_KM = 0.5
 
-_NOTE = "Roads: "
 _ASSUMED = ("The roads", DERIVED_ROADS)  # how assumptions about the replaced roads begin
 _FAR_ASSETS_NAMED = 20
 Sited = TypeVar("Sited", Bus, GasNode, Depot, TrackPoint)
@@ -61,8 +61,8 @@ def lay_over_roads(case: Case, source: str | Path) -> Case:
         assumed=tuple(text for text in case.assumed if not text.startswith(_ASSUMED)),
     )
     notes += _far_assets(case, _FAR_ASSETS_NAMED if on_earth else 0)
-    kept = (note for note in case.notes if not note.startswith(_NOTE))
-    return replace(case, notes=(*kept, *(_NOTE + note for note in notes)))
+    kept = (note for note in case.notes if not note.startswith(OTHER_ROADS))
+    return replace(case, notes=(*kept, *(OTHER_ROADS + note for note in notes)))
 
 
 def _surroundings(case: Case) -> Box:

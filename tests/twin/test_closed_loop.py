@@ -12,7 +12,7 @@ from scenarios.setup import Setup
 from tests.big_storms import big_storm, equipped
 from tests.random_systems import random_case, random_faults
 from tests.support import PAPER_FAULTS
-from twin import restore, run, validate
+from twin import open_case, restore, run, validate
 from twin.control.closed_loop import ClosedLoop
 from twin.control.planner import Planner
 from twin.result import Recording
@@ -67,10 +67,10 @@ def test_the_open_loop_meets_slow_roads_with_commands_that_are_refused(paper69):
     assert {"not_arrived", "not_repaired"} & {violation.kind for violation in result.violations}
 
 
-def test_where_no_plan_can_pass_the_run_still_restores_and_says_so(paper69):
-    result = run(
-        paper69, faults=["28-29"], staged=(), strategy="none", scenario=Scenario(load_factor=1.2)
-    )
+@pytest.mark.parametrize("controller", ["optimiser", "priority"])
+def test_where_no_plan_can_pass_the_run_still_restores_and_says_so(paper69, controller):
+    scenario = Scenario(faults=(Fault(name="28-29"),), load_factor=1.2)
+    result = run(paper69, scenario=scenario, staged=(), strategy="none", controller=controller)
     assert {violation.kind for violation in result.violations} == {"undervoltage"}
     assert result.electric_loss_mwh == pytest.approx(1.2 * 7 * 0.020 * 1.5)
 
@@ -137,6 +137,12 @@ def test_the_priority_rule_supports_a_weak_tie_with_storage(paper69):
     )
     assert with_units.violations == without.violations == ()
     assert with_units.weighted_loss < without.weighted_loss
+
+
+def test_a_linear_plan_on_other_roads_validates_from_the_cases_name(shared_data):
+    case = open_case("paper69", roads=shared_data / "roads" / "north-bayreuth.osm.gz")
+    linear = restore(case, ["28-29", "8-51"], linear=True)
+    assert validate("paper69", linear.plan).weighted_loss == pytest.approx(linear.weighted_loss)
 
 
 def test_a_controller_of_ones_own_is_held_to_the_same_rules(paper69):

@@ -3,11 +3,13 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from jsonschema import Draft202012Validator
 
 from adapters.plan_file import plan_schema, read_plan, write_plan
 from scenarios import InputError
+from scenarios.resources import Crew
 from tests.support import DATA
 from twin.as_operated import as_operated
 from twin.validation import validate
@@ -202,3 +204,51 @@ def test_a_written_plan_reads_back_and_fits_the_published_schema(paper69, table2
     assert schema.is_valid(table2)
     assert schema.is_valid(json.loads((tmp_path / "plan.json").read_text()))
     assert not schema.is_valid({**table2, "steps": [{"step": 0}]})
+
+
+def test_crews_of_any_name_are_matched_by_the_skill_that_their_routes_need(paper69):
+    fitter = Crew(name="gas-1", depot=paper69.depots[0].name, skill="gas")
+    crews = [{"name": "G", "route": ["gas:3-6"]}, {"name": "L", "route": ["28-29"]}]
+    given = plan(faults=["gas:3-6", "28-29"]) | {"crews": crews}
+    result = validate(replace(paper69, crews=(*paper69.crews, fitter)), given)
+    assert [crew.name for crew in result.plan.crews] == ["gas-1", "crew-1"]
+    assert result.violations == ()
+
+
+def test_names_may_be_written_as_scripts_write_them(paper69):
+    step = {"step": 1, "storage": [unit(27.0, 10)], "pump_ratio": {"3-2": 1.1}}
+    given = plan(step, staged=[np.int64(27)]) | {"$schema": "plan.schema.json"}
+    result = validate(paper69, given)
+    assert (result.staged, result.violations) == (("27",), ())
+    assert result.plan.steps[0].pump_ratio == {"2-3": 1.1}
+
+
+def test_a_recorded_arrival_is_never_passed_over_for_its_names(paper69):
+    def arriving(**arrival):
+        conditions = {"arrivals": [{"time_h": 3, **arrival}]}
+        given = plan({"step": 4, "closed": ["28-29"]}, faults=["28-29"], conditions=conditions)
+        return validate(paper69, given | {"crews": [{"name": "A", "route": ["28-29"]}]})
+
+    assert found(arriving(vehicle="A", at="29-28"), "not_repaired")[-1] == (8, "28-29")
+    with pytest.raises(InputError, match=r"arrivals\[0\].vehicle"):
+        arriving(vehicle="B", at="28-29")
+
+
+def test_an_absurd_pump_ratio_is_a_violation_with_a_report(paper69, tmp_path):
+    result = validate(paper69, plan({"step": 24, "pump_ratio": {"2-3": 1e300}}))
+    assert found(result, "pump_limit") == [(24, "2-3")]
+    assert (result.write(tmp_path) / "report.html").is_file()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"format": 1, "faults": ["1-2"], "faults": []}', '"faults" stands twice'),
+        ('{"format": ' + "1" * 5000 + "}", "too many digits"),
+    ],
+    ids=["repeated key", "endless number"],
+)
+def test_json_that_is_legal_but_makes_no_sense_is_refused(tmp_path, text, cause):
+    (tmp_path / "plan.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_plan(tmp_path / "plan.json")

@@ -36,6 +36,8 @@ def restore(
         Path | None, Option(metavar="FILE", help="Write the MILP as .lp or .mps.")
     ] = None,
     seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -63,7 +65,7 @@ def restore(
     result = restoration.restore(
         system,
         draw_damage(system, seed) if known is None else known,
-        staged=staging_for(system, strategy, seed)
+        staged=staging_for(system, strategy, seed, workers=workers, scheduler=scheduler)
         if must_stage
         else options.comma_list(staged or ""),
         strategy=strategy,

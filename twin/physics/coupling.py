@@ -149,8 +149,7 @@ class Physics:
         case = self.case
         shed = tuple((node, -m3h) for node, m3h in self._shed_m3h(point).items())
         ratios = tuple(
-            (name, min(max(ratio, 1.0), case.gas.pump[name].max_ratio))
-            for name, ratio in point.pump_ratio
+            (name, case.gas.pump[name].within_limits(ratio)) for name, ratio in point.pump_ratio
         )
         for rounds_left in reversed(range(_ROUNDS)):
             extra_m3h = shed + fuel_drawn_m3h(case, generators)
