@@ -1,7 +1,5 @@
 """One choice of routes, with the layouts that it opens up in each step."""
 
-from functools import cached_property
-
 import numpy as np
 
 from optimizer.search.catalogue import Appraisal
@@ -32,21 +30,21 @@ class Course:
             self.entries, self.step_cost = self.warm_up.best_entries(self.available)
         self.cost = float(self.step_cost.sum())
 
-    @cached_property
     def gains(self) -> Floats:
         """By entry and step, what storage would save by holding it up."""
         return np.where(self.available, self.step_cost - self.appraisal.cost, 0.0)
 
     def options(self, energy: Floats) -> Options | None:
         """The gains that are worth a look, given the least `energy` that each could need."""
+        gains = self.gains()
         has_rows = np.diff(self.catalogue.first_row)[:, None] > 0
-        entry, step = np.nonzero((self.gains > _LEAST_GAIN) & np.isfinite(energy) & has_rows)
+        entry, step = np.nonzero((gains > _LEAST_GAIN) & np.isfinite(energy) & has_rows)
         if not len(entry):
             return None
         catalogue, short = self.catalogue, self.appraisal.short
         owner, row = _rows_of(catalogue.first_row, entry)
         total = np.bincount(owner, short[row, step[owner]].clip(min=0), len(entry)).astype(float)
-        gain = self.gains[entry, step]
+        gain = gains[entry, step]
         kept = _frontier(catalogue.bottleneck[entry] * len(self.entries) + step, gain, total)
         if len(kept) > _MOST_OPTIONS:
             merit = gain[kept] / (energy[entry[kept], step[kept]] + 0.05)

@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-
-from optimizer.search.flow import Floats, Ints
-from optimizer.search.packing import Ratings
-from optimizer.search.problem import Problem
 from scenarios import Strategy
 from scenarios.resources import StorageUnit
 from scenarios.roads import bus_place, depot_place
 from scenarios.situation import UnitState
+
+from optimizer.search.flow import Floats, Ints
+from optimizer.search.packing import Ratings
+from optimizer.search.problem import Problem
 
 NOWHERE = -1
 

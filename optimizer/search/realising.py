@@ -108,7 +108,9 @@ def polished(problem: Problem, outcome: Outcome, fleet: Fleet, *, tidy_routes: b
     """The same loss, with less switching and earlier repairs."""
     _, course, siting, entries = outcome.proposal
     energy = (
-        least_energy(course.appraisal, fleet, siting) if siting else np.zeros(course.gains.shape)
+        least_energy(course.appraisal, fleet, siting)
+        if siting
+        else np.zeros(course.available.shape)
     )
     for thrift in (0.5, 1e3):
         calmer, routes = smoothed(course, entries, energy, thrift), course.routes

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from scenarios import Case, Situation
+
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.crews import Crews
@@ -15,7 +17,6 @@ from optimizer.search.proposals import Survey
 from optimizer.search.realising import Realiser, polished
 from optimizer.search.upgrades import upgraded
 from optimizer.solution import Solution
-from scenarios import Case, Situation
 
 NO_CORRECTIONS = Corrections()
 

@@ -177,6 +177,9 @@ class SitingSearch:
         strength += np.abs(rows.per_mvar[options.row[worst]]) * q_mvar
         merit = options.gain / (1 + options.short[worst] / (strength.max(axis=1) + 1e-12))
 
+        best = np.sort(np.argsort(-merit, kind="stable")[: 8 * count])
+        steps, strength, merit = options.step[best], strength[best], merit[best]
+
         reaches = list(dict.fromkeys(fleet.reach[unit] for unit in fleet.movable))
         arrival = np.concatenate([reach.arrival for reach in reaches])
         cost = np.concatenate([np.where(r.arrival < r.never, r.cost, np.inf) for r in reaches])
@@ -190,11 +193,11 @@ class SitingSearch:
         weights: dict[tuple[int, ...], float] = {}
         wishes: dict[tuple[int, ...], _Wish] = {}
         for view, earliest in enumerate(views):
-            usable = np.where(earliest <= options.step[:, None], strength, 0.0)
+            usable = np.where(earliest <= steps[:, None], strength, 0.0)
             ranked = np.argsort(-usable, axis=1, kind="stable")[:, : 2 * len(fleet.reach)]
             ranked[np.take_along_axis(usable, ranked, axis=1) <= 0] = NOWHERE
             for step, buses, weight in zip(
-                options.step.tolist(), ranked.tolist(), merit.tolist(), strict=True
+                steps.tolist(), ranked.tolist(), merit.tolist(), strict=True
             ):
                 key = (view, *sorted(buses[: len(fleet.movable)]))
                 weights[key] = weights.get(key, 0.0) + weight

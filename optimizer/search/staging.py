@@ -57,16 +57,15 @@ class StagingSearch:
         self._case, self._travel, self._faults = case, travel, tuple(faults)
         self._problem = Problem(case, after_storm(case, travel, faults), Corrections())
         self._survey = Survey(self._problem, _budget())
-        self._solutions: dict[object, Solution] = {}
+        self._losses: dict[object, tuple[float, bool]] = {}
         self._prospects: dict[Strategy, Prospects] = {}
 
     def evaluate(self, staged: Sequence[str], strategy: Strategy) -> Solution:
         """The restoration with units on these buses."""
         situation = after_storm(self._case, self._travel, self._faults, staged, strategy)
-        if situation.units not in self._solutions:
-            problem = self._problem.with_units(situation)
-            self._solutions[situation.units] = solve(problem, self._survey, _budget())
-        return self._solutions[situation.units]
+        solution = solve(self._problem.with_units(situation), self._survey, _budget())
+        self._losses[tuple(staged), strategy] = solution.weighted_loss, solution.within_limits
+        return solution
 
     def choose(
         self, prices: Mapping[str, float], strategy: Strategy, start: Sequence[str] = ()
@@ -93,22 +92,27 @@ class StagingSearch:
         best = min([*proposals, survey.plain_proposals(fleet)[0]], key=lambda p: p.estimate)
 
         def total(staged: Sequence[str]) -> float:
-            return self.evaluate(staged, strategy).weighted_loss + sum(
-                prices.get(b, 0.0) for b in staged
-            )
+            return self._loss(staged, strategy)[0] + sum(prices.get(b, 0.0) for b in staged)
 
         staged = self._staged(fleet, best.siting)
         if start and is_allowed and total(start) <= total(staged):
             staged = tuple(start)
         cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[: len(fleet.reach)]
-        broken_steps = 0 if self.evaluate(staged, strategy).within_limits else self._problem.steps
+        loss, within_limits = self._loss(staged, strategy)
+        broken_steps = 0 if within_limits else self._problem.steps
         floor = survey.lower_bound(fleet, prospects, broken_steps)
         floor += sum(price for i, price in enumerate(cheapest) if i < least or price < 0)
         return StagingChoice(
             staged=staged,
-            weighted_loss=self.evaluate(staged, strategy).weighted_loss,
+            weighted_loss=loss,
             lower_bound=min(floor, total(staged)),
         )
+
+    def _loss(self, staged: Sequence[str], strategy: Strategy) -> tuple[float, bool]:
+        """And whether the plan keeps the limits. Plans themselves are too large to keep."""
+        if (tuple(staged), strategy) not in self._losses:
+            self.evaluate(staged, strategy)
+        return self._losses[tuple(staged), strategy]
 
     def _siting(self, fleet: Fleet, staged: Sequence[str]) -> Siting:
         starts = [self._problem.network.index[bus] for bus in staged] + [NOWHERE] * len(fleet.reach)

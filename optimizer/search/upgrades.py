@@ -63,7 +63,7 @@ def _stronger_sitings(problem: Problem, outcome: Outcome, fleet: Fleet) -> Itera
     idle = Course(
         course.routes, course.appraisal.with_generators(0 * problem.best_case.generator_mw)
     )
-    wanted = np.full(idle.gains.shape, np.inf)
+    wanted = np.full(idle.available.shape, np.inf)
     wanted[outcome.proposal.entries, np.arange(problem.steps)] = 0.0
     if options := idle.options(wanted):
         yield from SitingSearch(idle, options, fleet, _SITINGS).wished()
