@@ -14,14 +14,15 @@ from adapters.case_folder.reader import Reader
 from adapters.damage_file import find_road, noting, scenario_from
 from adapters.results_folder import write_text
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
+from adapters.wire import Request
 from scenarios import Case, InputError, Scenario, Strategy
 from scenarios.commands import (
     CloseRoad,
+    Command,
     CutLink,
     Incident,
     InjectFault,
     Order,
-    parse_command,
     parse_incident,
 )
 from scenarios.drill import SURPRISE, Briefing, Drill, Objective
@@ -100,17 +101,17 @@ def load_drill(name_or_file: str | Path) -> Drill:
     )
 
 
-def read_script(path: str | Path) -> list[Order]:
+def read_script(path: str | Path, case: Case) -> list[Order]:
     try:
         entries = json.loads(read_text(path, MAX_SCRIPT_MB))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error})") from None
-    return script_from(entries, str(path))
+    return script_from(entries, case, str(path))
 
 
-def script_from(entries: Any, file: str = "the script") -> list[Order]:
+def script_from(entries: Any, case: Case, file: str = "the script") -> list[Order]:
     """A list of `{time_h, op, ...}` as orders in order of time. The wire's `id` is ignored."""
     if not isinstance(entries, list | tuple):
         raise InputError(f'{file}: should be a list such as [{{"time_h": 0, "op": "close", ...}}]')
@@ -120,7 +121,7 @@ def script_from(entries: Any, file: str = "the script") -> list[Order]:
             time_h, rest = _timed(entry)
             by = str(rest.pop("client", "script"))
             rest.pop("id", None)
-            orders.append(Order(time_h=time_h, by=by, command=parse_command(rest)))
+            orders.append(Order(time_h=time_h, by=by, command=checked_command(rest, case)))
         except InputError as error:
             problems.append(Problem(str(error), file, field=f"command {number}"))
     _raise(problems)
@@ -133,6 +134,16 @@ def write_script(path: Path, orders: Iterable[Order]) -> None:
         given = order.command.model_dump(mode="json", exclude_defaults=True)
         lines.append("\n  " + json.dumps({"time_h": order.time_h, "op": order.command.op, **given}))
     write_text(path, f"[{','.join(lines)}\n]\n")
+
+
+def checked_command(data: Any, case: Case) -> Command:
+    """A command, read as the wire reads it."""
+    if not isinstance(data, dict):
+        raise InputError("a command should be an object with an op")
+    command = Request(id=0, client=None, connection=b"", body=data).op(case)
+    if not isinstance(command, Command):
+        raise InputError(f"'{command.op}' is not a command to the network or its crews")
+    return command
 
 
 def checked_incident(data: Any, case: Case) -> Incident:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from adapters.wire.messages import OPS, Op, Read
-from scenarios import InputError
+from scenarios import Case, InputError
 from scenarios.errors import describe_invalid
 
 MAX_REQUEST_BYTES = 64 * 1024
@@ -43,7 +43,7 @@ class Request:
     def fingerprint(self) -> str:
         return sha256(json.dumps(self.body, sort_keys=True).encode()).hexdigest()[:32]
 
-    def op(self, **defaults: Any) -> Op:
+    def op(self, case: Case | None = None) -> Op:
         name = self.body.get("op")
         if not isinstance(name, str) or name not in OPS:
             problem = f"unknown op '{name[:40]}'" if isinstance(name, str) else "give an op"
@@ -51,7 +51,7 @@ class Request:
         if self.id is None and not self.only_reads:
             raise InputError("give the request an id, so that it acts only once")
         try:
-            op = OPS[name].model_validate(defaults | _spelt_out(self.body))
+            op = OPS[name].model_validate(_spelt_out(self.body, case))
         except ValidationError as error:
             raise InputError(describe_invalid(error)[:1000]) from None
         for field, given in op:
@@ -85,9 +85,11 @@ def _is_label(label: Any) -> bool:
     return label is None or (type(label) in (str, int) and len(str(label)) <= MAX_NAME_LENGTH)
 
 
-def _spelt_out(body: Mapping[str, Any]) -> dict[str, Any]:
-    """A route of one job may be given as its `line` or `fault`."""
+def _spelt_out(body: Mapping[str, Any], case: Case | None) -> dict[str, Any]:
+    """A route of one job may be given as its `line` or `fault`, and an only crew left out."""
     body = dict(body)
+    if body["op"] == "send_crew" and case and len(case.crews) == 1:
+        body.setdefault("crew", case.crews[0].name)
     for key in ("line", "fault"):
         if body["op"] == "send_crew" and key in body and "route" not in body:
             body["route"] = [body.pop(key)]

@@ -84,14 +84,16 @@ def test_an_unknown_drill_is_told_the_built_in_ones():
         load_drill("one-tye")
 
 
-def test_a_script_is_sorted_and_survives_being_written(tmp_path):
+def test_a_script_is_sorted_and_survives_being_written(tmp_path, paper69):
     path = tmp_path / "script.json"
+    trip = {"time_h": 2, "op": "send_crew", "line": "20-21"}  # the wire's short form
     output = {"time_h": 0.5, "op": "set_output", "generator": 32, "p_kw": 1 / 3}
-    path.write_text(json.dumps([close("13-21", time_h=1, id=7), output]))
-    orders = read_script(path)
-    assert [order.command.op for order in orders] == ["set_output", "close"]
+    path.write_text(json.dumps([close("13-21", time_h=1, id=7), output, trip]))
+    orders = read_script(path, paper69)
+    assert [order.command.op for order in orders] == ["set_output", "close", "send_crew"]
+    assert (orders[2].command.crew, orders[2].command.route) == ("crew-1", ("20-21",))
     write_script(path, orders)
-    assert read_script(path) == orders
+    assert read_script(path, paper69) == orders
 
 
 @pytest.mark.parametrize(
@@ -99,13 +101,15 @@ def test_a_script_is_sorted_and_survives_being_written(tmp_path):
     [
         ("[", "not valid JSON"),
         ("{}", "should be a list"),
+        ('[{"time_h": 0, "op": "pause"}]', "'pause' is not a command"),
+        ('[{"time_h": 0, "op": "set_pump", "pump": "2-3", "ratio": 1e300}]', "ratio: the limit"),
         ("[3]", "command 1: should be an object"),
         ('[{"time_h": NaN, "op": "close", "line": "a"}]', "time_h should be a number"),
-        ('[{"time_h": 0, "op": "close"}]', "command 1: close.line"),
+        ('[{"time_h": 0, "op": "close"}]', "command 1: line"),
         ('[{"time_h": 0, "op": "inject_fault", "fault": "1-2"}]', "inject_fault"),
     ],
 )
-def test_a_bad_script_is_refused(tmp_path, text, message):
+def test_a_bad_script_is_refused(tmp_path, paper69, text, message):
     (tmp_path / "script.json").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_script(tmp_path / "script.json")
+        read_script(tmp_path / "script.json", paper69)

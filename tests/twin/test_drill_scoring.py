@@ -37,14 +37,14 @@ def played(name, orders):
 
 
 def scripted(name, *entries):
-    return played(name, script_from(entries))
+    return played(name, script_from(entries, prepared(name)[0].drill.case))
 
 
 @pytest.mark.parametrize("name", built_in_drills())
 def test_nothing_scores_0_and_the_optimisers_commands_100(name, tmp_path):
     assert played(name, []).score == 0
     write_script(tmp_path / "best.json", prepared(name)[2].script)
-    best = played(name, read_script(tmp_path / "best.json"))
+    best = played(name, read_script(tmp_path / "best.json", prepared(name)[0].drill.case))
     assert best.score == 100
     assert not best.result.violations and not list(best.result.of(CommandRefused))
     assert all(objective["met"] for objective in best.summary()["objectives"])
@@ -132,11 +132,8 @@ def test_a_hint_in_mid_step_uses_the_units_that_are_connected(tmp_path):
 def test_a_skip_stops_before_an_empty_battery_counts(tmp_path):
     attempt = attempt_at("paper-damage", tmp_path)
     output = {"time_h": 0, "op": "set_output", "unit": "mes-1", "p_kw": 500}
-    attempt.play.give(
-        script_from(
-            [close("11-43", time_h=0), close("15-46", time_h=0), close("13-21", time_h=0), output]
-        )
-    )
+    ties = [close(tie, time_h=0) for tie in ("11-43", "15-46", "13-21")]
+    attempt.play.give(script_from([*ties, output], attempt.stage.drill.case))
     attempt.skip()
     assert attempt.time_h == pytest.approx(1000 * 0.95 / 500, abs=1e-3)
     assert "storage_empty" in {violation.kind for violation in attempt.play.twin.now().violations}

@@ -1,13 +1,13 @@
 """What the pages may ask of the room. Every answer carries the state that the asker may see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 from pydantic import Field, StringConstraints, ValidationError
 
-from adapters.drill_file import checked_incident
+from adapters.drill_file import checked_command, checked_incident
 from scenarios import InputError
-from scenarios.commands import Command, parse_command
+from scenarios.commands import Command
 from scenarios.drill import Speed
 from scenarios.errors import describe_invalid, unknown
 from scenarios.values import Message
@@ -53,8 +53,8 @@ def answer(room: Room, action: str, body: bytes, is_instructor: bool) -> Json:
         ask = Ask.model_validate_json(body or b"{}")
     except ValidationError as error:
         raise InputError(describe_invalid(error)) from None
-    study = [parse_command(command) for command in ask.study]
     with room.lock:
+        study = _commands(ask.study, room.attempt) if ask.study else []
         room.tick()
         try:
             reply = _act(room, action, ask, is_instructor) or {"ok": True}
@@ -89,7 +89,7 @@ def _act(room: Room, action: str, ask: Ask, is_instructor: bool) -> Json | None:
     if attempt.is_over and action not in ("rewind", "restore"):
         raise InputError("the drill is over")
     if action == "command":
-        return _give(attempt, parse_command(ask.command), ask.name)
+        return _give(attempt, _commands([ask.command], attempt)[0], ask.name)
     _deeds(room, attempt, ask)[action]()
     return None
 
@@ -103,7 +103,7 @@ def _deeds(room: Room, attempt: Attempt, ask: Ask) -> dict[str, Callable[[], obj
         "speed": lambda: pacer.set_speed(_given(ask.speed, "speed"), now_h),
         "skip": attempt.skip,
         "finish": attempt.finish,
-        "order": lambda: attempt.give_all([*map(parse_command, ask.commands)], ask.name),
+        "order": lambda: attempt.give_all(_commands(ask.commands, attempt), ask.name),
         "hint": lambda: room.coach.ask_for_hint(attempt),
         "inject": lambda: attempt.give(checked_incident(ask.incident, case), INSTRUCTOR),
         "snapshot": lambda: attempt.snapshot(ask.label),
@@ -111,6 +111,10 @@ def _deeds(room: Room, attempt: Attempt, ask: Ask) -> dict[str, Callable[[], obj
         "restore": lambda: room.rewind(attempt.snapshot_numbered(ask.snapshot)),
         "lock": lambda: setattr(session, "is_clock_locked", ask.locked),
     }
+
+
+def _commands(given: Iterable[Any], attempt: Attempt) -> list[Command]:
+    return [checked_command(command, attempt.stage.drill.case) for command in given]
 
 
 def _given(value: Any, what: str) -> Any:

@@ -165,8 +165,10 @@ def play_drill(
     """
     drill = drill if isinstance(drill, Drill) else load_drill(drill)
     orders: Iterable[Order] | None = None
-    if script is not None:
-        orders = read_script(script) if isinstance(script, str | Path) else script_from([*script])
+    if isinstance(script, str | Path):
+        orders = read_script(script, drill.case)
+    elif script is not None:
+        orders = script_from([*script], drill.case)
     stage, optimiser = Stage.of(drill), Optimiser(drill)
     yardstick = optimiser.yardstick(stage, progress=progress)
     play = Play(stage)

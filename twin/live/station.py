@@ -1,7 +1,6 @@
 """A live run: the twin at the pace of the wall clock, and the requests that operate it."""
 
 from math import inf
-from typing import Any
 
 from adapters.run_log import RunLog
 from adapters.wire import Request, WireServer
@@ -79,7 +78,7 @@ class Station:
         self._server.publish(self._log.commit())
 
     def answer(self, request: Request) -> Reply:
-        op = request.op(**self._defaults(request))
+        op = request.op(self._twin.case)
         if not self.finished:
             self.step()
         if isinstance(op, Read):
@@ -148,11 +147,6 @@ class Station:
 
     def _line(self, name: str) -> str:
         return self._twin.case.grid.find_line(name).name
-
-    def _defaults(self, request: Request) -> dict[str, Any]:
-        crews = self._twin.case.crews
-        is_plain = request.body.get("op") == "send_crew" and len(crews) == 1
-        return {"crew": crews[0].name} if is_plain else {}
 
 
 def _verdict(outcome: Outcome) -> Reply:

@@ -116,7 +116,18 @@ function hint(desk) {
   return h(
     "div.card.hint",
     {},
-    h("h2", {}, `Hint at ${time}`),
+    h(
+      "h2",
+      {},
+      `Hint at ${time}`,
+      h(
+        "span",
+        {},
+        steps.length > 0 &&
+          button("Study it", () => desk.study(commands).then(putAway), { class: "primary" }),
+        button("Dismiss", putAway),
+      ),
+    ),
     steps.length > 0 &&
       h(
         "ol",
@@ -124,12 +135,5 @@ function hint(desk) {
         steps.map((step) => h("li", {}, step)),
       ),
     h("p", {}, reason),
-    h(
-      "p",
-      {},
-      steps.length > 0 &&
-        button("Study it", () => desk.study(commands).then(putAway), { class: "primary" }),
-      button("Dismiss", putAway),
-    ),
   );
 }
