@@ -73,9 +73,9 @@ class _Annealer:
         )
 
     def moves(self, routes: Routes, effort: float) -> int:
-        """As many as the jobs call for, within a fixed amount of work."""
-        size = len(self.chart.ends) + len(self.times.done_h) + 20
-        return int(effort * min(150 * sum(map(len, routes)) ** 2, 1.2e7 / size))
+        """As many as the jobs call for, within work that grows only in step with them."""
+        jobs, size = sum(map(len, routes)), len(self.chart.ends) + len(self.times.done_h) + 20
+        return int(effort * min(150 * jobs**2, 4e5 * max(jobs, 30) / size))
 
     def by_urgency(self) -> list[int]:
         """The jobs, by what is lost for each hour of work if one alone is left undone."""

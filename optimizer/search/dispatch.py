@@ -15,6 +15,7 @@ from optimizer.search.controls import SHED_UNIT_M3H, Controls
 from optimizer.search.flow import LIMITS, P_IN, Q_IN, TOLERANCE, Flags, Floats, Ints
 from optimizer.search.network import DARK
 from optimizer.search.problem import Conditions
+from optimizer.search.program import Program
 from optimizer.search.schedule import Schedule
 
 ISLAND, GAS = LIMITS, LIMITS + 1
@@ -23,7 +24,10 @@ ISLAND, GAS = LIMITS, LIMITS + 1
 _ROUNDS = 40
 _CUTS_AT_ONCE = 6
 _NUDGE_MW = 1e-5
-_SLACK_MW = 2e-5
+_WORK_PER_STEP = 300
+_OVERSHOOT = 1e-5
+"""A tangent of a curved limit is set this far inside it, which saves many rounds."""
+_SLACK_MW = 5e-5
 """How far the program may overstate what an island's source gives."""
 _BREACH_COST, _EASED_COST = 1e6, 30.0
 """An eased limit is worth running every source for, but not shedding gas."""
@@ -47,6 +51,8 @@ class Dispatch:
     gas_loss_m3: float
     step_loss: Floats
     """Weighted."""
+    work: int
+    """What it took, in units of about a microsecond."""
 
     @cached_property
     def broken_steps(self) -> int:
@@ -84,7 +90,13 @@ class _Dispatcher:
         self.values[:, self.controls.on] = schedule.forms[:, self.controls.units :]
         self.breach_column: dict[tuple[int, int, int], int] = {}
         self.granted = np.zeros(self.excess.shape)
-        self.is_built = False
+        self.overshoot = _OVERSHOOT * problem.corrections.line_losses
+        self.work = problem.steps * _WORK_PER_STEP // 4
+
+    @cached_property
+    def program(self) -> Program:
+        """Many schedules break no limit, and never need one."""
+        return self.controls.program()
 
     def run(self) -> Dispatch:
         self._measure(np.arange(self.problem.steps))
@@ -177,8 +189,7 @@ class _Dispatcher:
         steps = np.flatnonzero(beyond.max(axis=(1, 2)) > TOLERANCE)
         if not len(steps):
             return False
-        if not self.is_built:
-            self.program, self.is_built = self.controls.program(), True
+        self.work += len(steps) * (_WORK_PER_STEP + 2 * len(self.problem.p_mw))
         for step, slopes in zip(steps.tolist(), self._slopes(steps), strict=True):
             is_broken = beyond[step] > TOLERANCE
             for kind in range(LIMITS):
@@ -234,7 +245,7 @@ class _Dispatcher:
         self.program.at_most(
             [*self.controls.column[step, used].tolist(), self.breach_column[place]],
             [*slope[used].tolist(), -1.0],
-            slope[used] @ self.values[step, used] - excess,
+            slope[used] @ self.values[step, used] - excess - self.overshoot * (kind != GAS),
         )
 
     def _result(self) -> Dispatch:
@@ -263,4 +274,5 @@ class _Dispatcher:
             electric_loss_mwh=float((dark_h @ problem.block_mw).sum()),
             gas_loss_m3=float(gas_m3.sum()),
             step_loss=dark_h @ problem.block_worth + problem.case.gas.weight * gas_m3,
+            work=self.work,
         )

@@ -26,6 +26,7 @@ from optimizer.search.reach import reach_bound
 from optimizer.search.siting import SitingSearch, Trial
 
 _LAYOUTS = 12_000
+"""For up to 24 steps and 100 buses, and fewer beyond that."""
 _NODES = 1_500_000
 _PLAIN_ROUTES = 4
 _STORAGE_ROUTES = 32
@@ -68,11 +69,14 @@ class Survey:
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem, self._budget = problem, budget
-        listed = list_layouts(problem, budget.count(_LAYOUTS), islands=True)
+        most = budget.count(
+            _LAYOUTS / max(1.0, problem.steps / 24) / max(1.0, len(problem.p_mw) / 100)
+        )
+        listed = list_layouts(problem, most, islands=True)
         self.lists_all = listed is not None
         """Whether every layout was listed, islands included, so that the tables give bounds."""
         if not listed and problem.has_islands:
-            listed = list_layouts(problem, budget.count(_LAYOUTS), islands=False)
+            listed = list_layouts(problem, most, islands=False)
         self._chart(listed and Appraisal(Catalogue(problem, listed), problem.best_case))
 
     def rethought(self, appraisal: Appraisal, budget: Budget) -> "Survey":

@@ -15,6 +15,8 @@ from optimizer.search.smoothing import smoothed
 
 _ATTEMPTS = 6
 _RETHINKS = 3
+_WORK = 500_000
+"""For all attempts together, as `Dispatch.work` counts it."""
 
 
 class Realiser:
@@ -32,6 +34,7 @@ class Realiser:
         )
         self._lessons: dict[Catalogue, Lessons] = {}
         self._best: Outcome | None = None
+        self._work_left = budget.count(_WORK)
 
     def best(self, survey: Survey, rival: Outcome | None) -> Outcome:
         """Where all layouts are listed, the routes are chosen again after each round of lessons."""
@@ -76,28 +79,33 @@ class Realiser:
     def _is_promising(self, proposal: Proposal) -> bool:
         margin = CLOSE if self._prospects else 1e-7
         best = self._best
-        return not best or (proposal.estimate < best.cost - margin and not self._budget.is_spent())
+        return not best or (proposal.estimate < best.cost - margin and not self._is_spent())
 
     def _realise(self, proposal: Proposal) -> None:
         course = proposal.course
         hindsight, lessons = None, self._lessons.get(course.catalogue)
         for attempts_left in reversed(range(self._budget.count(_ATTEMPTS))):
             outcome = carry_out(self._problem, proposal)
+            self._work_left -= outcome.dispatch.work
             if not outcome.overrun.any():
                 self._keep(outcome)
             is_wrong = (outcome.overrun > 0) | (outcome.dearer > 1e-7)
-            if not is_wrong.any() or not attempts_left or self._budget.is_spent():
+            if not is_wrong.any() or not attempts_left or self._is_spent():
                 break
             hindsight = hindsight or Hindsight(course.appraisal.conditions)
             lessons = self._lessons[course.catalogue] = lessons or Lessons(course.catalogue)
             lessons.learn(outcome, is_wrong & ~hindsight.explains(outcome, is_wrong))
             course = Course(course.routes, lessons.appraisal(hindsight.conditions))
+            self._work_left -= course.appraisal.short.size // 4
             proposal = Proposal(course.cost, course, proposal.siting, course.entries)
             if self._prospects:
                 proposal = resited(course, self._fleet, proposal.siting)
-            if not self._is_promising(proposal):
+            if self._best and proposal.estimate >= self._best.cost - 1e-7:
                 return
         self._keep(_retreat(self._problem, outcome))
+
+    def _is_spent(self) -> bool:
+        return self._work_left <= 0 or self._budget.is_spent()
 
     def _keep(self, outcome: Outcome) -> None:
         if not self._best or outcome.cost < self._best.cost - 1e-7:

@@ -5,6 +5,7 @@ leaves room, the most promising changes to a finished plan are simply tried.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -17,14 +18,14 @@ from optimizer.search.problem import Problem
 from optimizer.search.siting import SitingSearch
 
 _FAILURES = 4
-_WORK = 30_000
-"""In buses times steps, for all of the trials together."""
+_WORK = 250_000
+"""For all trials together, as `Dispatch.work` counts it."""
 _SITINGS = 4
 
 
 def upgraded(problem: Problem, outcome: Outcome, fleet: Fleet, budget: Budget) -> Outcome:
-    trials = budget.count(min(_WORK / (len(problem.p_mw) * problem.steps), 24))
-    for siting in _stronger_sitings(problem, outcome, fleet):
+    trials = budget.count(min(_WORK / outcome.dispatch.work, 24))
+    for siting in islice(_stronger_sitings(problem, outcome, fleet), trials):
         if not budget.is_spent():
             outcome = _better(problem, outcome, outcome.proposal._replace(siting=siting))
     _, course, siting, _ = outcome.proposal
