@@ -7,7 +7,7 @@ import pytest
 from scenarios import Fault, RoadClosure, Scenario
 from scenarios.case import ColdLoad
 from scenarios.commands import Close, Open, SendCrew, SetOutput
-from scenarios.events import DamageFound, PlanAdopted, StateSolved
+from scenarios.events import CrewArrived, DamageFound, PlanAdopted, StateSolved
 from scenarios.setup import Setup
 from tests.big_storms import big_storm, equipped
 from tests.random_systems import random_case, random_faults
@@ -128,6 +128,14 @@ def test_the_priority_rule_repairs_critical_load_first_and_uses_ties(paper69):
     assert result.plan.crews[0].route == ("32-33", "8-51", "20-21")
     assert result.plan.steps[1].closed == ("13-21",)
     assert result.violations == ()
+
+
+def test_the_priority_rule_patrols_first_where_a_tie_can_then_close(paper69):
+    case = equipped(paper69, crews=1, hours=3, islands=False, inspection=True)
+    case = replace(case, rules=replace(case.rules, repair_h=6))
+    result = run(case, faults=["20-21"], staged=(), controller="priority")
+    assert next(result.of(CrewArrived)).job.startswith("patrol:")
+    assert result.plan.steps[-1].closed == ("13-21",)
 
 
 def test_the_priority_rule_supports_a_weak_tie_with_storage(paper69):

@@ -47,7 +47,7 @@ def _next_job(
     away_h = {name: hours for name, hours in away_h.items() if not isinf(hours)}
     waiting = _waiting_buses(case, situation, left, live)
     groups = {
-        needs: worth_of(bus for other, buses in waiting.items() if other <= needs for bus in buses)
+        needs: worth_of(set().union(*(buses for other, buses in waiting.items() if other <= needs)))
         for needs in waiting
     }
     for job in left.values():
@@ -68,7 +68,7 @@ def _waiting_buses(
     """The dark buses, by the jobs that nobody has taken between them and live ground.
 
     Where a bus needs no job and is still dark, the tie that feeds its neighbour is too weak for
-    it, so it waits for all of its own feeder.
+    it, so it waits for all of its own feeder. A bus that a tie could reach is listed for that too.
     """
     grid = case.grid
     jobs_at: dict[str, set[str]] = defaultdict(set)
@@ -90,4 +90,21 @@ def _waiting_buses(
                 to_live[bus] = to_live[parent] | own
                 if needs := (to_live[bus] or to_source[bus]).intersection(left):
                     waiting[needs].append(bus)
+    for patrols, buses in _behind_ties(case, situation, live):
+        if needs := patrols.intersection(left):
+            waiting[needs] += buses
     return waiting
+
+
+def _behind_ties(
+    case: Case, situation: Situation, live: Collection[str]
+) -> Iterator[tuple[frozenset[str], list[str]]]:
+    """The dark parts that a tie could pick up with no repair, and the patrols that they await."""
+    grid = case.grid
+    for tie in sorted(grid.ties.difference(situation.locked, (j.name for j in situation.jobs))):
+        dark = [bus for bus in (grid.line[tie].from_bus, grid.line[tie].to_bus) if bus not in live]
+        if len(dark) == 1:
+            part = grid.trace(dark, situation.open_lines)
+            jobs = [job for job in situation.jobs if not job.holds_dark.isdisjoint(part)]
+            if all(job.kind == "patrol" for job in jobs):
+                yield frozenset(job.name for job in jobs), list(part)
