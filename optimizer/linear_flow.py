@@ -1,7 +1,7 @@
 """What the optimiser believes about one instant, to set beside what physics finds."""
 
 from collections.abc import Mapping
-from math import inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 from optimizer.gas_model import GasModel, gas_model
@@ -76,7 +76,7 @@ def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Pre
             break
     line_kva, loading_pct = _line_results(grid, feeders, flows)
     pumps = case.gas.pump
-    ratios = {name: pumps[name].within_limits(ratio) for name, ratio in point.pump_ratio}
+    ratios = {name: pumps[name].within_limits(r) for name, r in point.pump_ratio if name in pumps}
     return Prediction(
         voltage_pu={bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()},
         line_p_kw={name: kva.real for name, kva in line_kva.items()},
@@ -144,7 +144,7 @@ def _pressures_bar(
     for i, node in reversed(list(enumerate(gas.nodes))):
         if node.parent is not None and fed[i]:
             gain = pump_ratio.get(node.pump.name, node.pump.max_ratio) ** 2 if node.pump else 1
-            inlet = needed[i] / (gain or inf) + node.drop_bar2(flows_m3h[i])
+            inlet = needed[i] / gain + node.drop_bar2(flows_m3h[i])
             needed[node.parent] = max(needed[node.parent], inlet)
     bar2: list[float] = []
     for node, flow_m3h, need in zip(gas.nodes, flows_m3h, needed, strict=True):

@@ -1,6 +1,12 @@
 """What a storm does, and how else reality departs from the plan."""
 
+from typing import Annotated
+
+from pydantic import Field
+
 from scenarios.values import Name, NonNegative, Positive, value
+
+Factor = Annotated[float, Field(gt=0, le=100)]
 
 
 @value
@@ -39,9 +45,9 @@ class Scenario:
     faults: tuple[Fault, ...] = ()
     closures: tuple[RoadClosure, ...] = ()
     link_outages: tuple[LinkOutage, ...] = ()
-    travel_factor: Positive = 1.0
-    repair_factor: Positive = 1.0
-    load_factor: Positive = 1.0
+    travel_factor: Factor = 1.0
+    repair_factor: Factor = 1.0
+    load_factor: Factor = 1.0
     noise: NonNegative = 0.0
     """The standard deviation of analogue telemetry, as a share of each reading."""
 

@@ -1,9 +1,9 @@
 """A restoration plan, as in `plan.json`."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from scenarios.damage import Scenario
 from scenarios.grid import Grid
@@ -54,6 +54,14 @@ class PlanStep(Message):
     """By node."""
     pump_ratio: dict[str, Positive] = Field(default_factory=dict)
     """By pump. By default, the lowest that keeps its nodes within their limits."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        optional = ("opened", "gas_shed_m3h", "pump_ratio")
+        return {key: item for key, item in data.items() if item is not None or key not in optional}
 
     def open_lines(self, grid: Grid, damaged: Iterable[str]) -> frozenset[str]:
         """Every line that this step wants open."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from unicodedata import normalize
 
 from scenarios import Case, InputError, Plan
 from scenarios.case import GAS_PREFIX
@@ -32,15 +33,21 @@ def in_case_names(case: Case, plan: Plan, file: str = "plan") -> tuple[Plan, dic
 
 
 def _renaming(used: Iterable[str], known: Sequence[str]) -> dict[str, str]:
-    used = list(dict.fromkeys(used))
-    free = (name for name in known if name not in used)
-    return {name: name if name in known else next(free, name) for name in used}
+    meant = {name: _as_known(name, known) for name in used}
+    free = (name for name in known if name not in meant.values())
+    takers = {n: n if n in known else next(free, n) for n in dict.fromkeys(meant.values())}
+    return {name: takers[tidy] for name, tidy in meant.items()}
+
+
+def _as_known(name: str, known: Collection[str]) -> str:
+    """Stray spaces, or accents encoded another way, do not make a new crew or unit."""
+    return name if name in known else normalize("NFC", name.strip()) or name
 
 
 def _crew_renaming(case: Case, plan: Plan) -> dict[str, str]:
     """Each route goes to a crew with the skill that it needs, while there is one."""
-    names = {crew.name: crew.name for crew in plan.crews}
-    free = [crew for crew in case.crews if crew.name not in names]
+    names = {crew.name: _as_known(crew.name, case.crew) for crew in plan.crews}
+    free = [crew for crew in case.crews if crew.name not in names.values()]
     for skill in ("gas", "line", "patrol", None):
         for crew in plan.crews:
             is_waiting = names[crew.name] not in case.crew
@@ -85,7 +92,7 @@ class _Reader:
 
     def read(self) -> Plan:
         plan = self._plan
-        self._refuse_repeats("crews[{}].name", [crew.name for crew in plan.crews])
+        self._refuse_repeats("crews[{}].name", [self._crew[crew.name] for crew in plan.crews])
         self._refuse_repeats("steps[{}].step", [str(step.step) for step in plan.steps])
         steps = [self._step(f"steps[{index}]", step) for index, step in enumerate(plan.steps)]
         return Plan(
@@ -112,14 +119,14 @@ class _Reader:
         opened = self._names(f"{path}.opened", step.opened, self._line)
         for line in sorted(set(closed) & set(opened)):
             self._complain(f"{path}.opened", f"{line} is listed as closed too")
-        self._refuse_repeats(path + ".storage[{}].name", [unit.name for unit in step.storage])
-        self._refuse_repeats(path + ".generators[{}].bus", [each.bus for each in step.generators])
         nodes = self._names(f"{path}.gas_shed_m3h", step.gas_shed_m3h, self._gas_node)
         pumps = self._names(f"{path}.pump_ratio", step.pump_ratio, self._pump)
-        storage = (self._storage(f"{path}.storage[{i}]", s) for i, s in enumerate(step.storage))
-        generators = (
+        storage = [self._storage(f"{path}.storage[{i}]", s) for i, s in enumerate(step.storage)]
+        generators = [
             self._generator(f"{path}.generators[{i}]", s) for i, s in enumerate(step.generators)
-        )
+        ]
+        self._refuse_repeats(path + ".storage[{}].name", [unit.name for unit in storage])
+        self._refuse_repeats(path + ".generators[{}].bus", [each.bus for each in generators])
         return step.model_copy(
             update={
                 "closed": closed,
@@ -139,12 +146,10 @@ class _Reader:
         return unit.model_copy(update={"name": self._unit[unit.name], "bus": bus, "origin": origin})
 
     def _generator(self, path: str, generator: GeneratorSetting) -> GeneratorSetting:
-        if generator.bus not in self._case.generator_at:
+        if (bus := generator.bus.strip()) not in self._case.generator_at:
             buses = ", ".join(self._case.generator_at) or "none"
-            self._complain(
-                f"{path}.bus", f"bus {generator.bus} has no generator (these do: {buses})"
-            )
-        return generator
+            self._complain(f"{path}.bus", f"bus {bus} has no generator (these do: {buses})")
+        return generator.model_copy(update={"bus": bus})
 
     def _conditions(self, conditions: Conditions) -> Conditions:
         path, scenario = "conditions.scenario", conditions.scenario

@@ -8,6 +8,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from adapters.plan_file import plan_schema, read_plan, write_plan
+from adapters.results_folder import check_folder_is_free
 from scenarios import InputError
 from scenarios.resources import Crew
 from tests.support import DATA
@@ -217,7 +218,9 @@ def test_crews_of_any_name_are_matched_by_the_skill_that_their_routes_need(paper
 
 def test_names_may_be_written_as_scripts_write_them(paper69):
     step = {"step": 1, "storage": [unit(27.0, 10)], "pump_ratio": {"3-2": 1.1}}
-    given = plan(step, staged=[np.int64(27)]) | {"$schema": "plan.schema.json"}
+    later = {"step": 2, "storage": [unit(27, name=" mes-1 ")], "opened": None}
+    later["generators"] = [{"bus": "32 "}]
+    given = plan(step, later, staged=[np.int64(27)]) | {"$schema": "plan.schema.json"}
     result = validate(paper69, given)
     assert (result.staged, result.violations) == (("27",), ())
     assert result.plan.steps[0].pump_ratio == {"2-3": 1.1}
@@ -252,3 +255,15 @@ def test_json_that_is_legal_but_makes_no_sense_is_refused(tmp_path, text, cause)
     (tmp_path / "plan.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_plan(tmp_path / "plan.json")
+
+
+def test_a_factor_that_would_overflow_the_physics_is_refused(paper69):
+    with pytest.raises(InputError, match=r"conditions\.scenario\.load_factor"):
+        validate(paper69, plan(conditions={"scenario": {"load_factor": 1e308}}))
+
+
+def test_a_folder_that_cannot_be_written_to_is_refused_before_any_work(tmp_path, monkeypatch):
+    # File modes do not bind an administrator, so the system's answer is given here.
+    monkeypatch.setattr("os.access", lambda path, mode: path != tmp_path)
+    with pytest.raises(InputError, match="cannot be written to"):
+        check_folder_is_free(tmp_path / "new" / "results", overwrite=False)
