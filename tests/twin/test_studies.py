@@ -70,7 +70,7 @@ def test_out_of_sample_meets_the_same_fresh_scenarios_with_prepare_s_staging(cas
     fresh = forecast_scenarios(case, 10, 0, fresh=True)
     means, changes, tails = (by_strategy(sampled.tables[n]) for n in ("means", "changes", "tails"))
     losses = {}
-    for strategy in ("none", "pre", "unified"):
+    for strategy in ("none", "reroute", "unified"):
         staged = prepare(case, strategy=strategy, **SMALL).staged
         assert means[strategy]["staged"] == list(map(int, staged))
         found = (
@@ -79,9 +79,15 @@ def test_out_of_sample_meets_the_same_fresh_scenarios_with_prepare_s_staging(cas
         losses[strategy] = [each.weighted_loss for each in found]
         assert means[strategy]["weighted_loss"] == pytest.approx(fmean(losses[strategy]), 1e-3)
         assert tails[strategy]["weighted_loss_worst"] == pytest.approx(max(losses[strategy]), 1e-3)
-    change = 100 * (fmean(losses["pre"]) / fmean(losses["none"]) - 1)
-    assert changes["pre"]["weighted_change_pct"] == pytest.approx(change, abs=0.1)
+    change = 100 * (fmean(losses["reroute"]) / fmean(losses["none"]) - 1)
+    assert changes["reroute"]["weighted_change_pct"] == pytest.approx(change, abs=0.1)
     assert len(sampled.tables["scenarios"]) == 60
+
+
+def test_pre_gets_unified_s_staging_if_that_takes_the_whole_fleet(case, sampled):
+    means = by_strategy(sampled.tables["means"])
+    assert len(means["unified"]["staged"]) == len(case.units)
+    assert means["pre"] == means["unified"] | {"strategy": "pre"}
 
 
 def test_sensitivity_is_restore_on_a_case_changed_by_hand(case):

@@ -95,7 +95,7 @@ def _claims(rows: Sequence[Row], whose: str) -> list[Claim]:
     rival = min((name for name in mwh if name != Strategy.UNIFIED), key=mwh.__getitem__)
     return [
         Claim(
-            f"Unified loses less electricity than the other four, with {whose} staging",
+            f"Unified loses less electricity than the next best, with {whose} staging",
             _against(theirs, Strategy.REROUTE),
             _against(mwh, rival),
             paper.verdict(mwh[Strategy.UNIFIED] < mwh[rival] - 5e-4),
@@ -111,7 +111,7 @@ def _claims(rows: Sequence[Row], whose: str) -> list[Claim]:
 
 def _against(mwh: dict, rival: str) -> str:
     change = paper.percent(rise_pct(mwh[rival], mwh[Strategy.UNIFIED]))
-    return f"{change} against {rival}, the best of them"
+    return f"{change} against {rival}"
 
 
 def _same_staging(ours: Sequence[Row], theirs: Sequence[Row]) -> Claim:
