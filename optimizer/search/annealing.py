@@ -39,8 +39,8 @@ def island_routes(problem: Problem, start: Routes, effort: float) -> Iterator[Ro
         yield annealer.anneal([start], _TRUST_IN_TIES[1], moves)
 
 
-def annealed_routes(problem: Problem, effort: float, count: int) -> list[Routes]:
-    """So many good choices of routes, the most promising first, and perhaps one for storage."""
+def annealed_routes(problem: Problem, effort: float) -> list[Routes]:
+    """A few good choices of routes, the most promising first."""
     crews, annealer = problem.crews, _Annealer(problem, 1.0)
     order = annealer.by_urgency()
     starts = [crews.completed(crews.present_routes(), order), crews.completed(crews.idle, order)]
@@ -53,7 +53,7 @@ def annealed_routes(problem: Problem, effort: float, count: int) -> list[Routes]
     if annealer.true_cost(found[0]) <= 1.002 * annealer.cost(found[0], 1.0):
         return found[:1]
     work, trust = int(effort * min(3e4 * len(order) ** 2, 2e7)), _TRUST_IN_TIES[0]
-    found = [annealer.anneal([*starts, *found], trust, 1 + moves // 2, work), *found][:count]
+    found = [annealer.anneal([*starts, *found], trust, 1 + moves // 2, work), found[0]]
     if problem.units:
         supported = _Annealer(problem, _WITH_STORAGE)
         found.append(supported.anneal(found, trust, 1 + moves // 2, work // 2))

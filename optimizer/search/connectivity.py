@@ -4,10 +4,10 @@ from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
-from scenarios.values import TIME_TOLERANCE_H
 
 from optimizer.search.flow import Flags, Floats, Ints, kernel, subroutine
 from optimizer.search.problem import Problem
+from scenarios.values import TIME_TOLERANCE_H
 
 LATENESS = 0.01
 """The weight of time itself, between the steps' starts and past the horizon."""

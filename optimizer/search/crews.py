@@ -5,10 +5,10 @@ from math import floor, inf, isinf
 from typing import NamedTuple
 
 import numpy as np
-from scenarios import Case, Situation
-from scenarios.values import TIME_TOLERANCE_H
 
 from optimizer.search.flow import Floats, Ints, subroutine
+from scenarios import Case, Situation
+from scenarios.values import TIME_TOLERANCE_H
 
 Routes = tuple[tuple[int, ...], ...]
 """By crew, the jobs that it sets out for in turn. A job in hand is not among them."""

@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scenarios import Strategy
-from scenarios.resources import StorageUnit
-from scenarios.roads import bus_place, depot_place
-from scenarios.situation import UnitState
 
 from optimizer.search.flow import Floats, Ints
 from optimizer.search.packing import Ratings
 from optimizer.search.problem import Problem
+from scenarios import Strategy
+from scenarios.resources import StorageUnit
+from scenarios.roads import bus_place, depot_place
+from scenarios.situation import UnitState
 
 NOWHERE = -1
 
@@ -33,6 +33,10 @@ class Posting(NamedTuple):
 
 Siting = tuple[Posting, ...]
 """By unit."""
+
+
+def cost_of(siting: Siting) -> float:
+    return sum(posting.cost for posting in siting)
 
 
 @dataclass(eq=False)
@@ -137,7 +141,8 @@ def staging_fleet(
             starts = [UnitState(name="", place=bus_place(s), bus=s, energy_kwh=0) for s in sites]
             if strategy.sends_from_depot:
                 starts.append(UnitState(name="", place=depot_place(unit.depot), energy_kwh=0))
-            kinds[key] = _reach(problem, unit, starts, strategy.moves_staged, prices)
+            may_move = strategy.moves_staged or problem.case.rules.storage_moves_again
+            kinds[key] = _reach(problem, unit, starts, may_move, prices)
         reach.append(kinds[key])
     return Fleet(ratings, reach)
 

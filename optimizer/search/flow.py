@@ -32,8 +32,8 @@ _COMPILER_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": F
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk."""
-    return njit(cache=True, **_COMPILER_OPTIONS)(function)
+    """Compile on first use, and keep the result on disk. Other threads run meanwhile."""
+    return njit(cache=True, nogil=True, **_COMPILER_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:

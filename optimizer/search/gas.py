@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scenarios import Case, Situation
 
 from optimizer.corrections import Corrections
 from optimizer.gas_model import gas_model
 from optimizer.search.flow import Flags, Floats
 from optimizer.search.network import Network
 from optimizer.search.program import Program
+from scenarios import Case, Situation
 
 TOLERANCE_M3H = 1e-5
 

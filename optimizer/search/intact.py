@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scenarios import Case, InputError, Situation
-from scenarios.roads import TravelTimes
 
 from optimizer.corrections import Corrections
 from optimizer.search.dispatch import dispatch
 from optimizer.search.flow import LIMITS, OVER, UNDER
 from optimizer.search.problem import Problem
 from optimizer.search.schedule import schedule_of
+from scenarios import Case, InputError, Situation
+from scenarios.roads import TravelTimes
 
 
 def check_intact(case: Case, *, line_losses: bool = False) -> None:

@@ -16,7 +16,7 @@ class Lessons:
     """About one catalogue's entries, by step. They hold whichever routes the crews take."""
 
     def __init__(self, catalogue: Catalogue) -> None:
-        self.catalogue, self.count = catalogue, 0
+        self.catalogue, self.are_new = catalogue, False
         self._margin, self._surcharge, self._toll, self._failures = np.zeros(
             (4, *catalogue.cost.shape)
         )
@@ -36,7 +36,7 @@ class Lessons:
         _, course, _, entries = outcome.proposal
         spared_gas = self._spares_gas
         for step in np.flatnonzero(steps).tolist():
-            entry, self.count = entries[step], self.count + 1
+            entry, self.are_new = entries[step], True
             if outcome.overrun[step]:
                 self._fail(course, entry, step, outcome.overrun[step])
                 continue

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scenarios import Plan, Situation
-from scenarios.plan import CrewRoute, GeneratorSetting, PlanStep, StorageSetting
 
 from optimizer.search.crews import Routes
 from optimizer.search.dispatch import Dispatch
 from optimizer.search.network import DARK
 from optimizer.search.problem import Problem
 from optimizer.search.schedule import Schedule
+from scenarios import Plan, Situation
+from scenarios.plan import CrewRoute, GeneratorSetting, PlanStep, StorageSetting
 
 
 def plan_of(result: Dispatch) -> Plan:

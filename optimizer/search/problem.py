@@ -5,16 +5,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scenarios import Case, Situation
-from scenarios.resources import Generator, StorageUnit
-from scenarios.roads import bus_place
-from scenarios.values import TIME_TOLERANCE_H
 
 from optimizer.corrections import Corrections
 from optimizer.search.crews import Crews, Routes
 from optimizer.search.flow import LIMITS, TOLERANCE, Flags, Floats, Ints
 from optimizer.search.gas import GasState, GasSupply
 from optimizer.search.network import DARK, Layouts, Network
+from scenarios import Case, Situation
+from scenarios.resources import Generator, StorageUnit
+from scenarios.roads import bus_place
+from scenarios.values import TIME_TOLERANCE_H
 
 _EASED_BY = 1e-3
 """How much further a limit that cannot be kept may be broken. With none, everything that shares

@@ -4,11 +4,11 @@ from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
-from scenarios.values import TIME_TOLERANCE_H
 
 from optimizer.search.crews import Roster, Routes, finish_h
 from optimizer.search.flow import Floats, Ints, kernel, subroutine
 from optimizer.search.problem import Problem
+from scenarios.values import TIME_TOLERANCE_H
 
 _SAME = 1e-9
 

@@ -5,13 +5,14 @@ import numpy as np
 from optimizer.search.bounds import least_energy
 from optimizer.search.budget import Budget
 from optimizer.search.catalogue import Catalogue
+from optimizer.search.contest import CLOSE, resited, storage_proposals
 from optimizer.search.course import Course
 from optimizer.search.fleet import Fleet
 from optimizer.search.lessons import Hindsight, Lessons
 from optimizer.search.outcome import Outcome, Proposal, carry_out
 from optimizer.search.problem import Problem
-from optimizer.search.proposals import CLOSE, Prospects, Survey, resited
 from optimizer.search.smoothing import smoothed
+from optimizer.search.survey import Prospects, Survey
 
 _ATTEMPTS = 6
 _RETHINKS = 3
@@ -26,48 +27,29 @@ class Realiser:
     def __init__(
         self, problem: Problem, fleet: Fleet, prospects: Prospects | None, budget: Budget
     ) -> None:
-        self._problem, self._fleet, self._prospects, self._budget = (
-            problem,
-            fleet,
-            prospects,
-            budget,
-        )
+        self._problem, self._fleet, self._budget = problem, fleet, budget
+        self._prospects = prospects
         self._lessons: dict[Catalogue, Lessons] = {}
         self._best: Outcome | None = None
         self._work_left = budget.count(_WORK)
 
     def best(self, survey: Survey, rival: Outcome | None) -> Outcome:
         """Where all layouts are listed, the routes are chosen again after each round of lessons."""
-        self._best, fleet, budget, prospects, taught = (
-            rival,
-            self._fleet,
-            self._budget,
-            self._prospects,
-            0,
-        )
-        for rethinks_left in reversed(range(1 + budget.count(_RETHINKS))):
-            proposals = survey.plain_proposals(fleet)
+        self._best, prospects = rival, self._prospects
+        for rethinks_left in reversed(range(1 + self._budget.count(_RETHINKS))):
             if prospects:
-                proposals = survey.storage_proposals(fleet, prospects, budget) + proposals[:1]
-            for proposal in proposals:
-                if self._is_promising(proposal):
-                    self._realise(proposal)
-            lessons = (
-                self._lessons.get(survey.courses[0].catalogue) if survey.is_exhaustive else None
-            )
-            is_taught = (
-                proposals
-                and lessons
-                and lessons.count > taught
-                and self._is_promising(proposals[0])
-            )
-            if not (lessons and is_taught and rethinks_left):
+                proposals = storage_proposals(survey, self._fleet, prospects, self._budget)
+            else:
+                proposals = survey.plain_proposals(self._fleet)
+            for proposal in filter(self._is_promising, proposals):
+                self._realise(proposal)
+            lessons = self._lessons.get(survey.courses[0].catalogue)
+            can_gain = survey.is_exhaustive and self._is_promising(proposals[0])
+            if not (rethinks_left and can_gain and lessons and lessons.are_new):
                 break
-            taught, survey = (
-                lessons.count,
-                survey.rethought(lessons.appraisal(self._problem.best_case), budget),
-            )
-            prospects = prospects and survey.prospects(fleet)
+            lessons.are_new = False
+            survey = survey.rethought(lessons.appraisal(self._problem.best_case))
+            prospects = prospects and survey.prospects(self._fleet)
         assert self._best
         return self._best
 

@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 
-from scenarios import Case, Situation
-
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.crews import Crews
 from optimizer.search.dispatch import Dispatch
 from optimizer.search.fleet import Fleet, present_fleet
-from optimizer.search.missions import with_islands, without_idle_trips
+from optimizer.search.itineraries import without_idle_trips
+from optimizer.search.missions import with_islands
 from optimizer.search.outcome import Outcome
 from optimizer.search.plans import outline_of, plan_of
 from optimizer.search.problem import Problem
-from optimizer.search.proposals import Survey
 from optimizer.search.realising import Realiser, polished
+from optimizer.search.survey import Prospects, Survey
 from optimizer.search.upgrades import upgraded
 from optimizer.solution import Solution
+from scenarios import Case, Situation
 
 NO_CORRECTIONS = Corrections()
 
@@ -53,18 +53,9 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     """`problem` may differ from the survey's in its storage."""
     fleet = present_fleet(problem)
     prospects = survey.prospects(fleet)
-    best = None
-    if fleet.reach:
-        best = Realiser(problem, fleet, prospects, budget).best(survey, None)
-    best = Realiser(problem, fleet, None, budget).best(survey, best)
-    if fleet.ratings.charge_mw.any() and budget.is_final and prospects.leads:
-        # As if each unit had time to fill up once. The dispatch says how much of that is true.
-        topped_up = replace(fleet, ratings=fleet.ratings._replace(energy=2 * fleet.ratings.energy))
-        best = Realiser(problem, topped_up, prospects, budget).best(survey, best)
-    if fleet.reach and budget.is_final and best.cost > 1.001 * prospects.floor:
-        best = upgraded(problem, best, fleet, budget)
+    best = _best_outcome(problem, survey, fleet, prospects, budget)
     result = _finished(problem, best, fleet, survey, budget)
-    for course in survey.island_courses(budget) if problem.has_islands else ():
+    for course in survey.island_courses():
         if (course.routes, fleet.at_rest) != (best.proposal.course.routes, best.proposal.siting):
             other = Realiser(problem, fleet, None, budget).on(course)
             rival = _finished(problem, other, fleet, survey, budget)
@@ -72,10 +63,8 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
 
     if problem.case.rules.storage_moves_again:
         fleet = present_fleet(problem, roaming=True)
-    loss, floor = (
-        float(result.step_loss.sum()),
-        survey.lower_bound(fleet, prospects, result.broken_steps),
-    )
+    floor = survey.lower_bound(fleet, prospects, result.broken_steps)
+    loss = float(result.step_loss.sum())
     return Solution(
         plan=plan_of(result),
         electric_loss_mwh=result.electric_loss_mwh,
@@ -88,14 +77,27 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     )
 
 
+def _best_outcome(
+    problem: Problem, survey: Survey, fleet: Fleet, prospects: Prospects, budget: Budget
+) -> Outcome:
+    """The search with no storage runs as well, unless it cannot win, so storage never harms."""
+    best = Realiser(problem, fleet, prospects, budget).best(survey, None) if fleet.reach else None
+    best = Realiser(problem, fleet, None, budget).best(survey, best)
+    if not (fleet.reach and budget.is_final):
+        return best
+    if fleet.ratings.charge_mw.any() and prospects.leads:
+        # As if each unit had time to fill up once. The dispatch says how much of that is true.
+        topped_up = replace(fleet, ratings=fleet.ratings._replace(energy=2 * fleet.ratings.energy))
+        best = Realiser(problem, topped_up, prospects, budget).best(survey, best)
+    return upgraded(problem, best, fleet, budget) if best.cost > 1.001 * prospects.floor else best
+
+
 def _finished(
     problem: Problem, outcome: Outcome, fleet: Fleet, survey: Survey, budget: Budget
 ) -> Dispatch:
     if budget.is_final and not budget.is_spent():
         outcome = polished(problem, outcome, fleet, tidy_routes=survey.is_exhaustive)
-    result = without_idle_trips(outcome.dispatch)
-    if budget.is_spent():
-        return result
-    return with_islands(
-        result, outcome.proposal.course.catalogue.is_eased[outcome.proposal.entries]
-    )
+    result, (_, course, _, entries) = without_idle_trips(outcome.dispatch), outcome.proposal
+    if problem.has_islands and not budget.is_spent():
+        return with_islands(result, course.catalogue.is_eased[entries])
+    return result

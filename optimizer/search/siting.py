@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.search.course import Course
-from optimizer.search.fleet import NOWHERE, Fleet, Posting, Siting
+from optimizer.search.fleet import NOWHERE, Fleet, Posting, Siting, cost_of
 from optimizer.search.flow import Ints
 from optimizer.search.packing import EXACT, GREEDY, THOROUGH, Options, pack
 
@@ -65,7 +65,7 @@ class SitingSearch:
     def climb(self, rounds: int, enough: float) -> Trial:
         """Improve until no move helps, or the value is `enough`."""
         current = self._trials[self._leaders(1)[0]]
-        enough = min(enough, self._most - sum(posting.cost for posting in self.fleet.at_rest))
+        enough = min(enough, self._most - cost_of(self.fleet.at_rest))
         for _ in range(rounds if self.fleet.movable else 0):
             if self.best().value >= enough - 1e-3:
                 break
@@ -97,7 +97,7 @@ class SitingSearch:
             return
         bus = np.array([[posting.bus for posting in siting] for siting in new])
         arrival = np.array([[posting.arrival for posting in siting] for siting in new])
-        cost = np.array([sum(posting.cost for posting in siting) for siting in new])
+        cost = np.array([cost_of(siting) for siting in new])
         rows, ratings = self.course.catalogue.rows, self.fleet.ratings
         packed = pack(self.options, rows, ratings, bus, arrival, floor + cost, care)
         values = packed.gain - cost

@@ -5,10 +5,11 @@ from math import inf
 
 from optimizer.corrections import Corrections
 from optimizer.search.budget import Budget
+from optimizer.search.contest import storage_proposals
 from optimizer.search.fleet import NOWHERE, Fleet, Siting, staging_fleet
 from optimizer.search.problem import Problem
-from optimizer.search.proposals import Prospects, Survey
 from optimizer.search.restoring import solve
+from optimizer.search.survey import Prospects, Survey
 from optimizer.solution import Solution
 from scenarios import Case, Strategy, after_storm
 from scenarios.roads import TravelTimes
@@ -84,18 +85,17 @@ class StagingSearch:
         prospects, survey = self._prospects[strategy], self._survey
 
         least = 0 if strategy.sends_from_depot else len(fleet.reach)
-        is_allowed = least <= len(set(start)) == len(start) <= len(fleet.reach) and set(
-            start
-        ) <= set(sites)
+        distinct = set(start).intersection(sites)
+        is_allowed = least <= len(distinct) == len(start) <= len(fleet.reach)
         starts = [self._siting(fleet, start)] if is_allowed else []
-        proposals = survey.storage_proposals(fleet, prospects, _budget(), starts)
-        best = min([*proposals, survey.plain_proposals(fleet)[0]], key=lambda p: p.estimate)
+        proposals = storage_proposals(survey, fleet, prospects, _budget(), starts)
+        best = min(proposals, key=lambda proposal: proposal.estimate)
 
         def total(staged: Sequence[str]) -> float:
             return self._loss(staged, strategy)[0] + sum(prices.get(b, 0.0) for b in staged)
 
         staged = self._staged(fleet, best.siting)
-        if start and is_allowed and total(start) <= total(staged):
+        if is_allowed and total(start) <= total(staged):
             staged = tuple(start)
         cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[: len(fleet.reach)]
         loss, within_limits = self._loss(staged, strategy)
