@@ -33,7 +33,10 @@ _COMPILER_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": F
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk. Other threads run meanwhile."""
-    return njit(cache=True, nogil=True, **_COMPILER_OPTIONS)(function)
+    try:
+        return njit(cache=True, nogil=True, **_COMPILER_OPTIONS)(function)
+    except RuntimeError:  # no folder that numba knows of can be written to
+        return njit(nogil=True, **_COMPILER_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:

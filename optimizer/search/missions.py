@@ -126,7 +126,8 @@ class _Missions:
         if not (stays := self._posted(team, shape)):
             return False
         power = self.power[:, list(team)]
-        start = max(max(stays.last(u).first, self.problem.step_of(team[u].time_h)) for u in team)
+        free_step = int(self.problem.step_of(max(free.time_h for free in team.values())))
+        start = max(free_step, *(stays.last(unit).first for unit in team))
         is_wanted = demands.met_by(*power.sum(axis=1))[shape, 0] & (
             demands.gain[shape] > _LEAST_GAIN
         )
