@@ -90,12 +90,13 @@ def quality_rows(storms):
     gap = f"{mean(full):.1f} ({mean(full) / mean(rule) - 1:+.1%}); better in {wins} of {storms}"
     yield "Optimiser", "20% below the rule", gap
     yield "Its violations", "none avoidable", violations
-    for label, features in (
-        ("islands", {"islands": False}),
-        ("storage that moves again", {"moving": False}),
-    ):
-        without = mean(outcome("optimiser", **features)[0])
-        yield f"Optimiser without {label}", "", f"{without:.1f} ({without / mean(full) - 1:+.1%})"
+    stays = mean(outcome("optimiser", moving=False)[0])
+    label = "Optimiser, with storage that neither moves again nor recharges"
+    yield label, "", f"{stays:.1f} ({stays / mean(full) - 1:+.1%})"
+    ours, theirs = (mean(outcome(name, islands=False)[0]) for name in ("optimiser", "priority"))
+    yield "Optimiser, without islands", "", f"{ours:.1f} ({ours / mean(full) - 1:+.1%})"
+    gap = f"{theirs:.1f}; the optimiser is {ours / theirs - 1:+.1%} from it"
+    yield "Priority rule, without islands", "", gap
 
 
 def main():

@@ -29,7 +29,8 @@ def job_ends_h(case: Case, situation: Situation, plan: Plan) -> dict[str, float]
         for name in route.route if route else ():
             if route and name not in ends_h:
                 job = jobs[name]
-                start_h = max(time_h, job.not_before_h, route.depart_h.get(name, 0.0))
+                waits_h = situation.time_h, job.not_before_h, route.depart_h.get(name, 0.0)
+                start_h = max(time_h, *waits_h)
                 busy_h = situation.travel.between(place, job.place) + job.work_h
                 ends_h[name] = time_h = case.crew[crew.name].finish_h(start_h, busy_h)
                 place = job.end_place
