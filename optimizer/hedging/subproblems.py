@@ -1,6 +1,5 @@
 """What staging asks about one scenario, and how a worker answers."""
 
-import gc
 from collections.abc import Callable, Sequence
 from math import inf
 from time import thread_time
@@ -65,9 +64,8 @@ class Subproblems:
 
     def __call__(self, questions: Sequence[Question]) -> list[Answer]:
         if self._memory_is_short():
-            self._room = max(len(self._searches) * 2 // 3, 1)
+            self._room = max(len(self._searches) * 3 // 4, 1)
             self._keep_only(self._room)
-            gc.collect()
         return [self._timed(question) for question in questions]
 
     def _timed(self, question: Question) -> Answer:
