@@ -1,6 +1,5 @@
 """Figures as people read them."""
 
-
 MISSING = "–"
 
 
