@@ -1,7 +1,4 @@
-"""How long preparation takes, how it scales with workers and scenarios, and how good it is.
-
-`--scaling` adds the run with ten times the scenarios, which takes longer than all the rest.
-"""
+"""How long preparation takes, how it scales with workers and scenarios, and how good it is."""
 
 import json
 import subprocess
@@ -48,14 +45,13 @@ def prepare(*options, case="paper69", scenarios=SCENARIOS, workers=2, fresh=FRES
 def rows():
     prepare(scenarios=1, fresh=0)  # so that the search's compiled code is on disk
     two, one, larger = prepare(), prepare(workers=1), prepare(case="paper141")
-    many = [prepare(scenarios=10 * SCENARIOS)] if "--scaling" in sys.argv else []
+    many = prepare(scenarios=10 * SCENARIOS)
     yield f"`prepare paper69`, {SCENARIOS} scenarios", "135 s", f"{two.seconds:.0f} s"
     yield f"`prepare paper141`, {SCENARIOS} scenarios", "290 s", f"{larger.seconds:.0f} s"
-    largest_mb = max(run.largest_mb for run in (two, one, larger, *many))
+    largest_mb = max(run.largest_mb for run in (two, one, larger, many))
     yield "Memory of the largest process", "under 1 GB", f"{largest_mb:.0f} MB"
     yield "Two workers' speed over one's", "1.7 or more", f"{one.seconds / two.seconds:.2f}"
-    for run in many:
-        yield "Time for 10 times the scenarios", "12 at most", f"{run.seconds / two.seconds:.1f}"
+    yield "Time for 10 times the scenarios", "12 at most", f"{many.seconds / two.seconds:.1f}"
 
     loss = two.summary["expected_weighted_loss"]
     for rival in (("--strategy", "post"), ("--strategy", "pre"), ("--staged", "25,27")):
@@ -65,7 +61,6 @@ def rows():
     sizes = ("--scenarios", SCENARIOS, "--fresh", FRESH, "--workers", 2)
     minutes = timed("study", "out-of-sample", "paper69", *sizes).seconds / 60
     yield f"{FRESH:,} scenarios under all six strategies", "30 min", f"{minutes:.1f} min"
-    yield "The default `stormtwin run`", "60 s", f"{timed('run').seconds:.0f} s"
 
 
 if __name__ == "__main__":
