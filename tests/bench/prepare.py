@@ -44,14 +44,16 @@ def prepare(*options, case="paper69", scenarios=SCENARIOS, workers=2, fresh=FRES
 
 def rows():
     prepare(scenarios=1, fresh=0)  # so that the search's compiled code is on disk
-    two, one, larger = prepare(), prepare(workers=1), prepare(case="paper141")
-    many = prepare(scenarios=10 * SCENARIOS)
+    two = prepare()
     yield f"`prepare paper69`, {SCENARIOS} scenarios", "135 s", f"{two.seconds:.0f} s"
+    larger = prepare(case="paper141")
     yield f"`prepare paper141`, {SCENARIOS} scenarios", "290 s", f"{larger.seconds:.0f} s"
+    one = prepare(workers=1)
+    yield "Two workers' speed over one's", "1.7 or more", f"{one.seconds / two.seconds:.2f}"
+    many = prepare(scenarios=10 * SCENARIOS)
+    yield "Time for 10 times the scenarios", "12 at most", f"{many.seconds / two.seconds:.1f}"
     largest_mb = max(run.largest_mb for run in (two, one, larger, many))
     yield "Memory of the largest process", "under 1 GB", f"{largest_mb:.0f} MB"
-    yield "Two workers' speed over one's", "1.7 or more", f"{one.seconds / two.seconds:.2f}"
-    yield "Time for 10 times the scenarios", "12 at most", f"{many.seconds / two.seconds:.1f}"
 
     loss = two.summary["expected_weighted_loss"]
     for rival in (("--strategy", "post"), ("--strategy", "pre"), ("--staged", "25,27")):

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from itertools import chain
 
 import psutil
 
@@ -10,7 +11,7 @@ QUICK = "--quick" in sys.argv
 
 
 def print_table(rows, header=("Figure", "Target", "Measured")):
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
 
