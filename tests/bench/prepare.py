@@ -5,7 +5,9 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -14,6 +16,8 @@ import psutil
 from tests.bench.table import QUICK, print_table
 
 SCENARIOS, FRESH = (3, 10) if QUICK else (50, 1000)
+ROUNDS = 1 if QUICK else 5
+"""Of two workers and one in turn. A single pair shows the machine's noise more than the code."""
 
 
 class Timed(NamedTuple):
@@ -44,15 +48,17 @@ def prepare(*options, case="paper69", scenarios=SCENARIOS, workers=2, fresh=FRES
 
 def rows():
     prepare(scenarios=1, fresh=0)  # so that the search's compiled code is on disk
-    two = prepare()
+    pairs = [(prepare(), prepare(workers=1)) for _ in range(ROUNDS)]
+    two = sorted(two for two, _ in pairs)[ROUNDS // 2]
     yield f"`prepare paper69`, {SCENARIOS} scenarios", "135 s", f"{two.seconds:.0f} s"
+    ratios = sorted(alone.seconds / both.seconds for both, alone in pairs)
+    spread = f"{median(ratios):.2f}, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
+    yield "Two workers' speed over one's", "1.7 or more", spread
     larger = prepare(case="paper141")
     yield f"`prepare paper141`, {SCENARIOS} scenarios", "290 s", f"{larger.seconds:.0f} s"
-    one = prepare(workers=1)
-    yield "Two workers' speed over one's", "1.7 or more", f"{one.seconds / two.seconds:.2f}"
     many = prepare(scenarios=10 * SCENARIOS)
     yield "Time for 10 times the scenarios", "12 at most", f"{many.seconds / two.seconds:.1f}"
-    largest_mb = max(run.largest_mb for run in (two, one, larger, many))
+    largest_mb = max(run.largest_mb for run in (*chain(*pairs), larger, many))
     yield "Memory of the largest process", "under 1 GB", f"{largest_mb:.0f} MB"
 
     loss = two.summary["expected_weighted_loss"]
