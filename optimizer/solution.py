@@ -3,6 +3,8 @@
 from scenarios import Plan
 from scenarios.values import value
 
+TIMED_OUT = "A search ran into its time limit, so the same seed may give another plan."
+
 
 @value
 class Solution:

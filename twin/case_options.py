@@ -79,6 +79,12 @@ def with_line_crews(case: Case, wanted: int) -> Case:
     return replace(case, crews=(*kept, *added))
 
 
+def with_damage_known(case: Case) -> Case:
+    if not case.rules.inspection:
+        return case
+    return replace(case, rules=replace(case.rules, inspection=False))
+
+
 def _new_names(stem: str, case: Case, present: int, wanted: int) -> list[str]:
     names = (f"{stem}-{number}" for number in count(present + 1))
     free = (name for name in names if name not in case.crew and name not in case.unit)

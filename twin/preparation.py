@@ -11,17 +11,17 @@ from typing import Any
 from adapters.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
 from optimizer.search import check_intact
+from optimizer.solution import TIMED_OUT
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
 from scenarios.errors import unknown
 from scenarios.situation import checked_staging
 from scenarios.values import name_to_json
 from scenarios.wind import forecast_scenarios
-from twin.case_options import open_case
+from twin.arguments import checked_faults, strategy_named
+from twin.case_options import open_case, with_damage_known
 from twin.estimates import Estimate, check_sample_size, mean_of, saving
 from twin.progress import Progress, silent
-from twin.running import TIMED_OUT, checked_faults, strategy_named
 from twin.scenario_solver import ScenarioSolver, open_solver
-from twin.validation import with_damage_known
 
 Scenarios = int | str | Path | Sequence[DamageScenario]
 """How many to draw from the forecast, a file that lists them, or the scenarios themselves."""

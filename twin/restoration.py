@@ -11,18 +11,18 @@ from adapters.results_folder import claim_folder, write_json
 from adapters.roads import RoadMap
 from optimizer.corrections import Corrections
 from optimizer.search import check_intact, search
-from optimizer.solution import Solution
+from optimizer.solution import TIMED_OUT, Solution
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
 from scenarios.plan import Conditions
 from scenarios.situation import after_storm
 from scenarios.values import name_to_json
+from twin.arguments import checked_faults, strategy_named
 from twin.as_operated import conditions_of
-from twin.case_options import open_case
+from twin.case_options import open_case, with_damage_known
 from twin.control.planner import Planner
 from twin.physics import Physics
 from twin.result import Result
-from twin.running import TIMED_OUT, checked_faults, strategy_named
-from twin.validation import validate, with_damage_known
+from twin.validation import validate
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ class Result:
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write the plan, the summary, the events, the tables and the report."""
-        from twin.outputs import write_result
+        from twin.outputs.folder import write_result
 
         return write_result(self, Path(folder), overwrite)
 

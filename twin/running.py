@@ -6,12 +6,13 @@ from pathlib import Path
 
 from adapters.damage_file import read_scenario
 from optimizer.search import check_intact
-from scenarios import Case, Fault, InputError, Scenario, Strategy
-from scenarios.case import GAS_PREFIX
+from optimizer.solution import TIMED_OUT
+from scenarios import Case, Fault, Scenario, Strategy
 from scenarios.errors import unknown
 from scenarios.setup import Setup
 from scenarios.situation import checked_staging
 from scenarios.wind import draw_closures, draw_damage
+from twin.arguments import checked_faults, strategy_named
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop
 from twin.control.open_loop import OpenLoop
@@ -22,7 +23,6 @@ from twin.progress import Progress, silent
 from twin.result import Recording, Result
 
 DEFAULT_SCENARIOS = 8
-TIMED_OUT = "A search ran into its time limit, so the same seed may give another plan."
 
 
 def run(
@@ -124,23 +124,6 @@ def staging_for(
         scheduler=scheduler,
         progress=progress,
     ).staged
-
-
-def checked_faults(case: Case, faults: Iterable[Fault | str]) -> tuple[Fault, ...]:
-    """The faults under their proper names. Only one that fails again later may come twice."""
-    given = (Fault(name=fault) if isinstance(fault, str) else fault for fault in faults)
-    named = [replace(fault, name=case.find_fault(fault.name)) for fault in given]
-    for fault in named:
-        if fault.name.startswith(GAS_PREFIX) and all(crew.skill != "gas" for crew in case.crews):
-            raise InputError(f'{fault.name} needs a crew with skill = "gas", and the case has none')
-    return tuple({(fault.name, max(fault.time_h, 0.0)): fault for fault in named}.values())
-
-
-def strategy_named(name: Strategy | str) -> Strategy:
-    try:
-        return Strategy(name)
-    except ValueError:
-        raise unknown("strategy", name, list(Strategy)) from None
 
 
 def controller_named(name: str, case: Case, physics: Physics) -> Controller:

@@ -10,7 +10,7 @@ from scenarios import Case, Fault, Plan, Strategy
 from scenarios.commands import AnnouncePlan, SendStorage
 from scenarios.plan import Conditions
 from scenarios.setup import Setup
-from twin.case_options import open_case
+from twin.case_options import open_case, with_damage_known
 from twin.control.follower import PlanFollower
 from twin.physics import Physics
 from twin.plan_names import in_case_names
@@ -53,12 +53,6 @@ def validate(
         recording.twin.submit(SendStorage(unit=unit, bus=staged[unit]), "plan", planned=True)
     notes = (_RECORDED_TIMES,) if conditions.arrivals else ()
     return replace(recording.play_out(progress), given_plan=plan, notes=notes)
-
-
-def with_damage_known(case: Case) -> Case:
-    if not case.rules.inspection:
-        return case
-    return replace(case, rules=replace(case.rules, inspection=False))
 
 
 def _setup(case: Case, plan: Plan, staged: Mapping[str, str]) -> Setup:

@@ -95,6 +95,12 @@ def test_workers_import_no_physics_and_no_modelling_library():
     assert not {"twin", "pandapower", "pandas", "pyomo", "distributed"} & set(loaded)
 
 
+def test_preparing_and_reporting_import_no_physics():
+    code = "import sys, twin.preparation, twin.outputs.preparation; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"pandapower", "pandapipes"} & set(loaded)
+
+
 def test_a_case_with_no_storm_takes_a_list_and_gives_no_gain(case):
     scenarios = [DamageScenario(faults=("2-1",), probability=3)]
     found = prepare(replace(case, storm=None), scenarios=scenarios, workers=1)

@@ -9,6 +9,7 @@ from typing import Any
 from adapters.results_folder import check_folder_is_free, claim_folder, next_folder, write_csv
 from adapters.run_log import RunLog
 from adapters.wire import WireServer
+from optimizer.solution import TIMED_OUT
 from scenarios import Case, InputError
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop
@@ -17,9 +18,9 @@ from twin.live.planning import BackgroundPlanner
 from twin.live.scanned_twin import ScannedTwin
 from twin.live.settings import LiveSettings
 from twin.live.station import Station
-from twin.outputs import write_reports
+from twin.outputs.folder import write_reports
 from twin.result import Result
-from twin.running import TIMED_OUT, controller_named, set_up
+from twin.running import controller_named, set_up
 
 _LAST_FILE = "report.html"
 """Once it is there, all of a run's files are."""
