@@ -5,6 +5,7 @@ from statistics import median
 from time import process_time
 
 from adapters.case_folder import load_case
+from tests.bench.table import print_table
 from tests.networks import PlainSolvers
 from tests.support import DATA
 from twin.physics import Physics
@@ -56,11 +57,13 @@ def main():
     plain.solve()
     ratios = [one_round(case, states, plain) for _ in range(rounds)]
     validation, physics = map(median, zip(*ratios, strict=True))
-    print("| Figure | Target | Measured |\n|---|---|---|")
-    print(
-        f"| Validating {len(states)} steps, over the bare calls | at most 1.3 | {validation:.2f} |"
+    label = f"Validating {len(states)} steps, over the bare calls"
+    print_table(
+        [
+            (label, "at most 1.3", f"{validation:.2f}"),
+            ("Its physics alone, over the bare calls", "", f"{physics:.2f}"),
+        ]
     )
-    print(f"| Its physics alone, over the bare calls | | {physics:.2f} |")
 
 
 if __name__ == "__main__":

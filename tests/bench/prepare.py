@@ -1,19 +1,13 @@
 """How long preparation takes, how it scales with workers and scenarios, and how good it is."""
 
 import json
-import subprocess
-import sys
-import time
-from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-import psutil
-
-from tests.bench.table import QUICK, print_table
+from tests.bench.table import QUICK, print_table, timed_command
 
 SCENARIOS, FRESH = (3, 10) if QUICK else (50, 1000)
 ROUNDS = 1 if QUICK else 5
@@ -29,16 +23,10 @@ class Timed(NamedTuple):
 
 def timed(*arguments):
     with TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "twin", *map(str, arguments), "--out", folder]
-        began, largest = time.perf_counter(), 0
-        with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                with suppress(psutil.NoSuchProcess):
-                    family = [process, *process.children()]
-                    largest = max(largest, *(member.memory_info().rss for member in family))
-                time.sleep(0.2)
-        seconds = time.perf_counter() - began
-        return Timed(seconds, largest / 2**20, json.loads(Path(folder, "summary.json").read_text()))
+        # Polled seldom, since the workers need both cores.
+        usage = timed_command(*arguments, "--out", folder, poll_s=0.2)
+        summary = json.loads(Path(folder, "summary.json").read_text())
+    return Timed(usage.seconds, usage.largest_mb, summary)
 
 
 def prepare(*options, case="paper69", scenarios=SCENARIOS, workers=2, fresh=FRESH // 5):

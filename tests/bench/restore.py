@@ -56,7 +56,7 @@ def paper_rows(case, travel):
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     yield "Peak memory of these searches", "500 MB", f"{peak_mb:.0f} MB"
     damage = ("--faults", ",".join(PAPER_FAULTS), "--staged", ",".join(STAGED))
-    seconds, peak_mb, status = timed_command("restore", "paper69", *damage, "--linear")
+    seconds, peak_mb, _, status = timed_command("restore", "paper69", *damage, "--linear")
     assert status == 0
     yield "`restore --linear`, imports included", "500 MB", f"{peak_mb:.0f} MB, {seconds:.1f} s"
 

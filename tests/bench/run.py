@@ -19,13 +19,13 @@ MATPOWER_CASES = {
 
 def timed_run(*arguments):
     with TemporaryDirectory() as folder:
-        seconds, megabytes, status = timed_command("run", *arguments, "--out", folder)
+        seconds, megabytes, _, status = timed_command("run", *arguments, "--out", folder)
     outcome = "no violation" if status == 0 else f"exit status {status}"
     return f"{seconds:.0f} s, {megabytes:.0f} MB, {outcome}"
 
 
 def built_in_rows():
-    yield "`--help`", "0.5 s", f"{min(timed_command('--help')[0] for _ in range(5)):.2f} s"
+    yield "`--help`", "0.5 s", f"{min(timed_command('--help').seconds for _ in range(5)):.2f} s"
     timed_run()  # so that the compiled search is on disk
     yield "`run`", "60 s, 1 GB", timed_run()
     with TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):

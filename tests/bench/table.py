@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from itertools import chain
+from typing import NamedTuple
 
 import psutil
 
@@ -16,16 +18,23 @@ def print_table(rows, header=("Figure", "Target", "Measured")):
     print()
 
 
-def timed_command(*arguments):
-    """Seconds, peak MB of the process and its workers together, and the exit status."""
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+    """Of the process and its workers together."""
+    largest_mb: float
+    """Of any one of them."""
+    status: int
+
+
+def timed_command(*arguments, poll_s=0.02):
     command = [sys.executable, "-m", "twin", *map(str, arguments)]
-    began, peak = time.perf_counter(), 0
+    began, peak, largest = time.perf_counter(), 0, 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
-            try:
+            with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            except psutil.NoSuchProcess:
-                pass
-            time.sleep(0.02)
-    return time.perf_counter() - began, peak / 2**20, process.returncode
+                sizes = [member.memory_info().rss for member in family]
+                peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
+            time.sleep(poll_s)
+    return Usage(time.perf_counter() - began, peak / 2**20, largest / 2**20, process.returncode)

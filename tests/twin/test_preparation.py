@@ -89,16 +89,19 @@ def test_a_dask_cluster_gives_the_same_answer_though_a_worker_is_killed(case, pr
     assert answer(on_cluster) == answer(prepared)
 
 
+def loaded_by(modules):
+    code = f"import sys, {modules}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
 def test_workers_import_no_physics_and_no_modelling_library():
-    code = "import sys, adapters.workers.processes, optimizer.hedging; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"twin", "pandapower", "pandas", "pyomo", "distributed"} & set(loaded)
+    loaded = loaded_by("adapters.workers.processes, optimizer.hedging")
+    assert not {"twin", "pandapower", "pandas", "pyomo", "distributed"} & loaded
 
 
 def test_preparing_and_reporting_import_no_physics():
-    code = "import sys, twin.preparation, twin.outputs.preparation; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"pandapower", "pandapipes"} & set(loaded)
+    loaded = loaded_by("twin.preparation, twin.outputs.preparation")
+    assert not {"pandapower", "pandapipes"} & loaded
 
 
 def test_a_case_with_no_storm_takes_a_list_and_gives_no_gain(case):
