@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from scenarios import InputError
     from twin.case_builder import new_case
     from twin.case_options import open_case
     from twin.checking import check
@@ -27,6 +28,7 @@ __all__ = [
     "ControlRoom",
     "Controller",
     "Desk",
+    "InputError",
     "Result",
     "Twin",
     "check",
@@ -45,28 +47,33 @@ __all__ = [
 ]
 
 _HOMES = {
-    "ControlRoom": "drill.server",
-    "Controller": "engine",
-    "Desk": "engine",
-    "Result": "result",
-    "Twin": "engine",
-    "check": "checking",
-    "new_case": "case_builder",
-    "open_case": "case_options",
-    "play_drill": "drill.debrief",
-    "prepare": "preparation",
-    "repair": "mending",
-    "replay": "live.playback",
-    "restore": "restoration",
-    "resume": "live.running",
-    "run": "running",
-    "run_live": "live.running",
-    "study": "studies",
-    "validate": "validation",
+    "ControlRoom": "twin.drill.server",
+    "Controller": "twin.engine",
+    "Desk": "twin.engine",
+    "InputError": "scenarios",
+    "Result": "twin.result",
+    "Twin": "twin.engine",
+    "check": "twin.checking",
+    "new_case": "twin.case_builder",
+    "open_case": "twin.case_options",
+    "play_drill": "twin.drill.debrief",
+    "prepare": "twin.preparation",
+    "repair": "twin.mending",
+    "replay": "twin.live.playback",
+    "restore": "twin.restoration",
+    "resume": "twin.live.running",
+    "run": "twin.running",
+    "run_live": "twin.live.running",
+    "study": "twin.studies",
+    "validate": "twin.validation",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'twin' has no attribute '{name}'")
-    return getattr(import_module(f"twin.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
