@@ -11,7 +11,7 @@ from typing import Any
 from adapters.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
 from optimizer.search import check_intact
-from optimizer.solution import TIMED_OUT
+from optimizer.solution import TIMED_OUT, without_rounding
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
 from scenarios.errors import unknown
 from scenarios.situation import checked_staging
@@ -253,11 +253,13 @@ def _extensive(
     exact = solve_extensive(case, solver.travel, scenarios, strategy, time_limit_s=time_limit_s)
     if exact.timed_out:
         choice = choose_staging(case, damage, strategy, solver, rivals=[exact.staged])
-        bound = min(max(choice.lower_bound, exact.lower_bound), choice.expected_weighted_loss)
+        bound = max(choice.lower_bound, exact.lower_bound)
+        bound = without_rounding(bound, choice.expected_weighted_loss)
         return replace(choice, lower_bound=bound, converged=False)
     choice = score_staging(case, damage, strategy, solver, exact.staged)
     loss = min(exact.expected_weighted_loss, choice.expected_weighted_loss)
-    return replace(choice, expected_weighted_loss=loss, lower_bound=min(exact.lower_bound, loss))
+    bound = without_rounding(exact.lower_bound, loss)
+    return replace(choice, expected_weighted_loss=loss, lower_bound=bound)
 
 
 def _gain(

@@ -9,6 +9,7 @@ from optimizer.hedging.progressive import Hedging, Iteration
 from optimizer.hedging.scoring import Scores, merged
 from optimizer.hedging.stagings import Stagings
 from optimizer.hedging.subproblems import Answer, Solve, Staging
+from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.values import value
 
@@ -87,7 +88,7 @@ def choose_staging(
         best = narrower  # the search happened on better plans with less freedom
     return replace(
         best,
-        lower_bound=min(hedging.lower_bound, best.expected_weighted_loss),
+        lower_bound=without_rounding(hedging.lower_bound, best.expected_weighted_loss),
         history=tuple(hedging.history),
         converged=hedging.converged,
         hedged_loss=scores.mean(scores.losses([hedged])[0]),

@@ -15,6 +15,7 @@ from optimizer.milp.program import compile_model
 from optimizer.milp.read_plan import is_on
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, pick_solver
 from optimizer.search import staging_sites
+from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, InputError, Strategy, after_storm
 from scenarios.resources import StorageUnit
 from scenarios.roads import TravelTimes, bus_place, depot_place
@@ -72,7 +73,7 @@ def solve_extensive(
     return ExtensiveSolution(
         staged=tuple(bus for (_, bus), staged in m.staged.items() if is_on(staged)),
         expected_weighted_loss=loss,
-        lower_bound=min(max(bound, 0.0), loss),
+        lower_bound=without_rounding(max(bound, 0.0), loss),
         solve_seconds=perf_counter() - began,
         timed_out=timed_out,
     )

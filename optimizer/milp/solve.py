@@ -16,7 +16,7 @@ from optimizer.milp.program import Program, Vector, compile_model
 from optimizer.milp.read_plan import read_plan
 from optimizer.milp.rounds import full_routes
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, Outcome, highs, pick_solver
-from optimizer.solution import Solution
+from optimizer.solution import Solution, without_rounding
 from scenarios import Case, InputError, Plan, Situation
 
 _TIDYING = Limits(gap=1e-3, nodes=200)
@@ -61,7 +61,7 @@ def solve_milp(
         electric_loss_mwh=max(value(run.model.electric_loss_mwh), 0.0),
         gas_loss_m3=max(value(run.model.gas_loss_m3), 0.0),
         weighted_loss=loss,
-        lower_bound=min(max(bound, 0.0), loss),
+        lower_bound=without_rounding(max(bound, 0.0), loss),
         solve_seconds=perf_counter() - began,
         timed_out=run.timed_out,
         within_limits=within_limits,

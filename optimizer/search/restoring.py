@@ -15,7 +15,7 @@ from optimizer.search.problem import Problem
 from optimizer.search.realising import Realiser, polished
 from optimizer.search.survey import Prospects, Survey
 from optimizer.search.upgrades import upgraded
-from optimizer.solution import Solution
+from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Situation
 
 NO_CORRECTIONS = Corrections()
@@ -70,7 +70,7 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
         electric_loss_mwh=result.electric_loss_mwh,
         gas_loss_m3=result.gas_loss_m3,
         weighted_loss=loss,
-        lower_bound=min(floor, loss),
+        lower_bound=without_rounding(floor, loss),
         solve_seconds=budget.elapsed_s,
         timed_out=budget.timed_out,
         within_limits=not result.broken_steps and not problem.gas.never_sound.any(),

@@ -10,7 +10,7 @@ from optimizer.search.fleet import NOWHERE, Fleet, Siting, staging_fleet
 from optimizer.search.problem import Problem
 from optimizer.search.restoring import solve
 from optimizer.search.survey import Prospects, Survey
-from optimizer.solution import Solution
+from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Strategy, after_storm
 from scenarios.roads import TravelTimes
 from scenarios.values import value
@@ -105,7 +105,7 @@ class StagingSearch:
         return StagingChoice(
             staged=staged,
             weighted_loss=loss,
-            lower_bound=min(floor, total(staged)),
+            lower_bound=without_rounding(floor, total(staged)),
         )
 
     def _loss(self, staged: Sequence[str], strategy: Strategy) -> tuple[float, bool]:
