@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from math import isclose
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,8 +9,9 @@ from adapters.plan_file import write_plan
 from adapters.results_folder import claim_folder, write_json
 from adapters.roads import RoadMap
 from optimizer.corrections import Corrections
+from optimizer.interruption import INTERRUPTED, interrupted, interruptible
 from optimizer.search import check_intact, search
-from optimizer.solution import TIMED_OUT, Solution
+from optimizer.solution import TIMED_OUT, Solution, without_rounding
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
 from scenarios.plan import Conditions
 from scenarios.situation import after_storm
@@ -42,6 +42,8 @@ class Restoration:
     violations: tuple[Violation, ...] = ()
     min_voltage_pu: float | None = None
     notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    """Whether Ctrl-C ended the solve."""
 
     def summary(self) -> dict[str, Any]:
         """As in `summary.json`."""
@@ -58,7 +60,8 @@ class Restoration:
             "verified": self.verified,
             **({"min_voltage_pu": self.min_voltage_pu} if self.verified else {}),
             "violations": [violation.model_dump() for violation in self.violations],
-            "notes": [*self.case.notes, *self.notes],
+            "interrupted": self.interrupted,
+            "notes": [*self.case.notes, *self.notes, *([INTERRUPTED] if self.interrupted else [])],
         }
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
@@ -68,6 +71,7 @@ class Restoration:
         return folder
 
 
+@interruptible
 def restore(
     case: str | Path | Case,
     faults: Iterable[Fault | str],
@@ -82,7 +86,8 @@ def restore(
 ) -> Restoration:
     """Plan from time 0, and verify the plan in physics unless `linear`.
 
-    The time limit holds for each solve, and verification may take several.
+    The time limit holds for each solve, and verification may take several. Ctrl-C raises
+    `Interrupted`, which holds the best restoration so far.
     """
     given = open_case(case)
     case = with_damage_known(given)
@@ -138,15 +143,13 @@ def _verified(
     verified = Planner(case, physics, solve, models_losses=solve.method == "search")(situation)
     plan = verified.solution.plan.model_copy(update={"conditions": conditions})
     result = validate(case, plan, physics=physics)
-    bound = verified.lower_bound
     return Restoration(
         case,
         _with_arrivals(plan, result),
         result.electric_loss_mwh,
         result.gas_loss_m3,
         result.weighted_loss,
-        # Where the plan is optimal, the two sums can differ in their last bit.
-        min(bound, result.weighted_loss) if isclose(bound, result.weighted_loss) else bound,
+        without_rounding(verified.lower_bound, result.weighted_loss),
         verified.solve_seconds,
         verified=True,
         violations=result.violations,
@@ -172,7 +175,7 @@ class _Method:
 
     def __call__(self, case: Case, situation: Situation, corrections: Corrections) -> Solution:
         found = search(case, situation, corrections=corrections, time_limit_s=self.time_limit_s)
-        if self.method == "search":
+        if self.method == "search" or interrupted():
             return found
         from optimizer.milp import solve_milp
 
@@ -185,8 +188,9 @@ class _Method:
             start=found.plan,
             write_model=self.write_model,
         )
+        bound = max(exact.lower_bound, found.lower_bound)
         return replace(
             exact,
-            lower_bound=max(exact.lower_bound, found.lower_bound),
+            lower_bound=without_rounding(bound, exact.weighted_loss),
             solve_seconds=exact.solve_seconds + found.solve_seconds,
         )

@@ -5,6 +5,8 @@ from time import perf_counter
 
 from numba.core import event
 
+from optimizer.interruption import interrupted
+
 
 class _CompilerClock(event.Listener, local):
     """The time that this thread has spent compiling kernels, or loading them from disk.
@@ -42,7 +44,7 @@ class Budget:
     def is_spent(self) -> bool:
         """Ask only when there is work left that would be dropped."""
         self.timed_out = self.timed_out or self.elapsed_s >= self._limit_s
-        return self.timed_out
+        return self.timed_out or interrupted()
 
     def count(self, usual: float) -> int:
         """So many at an effort of 1, and at least one."""

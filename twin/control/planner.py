@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from optimizer.corrections import Corrections
+from optimizer.interruption import interrupted
 from optimizer.search import search
 from optimizer.solution import Solution
 from scenarios import Case, Situation, Violation
@@ -73,7 +74,7 @@ class Planner:
             tries.append(
                 VerifiedPlan(solution, violations, job_ends_h(case, situation, solution.plan))
             )
-            if not violations:
+            if not violations or interrupted():
                 break
             if self._models_losses and not self._corrections.line_losses:
                 learned = Corrections(line_losses=True)
