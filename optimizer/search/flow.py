@@ -4,6 +4,7 @@ Power is in MW and Mvar, which are per unit on a base of 1 MVA. Voltages are squ
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import atan2, cos, floor, pi, sqrt
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,6 +13,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from optimizer.ratings import SIDES
+from optimizer.search.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -33,10 +35,10 @@ _COMPILER_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": F
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk. Other threads run meanwhile."""
-    try:
-        return njit(cache=True, nogil=True, **_COMPILER_OPTIONS)(function)
-    except RuntimeError:  # no folder that numba knows of can be written to
-        return njit(nogil=True, **_COMPILER_OPTIONS)(function)
+    compiled = njit(nogil=True, **_COMPILER_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder that numba knows of can be written to
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def subroutine(function: Function) -> Function:
