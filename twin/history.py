@@ -26,6 +26,11 @@ class Spell:
         return self.end_h - self.start_h
 
     @property
+    def in_storm(self) -> bool:
+        """Whether it lies before time 0."""
+        return self.step == 0
+
+    @property
     def unserved_kw(self) -> float:
         return sum(self.state.unserved_kw.values())
 

@@ -1,8 +1,9 @@
-"""How bad the outage was, and how fast it ended. All is read from events, from time 0 on."""
+"""How bad the outage was, and how fast it ended, from its first moment on."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from math import fsum
 from typing import Literal
 
 from scenarios import Case
@@ -34,10 +35,19 @@ class Service:
     unit: Literal["MWh", "m3"]
     demand: float
     not_served: float
+    """Like `demand`, from time 0 on."""
     lowest_pct: float
     """The share that was served at the worst moment."""
     restored_h: dict[str, float | None]
     """By percentage, when that much of the worst outage was back for good; None if it never was."""
+    storm_not_served: float = 0.0
+    """Before time 0."""
+    event_not_served: float = 0.0
+    """Before time 0 and after it."""
+    first_out_h: float | None = None
+    """When the first of it went unserved; None if none did."""
+    still_out_pct: float = 0.0
+    """The share that is not served when the run ends."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,10 @@ class Customers:
     saidi_h: float
     saifi: float
     caidi_h: float | None
+    storm_customer_hours: float = 0.0
+    """The part of `customer_hours` that lies before time 0."""
+    still_out: int = 0
+    """Those who are dark when the run ends. Their interruptions are counted up to there."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,17 @@ class Metrics:
     resilience_curve: list[Level]
     """At each change, and at the end. It begins before time 0 if the run does."""
 
+    @property
+    def still_out(self) -> list[str]:
+        """In words, what is not served when the run ends."""
+        shares = (
+            f"{service.still_out_pct:.3g}% of {demand}"
+            for demand, service in (("the load", self.power), ("the gas demand", self.gas))
+            if service and service.still_out_pct
+        )
+        count = self.customers.still_out if self.customers else 0
+        return [*([f"{count:,} customer{'s' * (count > 1)}"] if count else []), *shares]
+
 
 @dataclass(frozen=True)
 class _Demand:
@@ -74,10 +99,9 @@ class _Demand:
 def measure(case: Case, events: Sequence[Event]) -> Metrics:
     """The metrics of a run up to its last event."""
     history = spells(events)
-    restoration = [spell for spell in history if spell.step > 0]
     critical_buses = [bus for bus in case.grid.buses if bus.critical]
     demands = _power(case.grid.buses), _power(critical_buses), _gas(case)
-    power, critical, gas = (_service(demand, restoration) for demand in demands)
+    power, critical, gas = (_service(demand, history) for demand in demands)
     return Metrics(power, critical, gas, _customers(case, history), list(_curve(demands, history)))
 
 
@@ -111,7 +135,6 @@ def _gas(case: Case) -> _Demand | None:
 def _service(demand: _Demand | None, history: Sequence[Spell]) -> Service | None:
     if demand is None:
         return None
-    wanted = [demand.per_hour(spell) * spell.hours for spell in history]
     out = [demand.share_out(spell) for spell in history]
     worst = max(out, default=0.0)
 
@@ -122,12 +145,20 @@ def _service(demand: _Demand | None, history: Sequence[Spell]) -> Service | None
         ends_h = (spell.end_h for spell, share in zip(history, out, strict=True) if share > allowed)
         return max(ends_h, default=0.0)
 
+    wanted = [demand.per_hour(spell) * spell.hours for spell in history]
+    lost = [amount * share for amount, share in zip(wanted, out, strict=True)]
+    time_0 = sum(spell.in_storm for spell in history)
+    outs_h = (s.start_h for s, share in zip(history, out, strict=True) if share > _SHARE_TOLERANCE)
     return Service(
         unit=demand.unit,
-        demand=sum(wanted),
-        not_served=sum(amount * share for amount, share in zip(wanted, out, strict=True)),
+        demand=fsum(wanted[time_0:]),
+        not_served=fsum(lost[time_0:]),
         lowest_pct=_served_pct(worst),
         restored_h={str(pct): restored_h(pct) for pct in RESTORED_PCT},
+        storm_not_served=fsum(lost[:time_0]),
+        event_not_served=fsum(lost),
+        first_out_h=next(outs_h, None),
+        still_out_pct=round(100 * out[-1], 6) if out else 0.0,
     )
 
 
@@ -150,10 +181,10 @@ def _customers(case: Case, history: Sequence[Spell]) -> Customers | None:
     counts = {bus.name: bus.customers for bus in case.grid.buses if bus.customers}
     if not counts:
         return None
-    cuts = [(count, hours) for bus, count in counts.items() for hours in _sustained_h(bus, history)]
+    cuts = [(count, span) for bus, count in counts.items() for span in _sustained(bus, history)]
     served = sum(counts.values())
     interruptions = sum(count for count, _ in cuts)
-    customer_hours = sum((count * hours for count, hours in cuts), 0.0)
+    customer_hours = fsum(count * (end_h - start_h) for count, (start_h, end_h) in cuts)
     return Customers(
         served=served,
         interruptions=interruptions,
@@ -161,14 +192,18 @@ def _customers(case: Case, history: Sequence[Spell]) -> Customers | None:
         saidi_h=customer_hours / served,
         saifi=interruptions / served,
         caidi_h=customer_hours / interruptions if interruptions else None,
+        storm_customer_hours=fsum(
+            count * (min(end_h, 0.0) - min(start_h, 0.0)) for count, (start_h, end_h) in cuts
+        ),
+        still_out=sum(count for count, (_, end_h) in cuts if end_h == history[-1].end_h),
     )
 
 
-def _sustained_h(bus: str, history: Sequence[Spell]) -> Iterator[float]:
-    """The hours after time 0 of each interruption that is not known to be momentary."""
+def _sustained(bus: str, history: Sequence[Spell]) -> Iterator[tuple[float, float]]:
+    """The start and end of each interruption that is not known to be momentary."""
     for is_live, stretch in groupby(history, lambda spell: bus in spell.state.voltage_pu):
         parts = list(stretch)
         start_h, end_h = parts[0].start_h, parts[-1].end_h
         is_brief = end_h - start_h <= MOMENTARY_H + TIME_TOLERANCE_H
-        if not is_live and end_h > 0 and (not is_brief or parts[-1] is history[-1]):
-            yield end_h - max(start_h, 0.0)
+        if not is_live and (not is_brief or parts[-1] is history[-1]):
+            yield start_h, end_h

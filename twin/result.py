@@ -51,7 +51,20 @@ class Result:
         return measure(self.case, self.events)
 
     @property
+    def event_loss_mwh(self) -> float:
+        """Energy not served from the first outage on."""
+        power = self.metrics.power
+        return self.electric_loss_mwh + (power.storm_not_served if power else 0.0)
+
+    @property
+    def event_gas_loss_m3(self) -> float:
+        """Gas not served from the first outage on."""
+        gas = self.metrics.gas
+        return self.gas_loss_m3 + (gas.storm_not_served if gas else 0.0)
+
+    @property
     def electric_loss_mwh(self) -> float:
+        """From time 0 on, like the gas loss and the weighted loss."""
         return self._end.electric_loss_mwh
 
     @property
@@ -77,6 +90,19 @@ class Result:
         states = (event.state for event in self.of(StateSolved) if event.step > 0)
         return min((pu for state in states for pu in state.voltage_pu.values()), default=None)
 
+    @property
+    def cut_off_note(self) -> str | None:
+        """A warning, if the run ends before the outage does."""
+        if not (still_out := self.metrics.still_out):
+            return None
+        end = self._end
+        cause = "The horizon cuts the outage off" if end.complete else "The run was stopped"
+        remedy = " Give the case's horizon more steps to see all of it." if end.complete else ""
+        return (
+            f"{cause} at {round(end.time_h, 2):g} h, with {' and '.join(still_out)} still out. "
+            f"Losses and customer-hours count up to there, so the true ones are higher.{remedy}"
+        )
+
     def summary(self) -> dict[str, Any]:
         """As in `summary.json`."""
         return {
@@ -87,13 +113,16 @@ class Result:
             "complete": self._end.complete,
             "faults": list(self.faults),
             "staged": [name_to_json(bus) for bus in self.staged],
+            "event_loss_mwh": self.event_loss_mwh,
+            "event_gas_loss_m3": self.event_gas_loss_m3,
             "electric_loss_mwh": self.electric_loss_mwh,
             "gas_loss_m3": self.gas_loss_m3,
             "weighted_loss": self.weighted_loss,
+            "cut_off": bool(self.metrics.still_out),
             "min_voltage_pu": self.min_voltage_pu,
             "metrics": asdict(self.metrics),
             "violations": [violation.model_dump() for violation in self.violations],
-            "notes": [*self.case.notes, *self.notes],
+            "notes": [*self.case.notes, *self.notes, *filter(None, [self.cut_off_note])],
         }
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:

@@ -5,8 +5,7 @@ from dataclasses import astuple, replace
 import pytest
 from pytest import approx
 
-from scenarios import Fault
-from scenarios.commands import Close, SendCrew, ShedGas
+from scenarios.commands import ShedGas
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from twin.cli.outcome import conclude
@@ -42,7 +41,7 @@ def test_the_curve_has_a_point_for_each_change_and_the_end(metrics):
 def test_customer_indices_leave_out_a_momentary_interruption(metrics):
     hours = 30 * 1.25 + 60 * (2.5 + 0.25)
     interruptions = 30 + 60 + 60
-    expected = (100, interruptions, hours, hours / 100, 1.5, hours / interruptions)
+    expected = (100, interruptions, hours, hours / 100, 1.5, hours / interruptions, 0, 0)
     assert astuple(metrics.customers) == approx(expected)
 
 
@@ -50,7 +49,7 @@ def test_the_command_line_shows_them(capsys):
     conclude(two_repairs(small_feeder(), until_h=2.75).summary(), as_json=False, folder=None)
     shown = capsys.readouterr().out
     assert "50% at 2.5 h, 90% at 2.5 h, 100% at 2.5 h" in shown
-    assert "188 (SAIDI 1.88 h, SAIFI 0.90)" in shown
+    assert "188 (SAIDI 1.88 h, SAIFI 0.90, CAIDI 2.08 h)" in shown
 
 
 def test_a_run_that_is_stopped_counts_up_to_there():
@@ -64,15 +63,6 @@ def test_with_no_outage_all_is_restored_at_once():
     assert (metrics.power.not_served, metrics.power.lowest_pct) == (0, 100)
     assert set(metrics.power.restored_h.values()) == {0}
     assert (metrics.customers.saifi, metrics.customers.caidi_h) == (0, None)
-
-
-def test_the_storm_is_on_the_curve_but_not_in_the_figures():
-    orders = [(0.0, SendCrew(crew="crew", route=("BC",))), (1.5, Close(line="BC"))]
-    fault = Fault(name="BC", time_h=-1)
-    metrics = play(small_feeder(), [fault], orders, through_storm=True).metrics
-    assert (-1, 40) in [(level.time_h, level.power_pct) for level in metrics.resilience_curve]
-    assert metrics.power.not_served == approx(0.6 + 0.3 * 0.5)
-    assert metrics.customers.customer_hours == approx(60 * 1.5)
 
 
 def test_the_papers_plan(paper69):

@@ -33,11 +33,14 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Case", summary["case"]
     yield "Faults", ", ".join(summary["faults"]) or "none"
     yield "Staged at", ", ".join(map(str, summary["staged"])) or "none"
-    yield "Energy not served", f"{summary['electric_loss_mwh']:,.3f} MWh"
-    yield "Gas not served", f"{summary['gas_loss_m3']:,.0f} m3"
-    yield "Weighted loss", f"{summary['weighted_loss']:,.4f}"
-    if "metrics" in summary:
-        yield from _metric_rows(summary["metrics"])
+    metrics = summary.get("metrics", {})
+    power, gas = metrics.get("power"), metrics.get("gas")
+    yield from _loss_rows("Energy not served", "{:,.3f} MWh", summary["electric_loss_mwh"], power)
+    yield from _loss_rows("Gas not served", "{:,.0f} m3", summary["gas_loss_m3"], gas)
+    began_in_storm = any(service and service["storm_not_served"] for service in (power, gas))
+    yield "Weighted loss", f"{summary['weighted_loss']:,.4f}{' after the storm' * began_in_storm}"
+    if metrics:
+        yield from _metric_rows(metrics)
     if "lower_bound" in summary:
         yield "Lower bound", f"{summary['lower_bound']:,.4f}, in the linear model"
         yield "Solved in", f"{summary['solve_seconds']:.2f} s"
@@ -45,19 +48,46 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Lowest voltage", f"{summary['min_voltage_pu']:.4f} p.u."
 
 
+def _loss_rows(
+    label: str, form: str, after_0: float, service: Mapping[str, Any] | None
+) -> Iterator[tuple[str, str]]:
+    """The whole event's loss, and its two parts where it began before time 0."""
+    in_storm = service["storm_not_served"] if service else 0.0
+    whole = form.format(in_storm + after_0)
+    if service and service["still_out_pct"]:
+        whole += f", with {service['still_out_pct']:.3g}% of demand still out at the end"
+    yield label, whole
+    if service and in_storm:
+        began = f"from {_hours(service['first_out_h'])} to time 0"
+        yield "  during the storm", f"{form.format(in_storm)}, {began}"
+        yield "  after the storm", form.format(after_0)
+
+
+def _hours(time_h: float) -> str:
+    return f"{round(time_h, 2):zg} h"
+
+
 def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if critical := metrics["critical"]:
-        yield "Critical not served", f"{critical['not_served']:,.3f} MWh"
+        yield from _loss_rows(
+            "Critical not served", "{:,.3f} MWh", critical["not_served"], critical
+        )
     for name in ("power", "gas"):
-        if (service := metrics[name]) and service["not_served"]:
+        if (service := metrics[name]) and service["event_not_served"]:
             marks = (
-                f"{pct}% not reached" if time_h is None else f"{pct}% at {round(time_h, 2):g} h"
+                f"{pct}% not reached" if time_h is None else f"{pct}% at {_hours(time_h)}"
                 for pct, time_h in service["restored_h"].items()
             )
             yield f"{name.capitalize()} restored", ", ".join(marks)
     if customers := metrics["customers"]:
         indices = f"SAIDI {customers['saidi_h']:.2f} h, SAIFI {customers['saifi']:.2f}"
-        yield "Customer-hours", f"{customers['customer_hours']:,.0f} ({indices})"
+        if customers["caidi_h"] is not None:
+            indices += f", CAIDI {customers['caidi_h']:.2f} h"
+        hours, in_storm = customers["customer_hours"], customers["storm_customer_hours"]
+        yield "Customer-hours", f"{hours:,.0f} ({indices})"
+        if in_storm:
+            yield "  during the storm", f"{in_storm:,.0f}"
+            yield "  after the storm", f"{hours - in_storm:,.0f}"
 
 
 def _violation_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -1,7 +1,7 @@
 """The report's plots of what happened."""
 
-from collections.abc import Mapping, Sequence
-from itertools import cycle
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate, cycle
 from typing import Any
 
 from plotly.graph_objects import Figure
@@ -48,9 +48,27 @@ def restoration_chart(curve: Sequence[Level], series: Mapping[str, str]) -> Figu
             fill=None if index else "tozeroy",
             fillcolor="rgba(11, 99, 168, 0.1)",
         )
-    if curve and curve[0].time_h < 0:
+    return _with_storm_shaded(figure, curve[0].time_h if curve else 0.0)
+
+
+def loss_chart(event: Sequence[Spell], rate: Callable[[Spell], float], unit: str) -> Figure:
+    """How the loss mounts up over the whole event."""
+    figure = time_chart(f"Not served so far ({unit})", yaxis_rangemode="tozero", showlegend=False)
+    so_far = accumulate((rate(spell) * spell.hours for spell in event), initial=0.0)
+    figure.add_scatter(
+        name=unit,
+        x=[event[0].start_h, *(spell.end_h for spell in event)],
+        y=[round(amount, 3) for amount in so_far],
+        mode="lines",
+        line_width=2.5,
+    )
+    return _with_storm_shaded(figure, event[0].start_h)
+
+
+def _with_storm_shaded(figure: Figure, start_h: float) -> Figure:
+    if start_h < 0:
         figure.add_vrect(
-            x0=curve[0].time_h,
+            x0=start_h,
             x1=0,
             fillcolor="rgba(91, 100, 114, 0.12)",
             line_width=0,

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from math import fsum
 from pathlib import Path
 
 from adapters.geojson import write_geojson
@@ -14,7 +15,8 @@ from twin.result import Result
 
 def write_results_geojson(path: Path, result: Result) -> None:
     case = result.case
-    history = [spell for spell in spells(result.events) if spell.step > 0]
+    event = spells(result.events)
+    history = [spell for spell in event if not spell.in_storm]
     damage = {
         f.fault: {"failed_h": f.failed_h, "repaired_h": f.repaired_h, "crew": f.crew}
         for f in failures(result)
@@ -32,24 +34,31 @@ def write_results_geojson(path: Path, result: Result) -> None:
     write_geojson(
         path,
         case,
-        buses=_buses(result, history),
+        buses=_buses(result, event, history),
         lines=lines,
-        gas_nodes=_gas_nodes(result, history),
+        gas_nodes=_gas_nodes(result, event, history),
         gas_links={name: damage.get(GAS_PREFIX + name, {}) for name in case.gas.link},
         routes=_routes(result),
     )
 
 
-def _buses(result: Result, history: Sequence[Spell]) -> dict[str, Row]:
+def _buses(result: Result, event: Sequence[Spell], history: Sequence[Spell]) -> dict[str, Row]:
     lowest_pu = _extremes(min, (spell.state.voltage_pu for spell in history))
-    lost_kwh = _totals(history, lambda spell: spell.state.unserved_kw)
+    event_kwh, lost_kwh = (
+        _totals(part, lambda s: s.state.unserved_kw) for part in (event, history)
+    )
     breaches = Counter(v.element for v in result.violations if v.kind.endswith("voltage"))
     buses = {}
     for bus in result.case.grid.bus:
-        dark = [spell for spell in history if bus not in spell.state.voltage_pu]
+        dark = [spell for spell in event if bus not in spell.state.voltage_pu]
+        still_dark = bool(dark) and dark[-1] is event[-1]
         buses[bus] = {
-            "dark_h": tidy(sum((spell.hours for spell in dark), 0.0)),
-            "restored_h": dark[-1].end_h if dark and dark[-1] is not history[-1] else None,
+            "first_dark_h": dark[0].start_h if dark else None,
+            "restored_h": dark[-1].end_h if dark and not still_dark else None,
+            "still_dark": still_dark,
+            "event_dark_h": tidy(fsum(spell.hours for spell in dark)),
+            "dark_h": tidy(fsum(spell.hours for spell in dark if not spell.in_storm)),
+            "event_not_served_kwh": tidy(event_kwh[bus]),
             "not_served_kwh": tidy(lost_kwh[bus]),
             "min_voltage_pu": tidy(lowest_pu.get(bus)),
             "voltage_violations": breaches[bus],
@@ -58,11 +67,15 @@ def _buses(result: Result, history: Sequence[Spell]) -> dict[str, Row]:
     return buses
 
 
-def _gas_nodes(result: Result, history: Sequence[Spell]) -> dict[str, Row]:
+def _gas_nodes(result: Result, event: Sequence[Spell], history: Sequence[Spell]) -> dict[str, Row]:
     lowest_bar = _extremes(min, (spell.state.pressure_bar for spell in history))
-    lost_m3 = _totals(history, lambda spell: spell.state.unserved_m3h)
+    event_m3, lost_m3 = (_totals(part, lambda s: s.state.unserved_m3h) for part in (event, history))
     return {
-        node: {"not_served_m3": tidy(lost_m3[node]), "min_pressure_bar": tidy(lowest_bar.get(node))}
+        node: {
+            "event_not_served_m3": tidy(event_m3[node]),
+            "not_served_m3": tidy(lost_m3[node]),
+            "min_pressure_bar": tidy(lowest_bar.get(node)),
+        }
         for node in result.case.gas.node
     }
 

@@ -10,10 +10,10 @@ from scenarios import Violation
 from scenarios.errors import listing
 from scenarios.events import CommandRefused, PlanAdopted
 from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
-from twin.history import Spell
+from twin.history import Spell, spells
 from twin.outputs.activity import failures
 from twin.outputs.comparison import Comparison
-from twin.outputs.figures import cold_load_chart, output_chart, restoration_chart
+from twin.outputs.figures import cold_load_chart, loss_chart, output_chart, restoration_chart
 from twin.outputs.map_data import map_data
 from twin.outputs.model_figures import Plot, largest_gaps, model_plots
 from twin.outputs.pages import write_page
@@ -49,7 +49,7 @@ def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) 
         failures=sorted(failures(result), key=lambda f: inf if f.begun_h is None else f.begun_h),
         deciders=list(dict.fromkeys(order.by for order in result.orders)),
         map=map_data(result),
-        restoration_plots=list(_restoration_plots(result, history)) if history else [],
+        restoration_plots=list(_restoration_plots(result, history)),
         work_chart=work_chart(result),
         output_plots=list(_output_plots(result, history)),
         gaps=list(largest_gaps(comparisons)),
@@ -82,13 +82,20 @@ def _breach(run: Sequence[Violation]) -> Breach:
 
 
 def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
-    metrics = result.metrics
+    metrics, event = result.metrics, spells(result.events)
+    if not event:
+        return
     if metrics.power:
         critical = {"critical_pct": "Critical load"} if metrics.critical else {}
         series = {"power_pct": "All load", **critical}
         yield Plot(restoration_chart(metrics.resilience_curve, series), "Power")
+        if metrics.power.event_not_served:
+            figure = loss_chart(event, lambda spell: spell.unserved_kw / 1000, "MWh")
+            yield Plot(figure, "Energy not served")
     if metrics.gas:
         yield Plot(restoration_chart(metrics.resilience_curve, {"gas_pct": "Gas demand"}), "Gas")
+        if metrics.gas.event_not_served:
+            yield Plot(loss_chart(event, lambda spell: spell.unserved_m3h, "m³"), "Gas not served")
     if any(spell.point.cold_load for spell in history):
         caption = "It burdens the network, but never counts as load served or lost."
         yield Plot(cold_load_chart(result.case, history), "Cold-load pick-up", caption)
