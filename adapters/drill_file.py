@@ -1,8 +1,9 @@
 """Drill files, and scripts of timed commands."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from pydantic import Field
 import scenarios
 from adapters.case_folder import case_problems, load_case
 from adapters.case_folder.reader import Reader
+from adapters.case_folder.save import files_to_replace
 from adapters.damage_file import find_road, noting, scenario_from
 from adapters.results_folder import write_text
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
@@ -25,6 +27,7 @@ from scenarios.commands import (
     Order,
     parse_incident,
 )
+from scenarios.damage import Fault, RoadClosure
 from scenarios.drill import SURPRISE, Briefing, Drill, Objective
 from scenarios.errors import FileProblems, Problem, unknown
 from scenarios.setup import Setup
@@ -36,6 +39,8 @@ BUILT_IN = Path(scenarios.__file__).parent / "drills"
 MAX_SCRIPT_MB = 10
 _SETTINGS = ("horizon", "rules", "storm", "fragility")
 _LISTS = ("depots", "crews", "units", "generators")
+
+Drawn = tuple[tuple[Fault, ...], tuple[RoadClosure, ...]]
 
 
 @value
@@ -64,8 +69,12 @@ def built_in_drills() -> dict[str, Briefing]:
     return dict(sorted(briefs.items(), key=lambda item: item[1].level))
 
 
-def load_drill(name_or_file: str | Path) -> Drill:
-    """The drill in a file, or else a built-in one."""
+def _draw(case: Case, seed: int) -> Drawn:
+    return draw_damage(case, seed), draw_closures(case, seed)
+
+
+def load_drill(name_or_file: str | Path, *, draw: Callable[[Case, int], Drawn] = _draw) -> Drill:
+    """The drill in a file, or else a built-in one. `draw` gives the damage, if it lists none."""
     path = _find(name_or_file)
     file, top = _read(path), toml_place(path)
     problems: list[Problem] = []
@@ -81,7 +90,7 @@ def load_drill(name_or_file: str | Path) -> Drill:
     objectives = tuple(_objectives(file, case, top, problems))
     surprises = sorted(_surprises(file, case, top, problems), key=lambda order: order.time_h)
     try:
-        scenario = _damage(file, case, top.under("damage"))
+        scenario = _damage(file, case, top.under("damage"), draw)
     except InputError as error:
         problems += getattr(error, "problems", [top.problem(str(error), "damage")])
     _raise(problems)
@@ -99,6 +108,18 @@ def load_drill(name_or_file: str | Path) -> Drill:
         surprises=tuple(surprises),
         forecasts=file.forecasts,
     )
+
+
+def written_digest(path: Path) -> str:
+    """It changes when a drill file is edited, wording apart, or the case folder that it names."""
+    written = read_toml(path)
+    wording = {"forecasts", *(field.name for field in fields(Briefing))}
+    substance = {key: given for key, given in written.items() if key not in wording}
+    digest = sha256(json.dumps(substance, sort_keys=True, default=str).encode())
+    if (beside := path.parent / str(written.get("case"))).is_dir():
+        for file in files_to_replace(beside, overwrite=True):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
 
 
 def read_script(path: str | Path, case: Case) -> list[Order]:
@@ -208,7 +229,7 @@ def _changed(case: Case, file: _File, top: Place) -> Case:
     return case
 
 
-def _damage(file: _File, case: Case, place: Place) -> Scenario:
+def _damage(file: _File, case: Case, place: Place, draw: Callable[[Case, int], Drawn]) -> Scenario:
     """With no list of faults, the storm and the seed decide."""
     given = file.damage or {}
     scenario = scenario_from(given, case, place)
@@ -216,8 +237,8 @@ def _damage(file: _File, case: Case, place: Place) -> Scenario:
         return scenario
     if case.storm is None:
         raise InputError("list the faults, since there is no storm to draw them from")
-    closures = (*draw_closures(case, file.seed), *scenario.closures)
-    return replace(scenario, faults=draw_damage(case, file.seed), closures=closures)
+    faults, closures = draw(case, file.seed)
+    return replace(scenario, faults=faults, closures=(*closures, *scenario.closures))
 
 
 def _surprises(file: _File, case: Case, top: Place, problems: list[Problem]) -> Iterator[Order]:

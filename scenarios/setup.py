@@ -20,6 +20,9 @@ class Setup(Message):
     """By unit, the bus that it is staged on."""
     through_storm: bool = False
     """Start before the case's storm arrives, and drive the staged units out. Else start at 0."""
+    start_h: float | None = None
+    storm_arrives_h: float | None = None
+    """As recorded, for a run through the storm. Without them, the wind model gives these times."""
     seed: int = 0
     arrivals: tuple[Arrival, ...] = ()
     """Recorded times, which take the place of driving."""

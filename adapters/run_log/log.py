@@ -67,6 +67,7 @@ class RunLog:
                 self._lock.fileno(), f"the run in {folder} is still going, in another process"
             )
             self.events = EventFile(folder / EVENTS_FILE)
+            self.setup = _as_logged(self.setup, self.events)
             self.rewind(events=self.events.last_seq)
         except BaseException:
             self.close()
@@ -142,6 +143,19 @@ class RunLog:
         os.truncate(self._orders, size)
         self._logged = self.events.lines()
         self._new_orders, self._new_events = [], []
+
+
+def _as_logged(setup: Setup, events: EventFile) -> Setup:
+    """A set-up that leaves its times to the wind model takes them from the events instead."""
+    if not setup.through_storm or setup.start_h is not None:
+        return setup
+    timing: dict[str, float] = {}
+    for event in map(from_json, events.lines()):
+        timing.setdefault("start_h", event["time_h"])
+        if event["type"] == "storm.arrived":
+            timing["storm_arrives_h"] = event["time_h"]
+            break
+    return setup.model_copy(update=timing)
 
 
 def read_stored(kind: type[M], path: Path) -> M:

@@ -97,7 +97,7 @@ def test_the_review_finds_the_wrong_first_job_and_names_the_right_one():
 
 
 def attempt_at(name, folder):
-    return Attempt(prepared(name)[0], folder, Session(drill=name, fingerprint="", speed=60))
+    return Attempt(prepared(name)[0], folder, Session(drill=name, speed=60))
 
 
 def next_hint(name, attempt):

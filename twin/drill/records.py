@@ -4,7 +4,6 @@ import json
 import os
 import secrets
 from collections.abc import Iterator
-from hashlib import sha256
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from adapters.results_folder import write_text
 from scenarios import InputError
 from scenarios.commands import Order
-from scenarios.drill import Drill, Speed
+from scenarios.drill import Speed
 from scenarios.errors import describe_invalid
 from scenarios.values import Message
 from twin.drill.hints import Hint
@@ -36,7 +35,6 @@ class Session(BaseModel):
     format: Literal[1] = 1
     drill: str
     """A built-in drill's name, or a file's full path."""
-    fingerprint: str
     now: Moment | None = None
     speed: Speed
     is_clock_locked: bool = False
@@ -48,11 +46,6 @@ class Session(BaseModel):
 
     def save(self, folder: Path) -> None:
         write_text(folder / SESSION_FILE, self.model_dump_json() + "\n")
-
-
-def fingerprint(drill: Drill) -> str:
-    """It changes with whatever would give old orders another outcome, and not with the wording."""
-    return sha256(repr((drill.case, drill.setup, drill.surprises)).encode()).hexdigest()[:16]
 
 
 def open_sessions(records: Path) -> Iterator[tuple[Path, Session]]:

@@ -1,6 +1,8 @@
 """The control room: the attempt that is under way in it, and the people who are present."""
 
+import logging
 import time
+from dataclasses import replace
 from pathlib import Path
 from threading import RLock
 
@@ -11,8 +13,9 @@ from scenarios.drill import Briefing, Drill
 from twin.drill.attempt import Attempt
 from twin.drill.broadcast import Broadcast
 from twin.drill.coach import Coach
+from twin.drill.kept_drill import is_file_drill, keep_drill, keeps_drill, kept_drill, was_edited
 from twin.drill.play import Stage
-from twin.drill.records import Moment, Session, fingerprint, open_sessions
+from twin.drill.records import Moment, Session, open_sessions
 
 SAVE_EVERY_S = 1.0
 PRESENT_FOR_S = 5.0
@@ -29,6 +32,8 @@ class Room:
         self.lock = RLock()
         self.drills: dict[str, Briefing] = built_in_drills()
         """What may be opened from the browser, by name or by full path."""
+        self.notes: list[str] = []
+        """What people should know of earlier attempts at the drill that was last opened."""
         self._out = out
         self._broadcast = broadcast
         self._attempt: Attempt | None = None
@@ -63,24 +68,20 @@ class Room:
         self.drills[source] = drill.brief
         if self._attempt:
             self.settle()
-        folder, session = None, _new_session(source, drill)
-        for place, earlier in open_sessions(self.records):
-            is_same = (earlier.drill, earlier.fingerprint) == (source, session.fingerprint)
-            is_being_judged = earlier.stage == "over" and self._attempt is not None
-            if is_same and fresh and earlier.stage == "playing":
-                earlier.stage = "closed"
-                earlier.save(place)
-            elif is_same and not (fresh or is_being_judged):
-                folder, session = place, earlier
-                break
-        folder = folder or next_folder(drill.name, self.records)
-        self._seat(Attempt(Stage.of(drill), folder, session))
+        self.notes.clear()
+        attempt = self._unfinished(source, drill, fresh)
+        if attempt is None:
+            session = Session(drill=source, speed=drill.brief.speed)
+            attempt = Attempt(Stage.of(drill), next_folder(drill.name, self.records), session)
+        self._seat(attempt)
 
     def carry_on(self) -> None:
-        """Open the attempt that was last under way, if its drill is still there."""
-        for _, session in open_sessions(self.records):
+        """Open the attempt that was last under way, from its own copy if its drill is gone."""
+        for folder, session in open_sessions(self.records):
             if session.drill in self.drills or Path(session.drill).is_file():
                 return self.open(session.drill)
+            if attempt := self._reopened(folder, session):
+                return self._seat(attempt)
         return None
 
     def greet(self, name: str) -> None:
@@ -138,7 +139,50 @@ class Room:
         if self._broadcast:
             self._broadcast.close()
 
+    def _unfinished(self, source: str, drill: Drill, fresh: bool) -> Attempt | None:
+        for folder, session in open_sessions(self.records):
+            is_being_judged = session.stage == "over" and self._attempt is not None
+            if session.drill != source:
+                continue
+            if fresh and session.stage == "playing":
+                session.stage = "closed"
+                session.save(folder)
+            elif not (fresh or is_being_judged) and (
+                attempt := self._reopened(folder, session, drill)
+            ):
+                return attempt
+        return None
+
+    def _reopened(
+        self, folder: Path, session: Session, present: Drill | None = None
+    ) -> Attempt | None:
+        """The attempt as it was played, in the drill's present wording; or else a note says why."""
+        try:
+            drill = kept_drill(folder, session.drill)
+            if present and was_edited(folder, session.drill, drill, present):
+                raise InputError("the drill's case, damage or surprises have been changed")
+            if present and is_file_drill(session.drill):
+                drill = replace(drill, brief=present.brief, forecasts=present.forecasts)
+            attempt = Attempt(Stage.of(drill), folder, session)
+        except InputError as error:
+            self._tell(f"{folder.name} cannot be carried on, and stays in the records", error)
+            return None
+        if is_file_drill(session.drill) and not keeps_drill(folder):
+            self._tell(
+                f"{folder.name} has no copy of its drill, so it is carried on with the drill file "
+                "as it stands. Start over if that file has been edited"
+            )
+        return attempt
+
+    def _tell(self, note: str, cause: Exception | None = None) -> None:
+        """Only the terminal gets the cause, which could name damage that trainees must not see."""
+        logging.getLogger(__name__).warning("%s", f"{note}: {cause}" if cause else note)
+        self.notes.append(note)
+
     def _seat(self, attempt: Attempt) -> None:
+        if not keeps_drill(attempt.folder):
+            timed = replace(attempt.stage.drill, setup=attempt.play.twin.setup)
+            keep_drill(attempt.folder, timed, attempt.session.drill)
         if self._coaches:
             self.coach.leave(at_once=False)
         busy = [
@@ -146,7 +190,3 @@ class Room:
         ]
         self._attempt, self._coaches = attempt, [*busy, Coach(attempt.stage.drill)]
         self.settle()
-
-
-def _new_session(source: str, drill: Drill) -> Session:
-    return Session(drill=source, fingerprint=fingerprint(drill), speed=drill.brief.speed)

@@ -87,6 +87,7 @@ class _Pages:
             case=drill.case,
             has_begun=attempt.has_begun,
             is_over=attempt.is_over,
+            notes=self._room.notes,
         )
 
     def control_room(self, request: Request) -> Response:

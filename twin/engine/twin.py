@@ -43,10 +43,10 @@ class Twin:
         roads: RoadMap | None = None,
     ) -> None:
         self.case = case
-        self.setup = setup
         self.controller = controller
         self.physics = physics or Physics(case)
         self.roads = roads or RoadMap(case)
+        self.setup = setup = _timed(case, setup, self.roads)
         self.world = _first_world(case, setup, self.roads)
         self.finished = False
         self._on_order = on_order
@@ -238,18 +238,28 @@ class Twin:
             self._damage.inspect(line, "patrol")
 
 
+def _timed(case: Case, setup: Setup, roads: RoadMap) -> Setup:
+    """With its start and the storm's arrival, so that a record of it needs no wind model."""
+    start_h, arrives_h, step_h = setup.start_h, setup.storm_arrives_h, case.horizon.step_h
+    if not setup.through_storm or None not in (start_h, arrives_h):
+        return setup
+    lead_h = ceil(_staging_h(case, roads) / step_h + 0.5) * step_h
+    if arrives_h is None:
+        steps = (
+            -ceil(storm_window(case) / step_h) if start_h is None else (start_h + lead_h) / step_h
+        )
+        arrives_h = round(steps) * step_h
+    start_h = arrives_h - lead_h if start_h is None else start_h
+    return setup.model_copy(update={"start_h": start_h, "storm_arrives_h": arrives_h})
+
+
 def _first_world(case: Case, setup: Setup, roads: RoadMap) -> World:
-    arrives_h = start_h = 0.0
-    if setup.through_storm:
-        step_h = case.horizon.step_h
-        arrives_h = -ceil(storm_window(case) / step_h) * step_h
-        start_h = arrives_h - ceil(_staging_h(case, roads) / step_h + 0.5) * step_h
     return World(
         case=case,
         strategy=setup.strategy,
         patrols=patrols(case.grid) if case.rules.inspection else {},
-        time_h=ticks(start_h) / TICKS_PER_H,
-        storm_arrives_h=ticks(arrives_h) / TICKS_PER_H,
+        time_h=ticks(setup.start_h or 0.0) / TICKS_PER_H,
+        storm_arrives_h=ticks(setup.storm_arrives_h or 0.0) / TICKS_PER_H,
         crews={c.name: CrewStatus(c.name, roads.node_of(depot_place(c.depot))) for c in case.crews},
         units={
             unit.name: UnitStatus(
