@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.values import Name, NonNegative, Positive, value
+
+Hours = NDArray[np.float64]
 
 
 @value
@@ -58,12 +61,27 @@ def depot_place(depot: str) -> str:
     return f"depot:{depot}"
 
 
+class HoursOnDemand(Protocol):
+    """Stands in for a table of hours that would be too large to hold."""
+
+    def table(self, origins: NDArray[np.int64], destinations: NDArray[np.int64]) -> Hours: ...
+
+    def nearest(
+        self, nodes: NDArray[np.int64], others: NDArray[np.int64], count: int, *, inward: bool
+    ) -> Hours: ...
+
+    def __mul__(self, factor: float) -> "HoursOnDemand": ...
+
+    def tobytes(self) -> bytes:
+        """The same bytes for the same times."""
+
+
 @dataclass(frozen=True, eq=False)
 class TravelTimes:
     """Shortest driving times between places; infinite where there is no way."""
 
     places: tuple[str, ...]
-    hours: NDArray[np.float64]
+    hours: Hours | HoursOnDemand
     rows: tuple[int, ...] | None = None
     """Each place's row and column of `hours`, where places share them. By default, in order."""
 
@@ -72,12 +90,29 @@ class TravelTimes:
         return dict(zip(self.places, self.rows or range(len(self.places)), strict=True))
 
     def between(self, origin: str, destination: str) -> float:
-        return float(self.hours[self._index[origin], self._index[destination]])
+        if isinstance(self.hours, np.ndarray):
+            return float(self.hours[self._index[origin], self._index[destination]])
+        return float(self.table([origin], [destination])[0, 0])
 
-    def table(self, origins: Sequence[str], destinations: Sequence[str]) -> NDArray[np.float64]:
-        rows = [self._index[place] for place in origins]
-        columns = [self._index[place] for place in destinations]
-        return self.hours[np.ix_(rows, columns)]
+    def table(self, origins: Sequence[str], destinations: Sequence[str]) -> Hours:
+        """On a large map, it costs a search for each origin or for each destination."""
+        rows, columns = self._rows_of(origins), self._rows_of(destinations)
+        if isinstance(self.hours, np.ndarray):
+            return self.hours[np.ix_(rows, columns)]
+        return self.hours.table(rows, columns)
+
+    def nearest(
+        self, places: Sequence[str], others: Sequence[str], count: int, *, inward: bool = False
+    ) -> Hours:
+        """For each place, its `count` shortest drives to the others, or `inward` from them."""
+        if not isinstance(self.hours, np.ndarray):
+            rows, columns = self._rows_of(places), self._rows_of(others)
+            return self.hours.nearest(rows, columns, min(count, len(others)), inward=inward)
+        hours = self.table(others, places).T if inward else self.table(places, others)
+        return np.sort(hours, axis=1)[:, :count]
 
     def scaled(self, factor: float) -> "TravelTimes":
         return TravelTimes(self.places, self.hours * factor, self.rows)
+
+    def _rows_of(self, places: Sequence[str]) -> NDArray[np.int64]:
+        return np.array([self._index[place] for place in places], np.int64)

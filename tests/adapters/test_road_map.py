@@ -1,3 +1,4 @@
+import pickle
 import random
 from dataclasses import replace
 from itertools import pairwise, product
@@ -30,15 +31,25 @@ def test_paper69_is_between_12_minutes_and_two_and_a_half_hours_from_its_depot(p
     assert road_map.node_of("gas:4") == "50"  # the nearest, not the bus of the same name
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_routes_and_times_agree_with_each_other_and_with_networkx(paper69, seed):
-    draw = random.Random(seed)
-    nodes = {f"n{n}": (draw.uniform(0, 20), draw.uniform(-3, 3)) for n in range(15)}
+def random_roads(case, draw, size):
+    nodes = {f"n{n}": (draw.uniform(0, 20), draw.uniform(-3, 3)) for n in range(size)}
     roads = [
         (*draw.choices(list(nodes), k=2), draw.choice([0, 1, 1, 2.3]), draw.random() < 0.5)
-        for _ in range(35)
+        for _ in range(7 * size // 3)
     ]
-    road_map = RoadMap(with_roads(paper69, nodes, roads))
+    return with_roads(case, nodes, roads), list(nodes)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("on_demand", [False, True])
+def test_routes_and_times_agree_with_each_other_and_with_networkx(
+    monkeypatch, paper69, seed, on_demand
+):
+    if on_demand:
+        monkeypatch.setattr("adapters.roads.road_map._MOST_TABULATED", 0)
+    draw = random.Random(seed)
+    case, nodes = random_roads(paper69, draw, 15)
+    road_map = RoadMap(case)
     closed = frozenset(f"r{n}" for n in draw.sample(range(35), 8))
     travel = road_map.travel_times(closed, {node: node for node in nodes})
     graph = nx.relabel_nodes(road_map.graph, dict(enumerate(nodes)))
@@ -51,9 +62,29 @@ def test_routes_and_times_agree_with_each_other_and_with_networkx(paper69, seed)
         if legs is None:
             assert travel.between(start, end) == inf
             continue
-        assert sum(leg.hours for leg in legs) == pytest.approx(travel.between(start, end), 1e-14)
+        assert sum(leg.hours for leg in legs) == pytest.approx(travel.between(start, end), 1e-11)
         assert [start, *(leg.to_node for leg in legs)] == [*(leg.from_node for leg in legs), end]
         assert not closed & {leg.road for leg in legs}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_times_on_demand_match_the_full_table_whatever_was_asked_before(monkeypatch, paper69, seed):
+    draw = random.Random(seed)
+    case, nodes = random_roads(paper69, draw, 120)
+    extra = {node: node for node in nodes}
+    full = RoadMap(case).travel_times(extra=extra).scaled(1.5)
+    monkeypatch.setattr("adapters.roads.road_map._MOST_TABULATED", 0)
+    searched = pickle.loads(pickle.dumps(RoadMap(case).travel_times(extra=extra).scaled(1.5)))
+    origins, destinations = draw.choices(nodes, k=60), draw.choices(nodes, k=50)
+    for _ in range(6):
+        origins = origins[5:] + draw.choices(nodes, k=5)
+        destinations = destinations[3:] + draw.choices(nodes, k=9)
+        table = searched.table(origins, destinations)
+        assert table == pytest.approx(full.table(origins, destinations))
+        assert table[-1].tolist() == [searched.between(origins[-1], end) for end in destinations]
+    for inward in (False, True):
+        nearest = searched.nearest(origins, destinations, 3, inward=inward)
+        assert nearest == pytest.approx(full.nearest(origins, destinations, 3, inward=inward))
 
 
 def test_assets_avoid_nodes_that_cannot_be_reached_or_left(paper69):
