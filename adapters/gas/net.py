@@ -1,5 +1,6 @@
 """A gas network as a pandapipes net, with every element under its name in the outline."""
 
+from math import isclose
 from typing import Any
 
 import pandapipes
@@ -24,6 +25,10 @@ def table_of(net: Any, name: str) -> pd.DataFrame:
     return net.get(name, pd.DataFrame(columns=["name"]))
 
 
+def mean_temperature_c(net: Any) -> float:
+    return round(float(net.junction.tfluid_k.mean()) - NORMAL_TEMPERATURE, 6)
+
+
 def build_net(gas: GasNetwork) -> Any:
     """The user's own network, if there is one, with whatever was changed in its outline.
 
@@ -31,7 +36,9 @@ def build_net(gas: GasNetwork) -> Any:
     """
     if gas.native_json:
         with reading("the case's pandapipes network", "pandapipes"):
-            return _outlined(net_from_json(gas.native_json), gas)
+            net = net_from_json(gas.native_json)
+            _outline_fluid(net, gas)
+            return _outlined(net, gas)
     with quietly():
         return _outlined(_empty_net(gas.fluid), gas)
 
@@ -46,6 +53,17 @@ def _empty_net(fluid: str) -> Any:
     return net
 
 
+def _outline_fluid(net: Any, gas: GasNetwork) -> None:
+    """Another fluid keeps every flow's volume, and another temperature holds everywhere."""
+    if gas.fluid != net.fluid.name:
+        before = kg_per_s_per_m3h(net)
+        net["fluid"] = _empty_net(gas.fluid).fluid
+        for table in {"source", "mass_storage"} & net.keys():
+            net[table]["mdot_kg_per_s"] *= kg_per_s_per_m3h(net) / before
+    if not isclose(gas.temperature_c, mean_temperature_c(net), abs_tol=1e-5):
+        net.junction["tfluid_k"] = net.ext_grid["t_k"] = NORMAL_TEMPERATURE + gas.temperature_c
+
+
 def _outlined(net: Any, gas: GasNetwork) -> Any:
     temperature_k = NORMAL_TEMPERATURE + gas.temperature_c
     known = set(table_of(net, "junction").name)
@@ -56,12 +74,15 @@ def _outlined(net: Any, gas: GasNetwork) -> Any:
     net.junction["in_service"] = net.junction.name.isin(gas.node)
     junction = dict(zip(net.junction.name, net.junction.index, strict=True))
 
-    for table in {"sink", "ext_grid"} & net.keys():
-        net[table] = net[table].iloc[:0]
+    if "sink" in net:
+        net["sink"] = net.sink.iloc[:0]
     pandapipes.create_sinks(net, [junction[name] for name in gas.node], 0.0)
+    if "ext_grid" in net:  # the file's give the gas its temperature, and the wells its pressure
+        feeds = net.ext_grid
+        warming = feeds.type.isin(("t", "pt")) & feeds.t_k.notna()
+        net["ext_grid"] = feeds[warming].assign(type="t")
     for well in gas.wells:
-        at = junction[well.node]
-        pandapipes.create_ext_grid(net, at, well.pressure_bar, net.junction.tfluid_k[at])
+        pandapipes.create_ext_grid(net, junction[well.node], well.pressure_bar, type="p")
     _outline_links(net, gas, junction)
     # pandapipes visits every kind of component in each iteration, used or not.
     net.component_list = [c for c in net.component_list if len(table_of(net, c.table_name()))]

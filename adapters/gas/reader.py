@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import networkx as nx
 import pandapipes
 import pandas as pd
-from pandapipes.constants import NORMAL_TEMPERATURE
 
 from adapters.gas import files
 from adapters.gas.flow import GasFlow
-from adapters.gas.net import LINK_STATUS, kg_per_s_per_m3h, table_of
+from adapters.gas.net import LINK_STATUS, kg_per_s_per_m3h, mean_temperature_c, table_of
 from adapters.imported import (
     Coordinates,
     given_name,
@@ -33,6 +33,7 @@ UNASSIGNED_BUS = "?"
 
 _LOWEST_SHARE, _HIGHEST_SHARE = 0.5, 1.5
 _SMOOTHEST_MM = 1e-6
+_BYPASS_MM = 100.0
 
 
 @dataclass(frozen=True)
@@ -108,11 +109,10 @@ def _in_service(net: Any, table: str) -> list[Any]:
 
 def _outline(net: Any) -> GasNetwork:
     node = {row.Index: row.name for row in _in_service(net, "junction")}
-    feeds = [g for g in _in_service(net, "ext_grid") if g.junction in node and "p" in g.type]
-    well_bar = {node[feed.junction]: _positive(feed, "p_bar", "external grid") for feed in feeds}
+    well_bar = {name: fmean(bars) for name, bars in _feeds_bar(net, node).items()}
     if not well_bar:
         raise InputError("it has no well: no external grid in service holds a pressure")
-    pipes, pumps = _links(net, node)
+    pipes, pumps = _bypassed(well_bar, *_links(net, node))
     nominal_bar = _nominal_bar(well_bar, pipes, pumps)
     demand_m3h = _demand_m3h(net, node)
     return GasNetwork(
@@ -130,8 +130,18 @@ def _outline(net: Any) -> GasNetwork:
         pumps=tuple(pump for pump in pumps if pump.from_node in nominal_bar),
         wells=tuple(Well(node=name, pressure_bar=bar) for name, bar in well_bar.items()),
         fluid=net.fluid.name,
-        temperature_c=round(float(net.junction.tfluid_k.mean()) - NORMAL_TEMPERATURE, 6),
+        temperature_c=mean_temperature_c(net),
     )
+
+
+def _feeds_bar(net: Any, node: dict[int, str]) -> dict[str, list[float]]:
+    """By node, the pressures of its external grids. pandapipes holds their mean."""
+    bars: dict[str, list[float]] = {}
+    for feed in _in_service(net, "ext_grid"):
+        if feed.junction in node and "p" in feed.type:
+            bar = _positive(feed, "p_bar", "external grid")
+            bars.setdefault(node[feed.junction], []).append(bar)
+    return bars
 
 
 def _positive(row: Any, column: str, what: str, least: float = 1e-12) -> float:
@@ -165,6 +175,21 @@ def _size(row: Any, table: str) -> dict[str, Any]:
         size["length_km"] = _positive(row, "length_km", table, least=0.0)
         size["roughness_mm"] = max(_positive(row, "k_mm", table, least=0.0), _SMOOTHEST_MM)
     return size
+
+
+def _bypassed(
+    well_bar: dict[str, float], pipes: list[Pipe], pumps: list[Pump]
+) -> tuple[list[Pipe], list[Pump]]:
+    """A compressor that gas reaches only at its outlet lets it back with no lift, as a pipe."""
+    diameter_mm = max((pipe.diameter_mm for pipe in pipes), default=_BYPASS_MM)
+    while True:
+        fed = _nominal_bar(well_bar, pipes, pumps)
+        back = next((p for p in pumps if p.to_node in fed and p.from_node not in fed), None)
+        if back is None:
+            return pipes, pumps
+        ends: dict[str, Any] = {"from_node": back.from_node, "to_node": back.to_node}
+        pipes = [*pipes, Pipe(name=back.name, **ends, length_km=0.0, diameter_mm=diameter_mm)]
+        pumps = [p for p in pumps if (p.from_node, p.to_node) != (back.from_node, back.to_node)]
 
 
 def _nominal_bar(
@@ -242,10 +267,22 @@ def _assumptions(gas: GasNetwork) -> Iterator[str]:
 
 
 def _notes(net: Any, gas: GasNetwork) -> Iterator[str]:
-    if nodes := [name for name in net.junction.name if name not in gas.node]:
+    node = net.junction.name.to_dict()
+    if nodes := [name for name in node.values() if name not in gas.node]:
+        sinks = (s for s in _in_service(net, "sink") if node[s.junction] not in gas.node)
+        kg_per_s = sum(number(sink.mdot_kg_per_s * sink.scaling) or 0.0 for sink in sinks)
         yield (
-            "These junctions are out of service or reached by no well, so they and their sinks "
-            f"are not part of the case: {listing(nodes)}."
+            "These junctions are out of service or reached by no well, so they and their "
+            f"{kg_per_s / kg_per_s_per_m3h(net):,.1f} m³/h of demand are not part of the case: "
+            f"{listing(nodes)}."
+        )
+    if shared := [name for name, bars in _feeds_bar(net, node).items() if len(set(bars)) > 1]:
+        yield f"Junction {listing(shared)} holds the mean pressure of its several external grids."
+    piped = gas.link.keys() - gas.pump.keys()
+    if backwards := [name for name in table_of(net, "compressor").name if name in piped]:
+        yield (
+            f"Compressor {listing(backwards)} faces against the flow from the wells, so it is a "
+            "pipe of no length, which gives no lift. If it should lift, swap its junctions."
         )
     rows = (row for table in LINK_STATUS for row in table_of(net, table).itertuples())
     if links := [row.name for row in rows if _ends(row) and row.name not in gas.link]:

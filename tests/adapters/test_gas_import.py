@@ -117,3 +117,68 @@ def test_an_object_nested_in_the_fluid_is_never_loaded(net, imported, tmp_path):
 def test_an_unknown_name_gets_a_hint():
     with pytest.raises(InputError, match="nearest: schutterwald"):
         read_gas("schuterwald")
+
+
+def chain(bar=1.0, kg_per_s=0.03, gap=False, fluid="hgas", kelvin=283.15):
+    """A well at junction 0 and a sink at 3. With `gap`, no pipe joins 1 and 2."""
+    net = ps.create_empty_network(fluid=fluid)
+    ps.create_junctions(net, 4, bar, kelvin, name=list("0123"))
+    for start in (0, 2) if gap else (0, 1, 2):
+        ps.create_pipe_from_parameters(net, start, start + 1, 1.0, 80.0, k_mm=0.1, sections=2)
+    ps.create_ext_grid(net, 0, bar, kelvin)
+    ps.create_sink(net, 3, kg_per_s)
+    return net
+
+
+@pytest.mark.parametrize(("bar", "ratio"), [(1.0, 1.2), (16.0, 1.6)])
+def test_gas_passes_back_through_a_compressor_with_no_lift(imported, bar, ratio):
+    net = chain(bar, 0.03 * bar, gap=True)
+    ps.create_sink(net, 1, 0.01)
+    ps.create_compressor(net, 2, 1, ratio, name="K1")
+    ps.create_junctions(net, 2, bar, 283.15, name=["4", "5"])
+    ps.create_compressor(net, 4, 3, ratio, name="K2")
+    ps.create_compressor(net, 4, 5, ratio, name="K3")
+    ps.create_sink(net, 5, 0.001)
+    result = imported(net)
+    assert_same_as_pipeflow(result.gas, net)
+    assert list(result.gas.pump) == ["K3"]
+    assert any("K1, K2 faces against the flow" in note for note in result.notes)
+
+
+def test_demand_that_is_left_out_is_counted(imported):
+    net = chain(gap=True)
+    m3h = 0.03 * 3600 / float(net.fluid.get_density(273.15))
+    ps.create_sink(net, 1, 0.01)
+    assert f"their {m3h:.1f} m³/h of demand" in imported(net).notes[0]
+
+
+def test_external_grids_on_one_junction_hold_their_mean(imported):
+    net = chain()
+    ps.create_ext_grid(net, 0, 0.8, 300)
+    ps.create_ext_grid(net, 0, 0.75, type="p")
+    ps.create_ext_grid(net, 0, 5, 400, in_service=False)
+    result = imported(net)
+    assert result.gas.wells[0].pressure_bar == pytest.approx(0.85)
+    assert_same_as_pipeflow(result.gas, net)
+
+
+@pytest.mark.parametrize(("junction", "kelvin"), [(0, 333.15), (0, 260), (2, 350)])
+def test_an_external_grid_gives_the_gas_its_temperature(imported, junction, kelvin):
+    net = chain(kg_per_s=0.06)
+    net.ext_grid["type"] = "p"
+    ps.create_ext_grid(net, junction, t_k=kelvin, type="t")
+    assert_same_as_pipeflow(imported(net).gas, net)
+
+
+@pytest.mark.parametrize(("fluid", "celsius"), [("hydrogen", 10), ("hgas", 40), ("lgas", -5)])
+def test_an_edit_of_the_fluid_or_the_temperature_counts(imported, fluid, celsius):
+    def with_flows(net):
+        kg_per_m3 = float(net.fluid.get_density(273.15))
+        net.sink["mdot_kg_per_s"] = 300 * kg_per_m3 / 3600
+        ps.create_source(net, 1, 40 * kg_per_m3 / 3600)
+        return net
+
+    gas = replace(imported(with_flows(chain())).gas, fluid=fluid, temperature_c=celsius)
+    assert_same_as_pipeflow(gas, with_flows(chain(fluid=fluid, kelvin=273.15 + celsius)))
+    with pytest.raises(InputError, match="unknown gas 'air mail'"):
+        GasFlow(replace(gas, fluid="air mail"))
