@@ -30,8 +30,9 @@ _ALLOWED = {
     r"pandapipes\.component_models\.[a-z_]+_component": _COMPONENTS,
     r"pandas\.core\.frame": "DataFrame",
     r"pandas\.core\.series": "Series",
+    r"pandas": "Index",
     r"geopandas\.geodataframe": "GeoDataFrame",
-    r"shapely": "Point|LineString",
+    r"shapely": "(Multi)?(Point|LineString|Polygon)|LinearRing|GeometryCollection",
     r"numpy": _NUMBERS,
     r"builtins": "tuple|set|frozenset",
 }

@@ -12,6 +12,9 @@ from pydantic import Field
 from scenarios.errors import InputError, unknown
 from scenarios.values import Name, NonNegative, Positive, value
 
+NO_LIMITS_PU = (0.5, 1.5)
+"""The voltage limits of a bus that is no place, such as a transformer's star point."""
+
 
 @value
 class Bus:
@@ -34,6 +37,10 @@ class Bus:
     @property
     def critical(self) -> bool:
         return self.weight > 1
+
+    @property
+    def has_limits(self) -> bool:
+        return (self.min_pu, self.max_pu) != NO_LIMITS_PU
 
 
 @value
@@ -157,6 +164,16 @@ class Grid:
                     feeder[end] = line
                     frontier.append(end)
         return feeder
+
+    def switchless_end(self, line: Line) -> str | None:
+        """The bus that a line stays joined to when it is opened, if it opens at one end only."""
+        opens = {"from": line.switch in ("from", "both"), "to": line.switch in ("to", "both")}
+        if not line.switchable and line.name in self.switches:  # by a source's breaker
+            opens = {"from": line.from_bus in self.source_buses}
+            opens["to"] = line.to_bus in self.source_buses
+        if opens["from"] == opens["to"]:
+            return None
+        return line.to_bus if opens["from"] else line.from_bus
 
     def fault_zone(self, line: Line) -> frozenset[str]:
         """The buses that stay dark while `line` is broken: none, where it is isolated alone."""

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,10 @@ from adapters.network_files import MAX_NETWORK_MB, check_data_type, harmless_jso
 from adapters.tables import check_unpacked_size, sheet_names
 from adapters.tables.sheets import open_sheets
 from adapters.tables.text import read_bytes
-from scenarios.errors import InputError
+from scenarios.errors import InputError, unknown
 
 MAX_CELLS = 20_000_000
+SIMBENCH_CODE = re.compile(r"\d+-\w+-[\w.]+-[\w.]*-\d-(no_)?sw")
 _JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
 _UNSUPPORTED = {
     "dcline": "DC lines",
@@ -47,6 +49,18 @@ def shipped_networks() -> dict[str, Callable[[], Any]]:
             for parameter in inspect.signature(function).parameters.values()
         )
     }
+
+
+def simbench_net(code: str) -> Any:
+    try:
+        import simbench
+    except ImportError:
+        raise InputError("no such file; SimBench's grids need `pip install simbench`") from None
+    if code not in (codes := simbench.collect_all_simbench_codes()):
+        raise unknown("SimBench grid", code, codes)
+    net = simbench.get_simbench_net(code)
+    check_supported(net)
+    return net
 
 
 def is_pandapower_workbook(path: str | Path) -> bool:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import compress
 
 import numpy as np
 from pandapower.pypower.idx_brch import BR_STATUS, F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BS, GS, PD, QD
-from pandapower.pypower.idx_gen import GEN_BUS, VG
+from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, QG, VG
 from pandapower.pypower.makeSbus import makeSbus
 from pandapower.pypower.makeYbus import makeYbus
 from scipy.sparse.csgraph import connected_components
@@ -46,6 +46,7 @@ class _Circuit:
         row_of: Mapping[str, int],
         open_lines: frozenset[str],
         island_buses: tuple[str, ...],
+        isolated: frozenset[str],
     ) -> None:
         slack_pu = dict.fromkeys(island_buses, 1 + 0j)
         for source in grid.sources:
@@ -60,7 +61,8 @@ class _Circuit:
         )
         self.stub_pu = np.zeros(len(grid.buses), dtype=complex)
         for name, (row, admittance_pu) in matrices.stubs.items():
-            if self.live_buses[row] and (name in open_lines or name not in grid.line):
+            is_open = name in open_lines or name not in grid.line
+            if is_open and self.live_buses[row] and name not in isolated:
                 self.stub_pu[row] += admittance_pu
 
         bus, self.branch = matrices.bus.copy(), matrices.branch.copy()
@@ -97,9 +99,7 @@ class PowerFlow:
         self._demand_kva = np.array([complex(bus.p_kw, bus.q_kvar) for bus in grid.buses])
         self._rating_kva = np.array([grid.rating_kva(line) or np.inf for line in grid.lines])
         self._ends = matrices.branch[:, [F_BUS, T_BUS]].astype(int).T
-        self._circuit = lru_cache(_KEPT_CIRCUITS)(
-            lambda open_lines, islands: _Circuit(grid, matrices, row_of, open_lines, islands)
-        )
+        self._circuit = lru_cache(_KEPT_CIRCUITS)(partial(_Circuit, grid, matrices, row_of))
         self.solves = 0
 
     def solve(
@@ -109,30 +109,44 @@ class PowerFlow:
         scale: float = 1.0,
         factors: Iterable[tuple[str, float]] = (),
         injected_kva: Iterable[tuple[str, complex]] = (),
+        isolated: frozenset[str] = frozenset(),
     ) -> AcSolution:
-        """Demand is nominal times `scale` and its bus's factor. Island buses stand at 1 p.u."""
+        """Demand is nominal times `scale` and its bus's factor. Island buses stand at 1 p.u.
+
+        An open line is still charged from an end that has no open switch, unless it is `isolated`.
+        """
         self.solves += 1
         drawn_kva = self._demand_kva * scale
         for name, factor in factors:
             drawn_kva[self._row_of[name]] *= factor
-        for name, kva in injected_kva:
-            drawn_kva[self._row_of[name]] -= kva
         bus = self._matrices.bus.copy()
         bus[:, PD] += drawn_kva.real / KVA_PER_PU
         bus[:, QD] += drawn_kva.imag / KVA_PER_PU
 
-        circuit = self._circuit(open_lines, island_buses)
-        tables = bus, circuit.branch, self._matrices.gen
+        circuit = self._circuit(open_lines, island_buses, isolated)
+        gen = self._with_injections(list(injected_kva))
+        tables = bus, circuit.branch, gen
         voltage = circuit.whole.solve(*tables)
         if voltage is not None:
-            return self._solution(circuit, bus, voltage)
+            return self._solution(circuit, bus, gen, voltage)
         failed = feeders = circuit.feeders()
         if len(feeders) > 1:
             failed = [rows for rows in feeders if circuit.equations(rows).solve(*tables) is None]
         names = (tuple(self._buses[row] for row in rows) for rows in failed or feeders)
         return AcSolution(unsolved=tuple(names))
 
-    def _solution(self, circuit: _Circuit, bus: np.ndarray, voltage: np.ndarray) -> AcSolution:
+    def _with_injections(self, injected_kva: list[tuple[str, complex]]) -> np.ndarray:
+        """As rows of plant, since pandapower scales all of a bus's load with its voltage."""
+        plant = self._matrices.gen
+        added = np.zeros((len(injected_kva), plant.shape[1]))
+        for row, (name, kva) in zip(added, injected_kva, strict=True):
+            pu = kva / KVA_PER_PU
+            row[[GEN_BUS, GEN_STATUS, PG, QG]] = self._row_of[name], 1, pu.real, pu.imag
+        return np.vstack((plant, added))
+
+    def _solution(
+        self, circuit: _Circuit, bus: np.ndarray, gen: np.ndarray, voltage: np.ndarray
+    ) -> AcSolution:
         from_current = circuit.from_admittance @ voltage
         to_current = circuit.to_admittance @ voltage
         from_kva = voltage[self._ends[0]] * from_current.conj() * KVA_PER_PU
@@ -140,7 +154,7 @@ class PowerFlow:
         referred = abs(from_current) * self._matrices.rated_ratio
         current_kva = np.maximum(referred, abs(to_current)) * KVA_PER_PU
         stub_losses_kw = abs(voltage) ** 2 @ circuit.stub_pu.real * KVA_PER_PU
-        given_pu = makeSbus(1.0, bus, self._matrices.gen, vm=abs(voltage))
+        given_pu = makeSbus(1.0, bus, gen, vm=abs(voltage))
         slack_kva = (voltage * (circuit.admittance @ voltage).conj() - given_pu) * KVA_PER_PU
         buses, lines = circuit.live_buses, circuit.live_lines
         return AcSolution(

@@ -8,13 +8,14 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from adapters.network_files import reading
 from adapters.power.files import net_from_json
-from adapters.power.native import KVA_PER_PU, Native
+from adapters.power.native import KVA_PER_PU, Native, stub_admittance_pu
 from scenarios.grid import Bus, Grid, Line
 
 LEAST_IMPEDANCE_PU = 1e-7
 """A coupler's reactance: too small to show in a result, large enough for Newton's method."""
 
 _SERIES = [idx_brch.BR_R, idx_brch.BR_X, idx_brch.TAP]
+_SHUNT = [idx_brch.BR_G, idx_brch.BR_B]
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Matrices:
     gen: np.ndarray
     """Plant that holds its bus's voltage. Substations are not listed."""
     stubs: dict[str, tuple[int, complex]] = field(default_factory=dict)
-    """By line that is open at one end only: the bus that still charges it, and its admittance."""
+    """By line that opens at one end only: the bus that still charges it, and its admittance."""
     source_angle_rad: dict[str, float] = field(default_factory=dict)
 
 
@@ -89,10 +90,16 @@ def _add_native_branches(
             if _edited(line, native.outline.line[line.name]):
                 row[_SERIES] = outlined
             matrices.rated_ratio[position] = branch.rated_ratio
+            end = grid.switchless_end(line)
+            if end and row[_SHUNT].any() and branch.in_service:
+                matrices.stubs[line.name] = (
+                    row_of[end],
+                    stub_admittance_pu(row, end == line.from_bus),
+                )
     for name, (bus, admittance) in native.stubs.items():
         deleted = name in native.branches and name not in grid.line
         if bus in row_of and not deleted:
-            matrices.stubs[name] = row_of[bus], admittance
+            matrices.stubs.setdefault(name, (row_of[bus], admittance))
 
 
 def _edited(line: Line, original: Line) -> bool:

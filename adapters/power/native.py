@@ -15,8 +15,9 @@ from pandapower.pypower.makeYbus import branch_vectors
 
 from adapters.imported import given_name, node_names, number, unique_names
 from adapters.power.branches import Branch, branches, star_point
+from adapters.power.gaps import NEEDED, working
 from scenarios.errors import InputError, listing
-from scenarios.grid import Bus, Grid, Line, Source
+from scenarios.grid import NO_LIMITS_PU, Bus, Grid, Line, Source
 
 KVA_PER_PU = 1000.0
 ASSUMED_LIMITS_PU = (0.9, 1.1)
@@ -79,9 +80,7 @@ class Native:
         for name, branch in self.every_branch.items():
             attached = [e in self._in_service and branch.closed.get(e, True) for e in branch.ends]
             if branch.in_service and sum(attached) == 1 and branch.kind != "coupler":
-                to_to, from_from, from_to, to_from = branch_vectors(branch.row[None], 1)
-                near, far = (from_from, to_to) if attached[0] else (to_to, from_from)
-                admittance = complex((near - from_to * to_from / far)[0])
+                admittance = stub_admittance_pu(branch.row, fed_at_start=attached[0])
                 stubs[name] = self._end_names(branch)[attached.index(True)], admittance
         return stubs
 
@@ -92,8 +91,7 @@ class Native:
 
     @cached_property
     def _plant(self) -> pd.DataFrame:
-        gen = self.net.gen
-        return gen[gen.in_service.astype(bool) & gen.bus.isin(self._in_service)]
+        return working(self.net, "gen")
 
     @cached_property
     def regulators(self) -> list[tuple[str, float, float]]:
@@ -104,8 +102,7 @@ class Native:
     @cached_property
     def sources(self) -> dict[str, tuple[float, float]]:
         """The voltage and its angle in radians, by bus."""
-        grids = self.net.ext_grid
-        grids = grids[grids.in_service.astype(bool) & grids.bus.isin(self._in_service)]
+        grids = working(self.net, "ext_grid")
         slacks = self._plant[self._plant.slack.astype(bool)]
         return {
             self.bus_name[each.bus]: (float(each.vm_pu), radians(getattr(each, "va_degree", 0.0)))
@@ -142,8 +139,7 @@ class Native:
 
     def _bus(self, index: int, embedded_kva: complex) -> Bus:
         demand_kva = self._demand_pu[index] * KVA_PER_PU
-        # A star point is no place, so no limit binds there.
-        usual = ASSUMED_LIMITS_PU if index >= 0 else (0.5, 1.5)
+        usual = ASSUMED_LIMITS_PU if index >= 0 else NO_LIMITS_PU
         low, high = self.given_limits_pu(index)
         return Bus(
             name=self.bus_name[index],
@@ -190,6 +186,13 @@ class Native:
         return {name: pu * KVA_PER_PU for name, pu in given_pu.items()}
 
 
+def stub_admittance_pu(row: np.ndarray, fed_at_start: bool) -> complex:
+    """What one end of a branch sees while the other is open."""
+    to_to, from_from, from_to, to_from = branch_vectors(row[None], 1)
+    near, far = (from_from, to_to) if fed_at_start else (to_to, from_from)
+    return complex((near - from_to * to_from / far)[0])
+
+
 def _neat(value: float) -> float:
     """Without the noise that changes of unit leave in the last digits."""
     return float(f"{value:.12g}") + 0.0 if abs(value) > 1e-10 else 0.0
@@ -200,6 +203,8 @@ def _compile(net: Any) -> tuple[dict[int, np.ndarray], dict[int, complex], dict[
     net = deepcopy(net)
     net.sn_mva = 1.0
     net.switch = net.switch.iloc[:0]
+    for table in NEEDED:  # an empty cell spoils the sums even where it is out of service
+        net[table] = working(net, table).copy()
     net.gen["in_service"] &= net.gen.slack.astype(bool)
     for table in ("bus", *_BRANCH_TABLES):
         net[table]["in_service"] = True

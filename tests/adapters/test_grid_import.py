@@ -125,8 +125,7 @@ class TestARealNetwork:
 
     def test_after_switching_and_with_scaled_load(self, utility_flow, net):
         solution = utility_flow.solve(frozenset({"BC"}), scale=0.8)
-        net.switch["closed"] = True
-        net.line.loc[row(net, "line", "BC"), "in_service"] = False
+        net.switch["closed"] = net.switch.element != row(net, "line", "BC")
         net.load.loc[net.load.p_mw > 0, "scaling"] *= 0.8
         net.motor["scaling"] = 0.8
         assert_same_as_runpp(solution, net)

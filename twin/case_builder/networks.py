@@ -19,6 +19,7 @@ from adapters.gas.files import shipped_networks as shipped_gas_networks
 from adapters.geography import WGS84, from_local
 from adapters.matpower import packaged_cases
 from adapters.power import ImportedGrid, is_pandapower_workbook, read_grid
+from adapters.power.files import SIMBENCH_CODE
 from adapters.power.files import shipped_networks as shipped_grids
 from scenarios import InputError
 from scenarios.case import Origin
@@ -90,7 +91,7 @@ def _is_tables(source: str | Path) -> bool:
     # `new case69 --grid case69` still means the network once the folder is there.
     holds_tables = any(path.iterdir()) and not (path / CASE_FILE).exists()
     names = (*shipped_grids(), *packaged_cases(), *shipped_gas_networks())
-    return holds_tables or str(source) not in names
+    return holds_tables or not (str(source) in names or SIMBENCH_CODE.fullmatch(str(source)))
 
 
 def _read_grid(source: str | Path, base_kv: float | None) -> tuple[Networks, _Survey]:

@@ -15,7 +15,7 @@ _Grid = Annotated[
     str | None,
     Option(
         metavar="SOURCE",
-        help="A pandapower or MATPOWER file, the name of one of their networks, or tables.",
+        help="A pandapower or MATPOWER file or network name, a SimBench code, or tables.",
     ),
 ]
 _Gas = Annotated[
