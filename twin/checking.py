@@ -1,8 +1,8 @@
 """Reading a case, and solving it intact."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil, isinf
+from math import isinf
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,10 @@ from scenarios.grid import Grid
 from scenarios.operating import OperatingPoint, SystemState
 from scenarios.roads import bus_place, depot_place
 from scenarios.values import name_to_json
+from twin.limit_advice import limit_advice
 from twin.physics import Physics
 
 _HIGHEST_REAL_KV = 1200
-_LIMITS = {
-    "undervoltage": ("lower voltage limit", "--min-voltage", "min_pu", -0.01),
-    "overvoltage": ("upper voltage limit", "--max-voltage", "max_pu", 0.01),
-    "overload": ("line ratings", "--max-loading", "max_i_a", 1.0),
-    "gas_pressure": ("lower pressure limit", "--min-pressure", "min_bar", -0.001),
-}
-"""By kind of violation: the limit, its option, its column, and the step that loosens it."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +67,11 @@ class CaseCheck:
         }
 
 
-def check(case: Case | str | Path) -> CaseCheck:
-    """Solve a case intact. One that cannot be used raises `InputError`, listing why."""
+def check(case: Case | str | Path, *, max_loading: float | None = None) -> CaseCheck:
+    """Solve a case intact. One that cannot be used raises `InputError`, listing why.
+
+    `max_loading` is the percentage of its files' ratings that `new` gave the case's lines.
+    """
     if not isinstance(case, Case):
         case = load_case(case)
     elif problems := case_problems(case):
@@ -88,7 +85,8 @@ def check(case: Case | str | Path) -> CaseCheck:
             if known is None or _excess(found) > _excess(known):
                 worst[found.kind, found.element] = found.model_copy(update={"step": step})
     violations = sorted(worst.values(), key=lambda found: (found.kind, -_excess(found)))
-    advice = (*_unit_advice(case.grid), *_limit_advice(violations), *_resource_advice(case))
+    on_limits = limit_advice(case, violations, max_loading or 100.0)
+    advice = (*_unit_advice(case.grid), *on_limits, *_resource_advice(case))
     return CaseCheck(case, states[0], tuple(violations), advice)
 
 
@@ -119,23 +117,6 @@ def _unit_advice(grid: Grid) -> Iterator[str]:
         yield "No bus has any load; it belongs in the column p_kw."
     elif hint := units_hint(replace(grid, native_json=None)):  # the outline is quicker
         yield hint
-
-
-def _limit_advice(violations: Sequence[Violation]) -> Iterator[str]:
-    """For each kind of limit that is broken, the setting that would just allow it."""
-    for kind, (limit, option, column, step) in _LIMITS.items():
-        beyond = [
-            found.value
-            for found in violations
-            if found.kind == kind and found.value and found.limit is not None
-            if found.value > 0 and (found.value - found.limit) * step > 0
-        ]
-        if beyond:
-            setting = step * max(ceil(value / step) for value in beyond)
-            yield (
-                f"Even intact, the network breaks its own {limit}. To accept that, give "
-                f"`stormtwin new` the option {option} {setting:g}, or edit {column} in the case."
-            )
 
 
 def _resource_advice(case: Case) -> Iterator[str]:

@@ -87,9 +87,45 @@ def test_the_option_that_is_named_mends_the_limit(tmp_path, tables, kind, option
     files = write_tables(tmp_path / "files", **tables)
     broken = new_case(tmp_path / "a", grid=files, gas=files)
     assert {violation.kind for violation in broken.violations} == {kind}
-    value = float(broken.advice[0].split(f"--{option} ")[1].split(",")[0])
+    value = advised(broken, option)
     mended = new_case(tmp_path / "b", like=tmp_path / "a", **{option.replace("-", "_"): value})
     assert mended.violations == ()
+
+
+def advised(result, option):
+    return float(result.advice[0].split(f"--{option} ")[1].split(",")[0])
+
+
+@pytest.mark.parametrize(
+    ("tables", "option", "column"),
+    [
+        ({"buses": with_columns(BUSES, ["min_pu", 0.9, 0.999, 0.935])}, "min-voltage", "min_pu"),
+        ({"buses": with_columns(BUSES, ["max_pu", 1.1, 0.98, 1.055])}, "max-voltage", "max_pu"),
+        (
+            {"gas_nodes": [GAS_NODES[0], [1, 0, 0.0125, 4], [2, 500, 3.9, 4]]},
+            "min-pressure",
+            "min_bar",
+        ),
+    ],
+)
+def test_following_the_advice_tightens_no_limit(tmp_path, tables, option, column):
+    files = write_tables(tmp_path / "files", **tables)
+    broken = new_case(tmp_path / "a", grid=files, gas=files)
+    (violation,) = broken.violations
+    assert f" {violation.element} to " in broken.advice[0]
+    setting = {option.replace("-", "_"): advised(broken, option)}
+    mended = new_case(tmp_path / "b", grid=files, gas=files, **setting)
+    assert mended.violations == ()
+    before, after = ((*each.case.grid.buses, *each.case.gas.nodes) for each in (broken, mended))
+    for old, new in zip(before, after, strict=True):
+        loosened = getattr(new, column, 0) - getattr(old, column, 0)
+        assert loosened >= 0 if column == "max_pu" else loosened <= 0
+
+
+def test_advice_on_ratings_allows_for_the_option_that_was_given(tmp_path):
+    files = write_tables(tmp_path / "files", lines=[LINES[0], ["A", "B", 1, 1, 40], LINES[2]])
+    plain, raised = (new_case(tmp_path / str(n), grid=files, max_loading=n) for n in (None, 120))
+    assert advised(raised, "max-loading") == advised(plain, "max-loading") > 120
 
 
 def test_a_workbook_a_folder_and_one_file_give_the_same_case(tmp_path):

@@ -59,7 +59,7 @@ def new_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
     faults = read_damage(damage, case) if damage else None
-    result = check(case)
+    result = check(case, max_loading=max_loading)
 
     assumed = {key for sentence in case.assumed if (key := keys.get(sentence))}
     save_case(case, folder, overwrite=overwrite, assumed=assumed)

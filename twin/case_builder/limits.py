@@ -15,11 +15,11 @@ def with_limits(
     buses, lines, nodes = case.grid.buses, case.grid.lines, case.gas.nodes
     if min_voltage is not None:
         _check("--min-voltage", min_voltage, 0.1, 1.5, "in p.u., such as 0.9")
-        buses = tuple(replace(bus, min_pu=min_voltage) for bus in buses)
+        buses = tuple(replace(b, min_pu=min_voltage) if b.has_limits else b for b in buses)
         case = _noted(case, "The lower voltage limit", f"{min_voltage:g} p.u.")
     if max_voltage is not None:
         _check("--max-voltage", max_voltage, 0.5, 2.0, "in p.u., such as 1.05")
-        buses = tuple(replace(bus, max_pu=max_voltage) for bus in buses)
+        buses = tuple(replace(b, max_pu=max_voltage) if b.has_limits else b for b in buses)
         case = _noted(case, "The upper voltage limit", f"{max_voltage:g} p.u.")
     if max_loading is not None:
         _check("--max-loading", max_loading, 10, 10_000, "in percent, such as 120")
