@@ -13,6 +13,8 @@ AMBIENT_HPA = 1013.0
 SURFACE_SHARE = 0.9
 """Of the gradient wind."""
 EARTH_RAD_S = 7.2921e-5
+MOST_CORIOLIS_LOSS = 0.05
+"""The share by which the strongest wind may fall short of the track's."""
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.complex128]
@@ -23,12 +25,25 @@ def vortex(point: TrackPoint, latitude: float) -> tuple[float, float, float]:
     latitude = abs(latitude)
     # Where the track has none: the radius of Willoughby (2006), the B of Vickery and Wadhera (2008)
     radius_km = point.radius_km or 46.4 * exp(-0.0155 * point.max_wind_ms + 0.0169 * latitude)
-    shape_times_drop = (point.max_wind_ms / SURFACE_SHARE) ** 2 * e * AIR_KG_M3
+    shape_times_drop = _shape_times_drop(point.max_wind_ms, radius_km, latitude)
     if point.pressure_hpa and point.pressure_hpa < AMBIENT_HPA:
-        drop_pa = 100 * (AMBIENT_HPA - point.pressure_hpa)
-        return radius_km, _usual_shape(shape_times_drop / drop_pa), drop_pa
-    shape = _usual_shape(1.881 - 0.00557 * radius_km - 0.01295 * latitude)
+        shape = _usual_shape(shape_times_drop / (100 * (AMBIENT_HPA - point.pressure_hpa)))
+    else:
+        shape = _usual_shape(1.881 - 0.00557 * radius_km - 0.01295 * latitude)
+    # Where B is held to its usual range, the pressure gives way: it is the wind that does damage.
     return radius_km, shape, shape_times_drop / shape
+
+
+def _shape_times_drop(max_wind_ms: float, radius_km: float, latitude: float) -> float:
+    """What brings this wind. Holland leaves out the Coriolis force, which slows a broad storm."""
+    gradient_ms = max_wind_ms / SURFACE_SHARE
+    least_ms = (1 - MOST_CORIOLIS_LOSS) * gradient_ms
+    balanced = least_ms * (least_ms + 1000 * radius_km * _coriolis(latitude))
+    return max(gradient_ms**2, balanced) * e * AIR_KG_M3
+
+
+def _coriolis(latitude: float) -> float:
+    return 2 * EARTH_RAD_S * sin(radians(abs(latitude)))
 
 
 def _usual_shape(shape: float) -> float:
@@ -50,11 +65,13 @@ class WindField:
         """Between the track's points, all varies linearly. Beyond its ends, it stands still."""
         known_h = [point.time_h for point in storm.track]
         eyes = np.array([complex(point.x_km, point.y_km) for point in storm.track])
-        vortices = np.array([vortex(point, storm.latitude) for point in storm.track])
-        return cls(
-            2 * EARTH_RAD_S * sin(radians(abs(storm.latitude))),
-            *(np.interp(times_h, known_h, series) for series in (eyes, *vortices.T)),
+        radii_km, shapes, drops_pa = np.array([vortex(p, storm.latitude) for p in storm.track]).T
+        # The peak wind goes with B times the drop, which would overshoot if each varied alone.
+        eye, radius_km, shape, shape_times_drop = (
+            np.interp(times_h, known_h, series)
+            for series in (eyes, radii_km, shapes, shapes * drops_pa)
         )
+        return cls(_coriolis(storm.latitude), eye, radius_km, shape, shape_times_drop / shape)
 
     def strayed(self, shift_km: complex, strength: float) -> "WindField":
         """The same storm on a parallel track, with its winds about `strength` times as fast."""

@@ -20,6 +20,7 @@ BEST_TRACK_LEAD_H = 24.0
 MIN_LEAD_H = 6.0
 
 _NOTE = "Storm: "
+_NEAR_KM = 50.0
 _PLANE_KM = 10_000.0  # beyond this, the case's plane bends a track too much
 
 
@@ -46,10 +47,15 @@ def with_track(case: Case, track: Track) -> Case:
     storm = replace(storm, track_error_km=round(TRACK_ERROR_KMH * lead_h))
     when = track.fixes[0].time + timedelta(hours=passage.closest_h)
     approach = f"within {passage.closest_km:,.0f} km, on {when:%Y-%m-%d at %H:%M} UTC"
+    peak_ms = passage.peaks_ms.max()
     if not _may_bring_gales(storm, passage):
+        if passage.closest_km < _NEAR_KM:
+            raise InputError(
+                f"{track.name} is too weak to do damage: its eye comes {approach}, but the wind on "
+                f"the network reaches only {peak_ms:.1f} m/s, and no gale ({GALE_MS:.1f} m/s)"
+            )
         raise _missed(track, case.origin, f"its eye comes only {approach}")
     kind = f"forecast of {track.issued:%Y-%m-%d %H:%M} UTC" if track.issued else "best track"
-    peak_ms = passage.peaks_ms.max()
     note = (
         f"{_NOTE}{track.name}, {kind}. The eye comes {approach}, and the wind on the network "
         f"reaches {peak_ms:.0f} m/s ({peak_ms / MS_PER_MPH:.0f} mph). With a track error of "

@@ -1,0 +1,31 @@
+import random
+
+import numpy as np
+import pytest
+
+from scenarios.holland import WindField
+from scenarios.storm import Storm, TrackPoint
+
+
+def test_the_fields_peak_is_the_tracks_wind_whatever_the_pressure():
+    rng = random.Random(1)
+    shapes = set()
+    for _ in range(300):
+        wind_ms = rng.uniform(15, 80)
+        track = tuple(
+            TrackPoint(
+                time_h=time_h,
+                x_km=0,
+                y_km=0,
+                max_wind_ms=wind_ms,
+                pressure_hpa=rng.choice([None, rng.uniform(880, 1012)]),
+                radius_km=rng.choice([None, rng.uniform(8, 200)]),
+            )
+            for time_h in (0, 6)
+        )
+        storm = Storm(name="x", track=track, latitude=rng.uniform(-50, 50))
+        field = WindField.of(storm, np.array([0.0, 3.0, 6.0]))
+        shapes.update(field.shape)
+        peaks_ms = field.speeds_ms(np.geomspace(1, 400, 400) + 0j).max(axis=1)
+        assert peaks_ms == pytest.approx([wind_ms] * 3, rel=0.1)
+    assert {1.0, 2.5} <= shapes
