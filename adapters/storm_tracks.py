@@ -1,10 +1,13 @@
 """NOAA's storm files: HURDAT2 best tracks, and ATCF forecasts and best tracks."""
 
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +21,9 @@ KM_PER_MILE = 1.852  # nautical
 MS_PER_KNOT = KM_PER_MILE / 3.6
 
 _HURDAT_ID = re.compile(r"[A-Z]{2}\d{6}")
+_SILENCE = timedelta(days=30)
+_SOUTHERN = ("SH", "SI", "SP")
+"""The basins whose season starts in July, and is named after the year in which it ends."""
 
 
 class Fix(NamedTuple):
@@ -57,10 +63,16 @@ class _Record:
     promised_rows: int | None = None
     """From a HURDAT2 header; ATCF has none."""
     rows: list[_Row] = field(default_factory=list)
+    years: set[str] = field(default_factory=set)
+    """Those on the calendar, which need not be the season in its code."""
 
     @property
     def title(self) -> str:
         return f"{self.name} {self.code[-4:]}" if self.name else self.code
+
+    @property
+    def other_names(self) -> set[str]:
+        return {stem + year for stem in (self.code[:4], f"{self.name} ") for year in self.years}
 
 
 def read_track(path: str | Path, name: str | None = None) -> Track:
@@ -106,22 +118,44 @@ def _hurdat_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
 
 
 def _atcf_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
-    records: dict[str, _Record] = {}
+    numbered: dict[str, list[_Row]] = defaultdict(list)
     for row in rows:
         if re.fullmatch(r"[A-Z]{2},\d{1,2}", f"{row.cell(0)},{row.cell(1)}"):
-            code = f"{row.cell(0)}{row.cell(1):0>2}{row.cell(2)[:4]}"
-            record = records.setdefault(code, _Record(code))
-            record.name = row.cell(27) or record.name  # it is named only once it is strong
-            record.rows.append(row)
-        elif records and row.cell(8):
+            numbered[f"{row.cell(0)}{row.cell(1):0>2}"].append(row)
+        elif numbered and row.cell(8):
             message = "an ATCF row starts with a basin and a number, as in AL, 13"
             raise FileProblems([Problem(message, str(path), row.number)])
-    return list(records.values())
+    records = (_atcf_record(key, life) for key, same in numbered.items() for life in _lives(same))
+    return sorted(records, key=lambda record: record.rows[0].number)
+
+
+def _lives(rows: Sequence[_Row]) -> list[list[_Row]]:
+    """The rows of each storm that had one number. New Year parts no storm; a long silence does."""
+    times: dict[str, datetime] = {}
+    for stamp in sorted({row.cell(2) for row in rows}):
+        with suppress(ValueError):  # its row joins the first storm, and is refused with that
+            times[stamp] = _time(stamp, "00")
+    starts = [late for early, late in pairwise(times) if times[late] - times[early] > _SILENCE]
+    lives: list[list[_Row]] = [[] for _ in range(len(starts) + 1)]
+    for row in rows:
+        lives[bisect_right(starts, row.cell(2)) if row.cell(2) in times else 0].append(row)
+    return lives
+
+
+def _atcf_record(basin_and_number: str, rows: list[_Row]) -> _Record:
+    stamps = sorted(row.cell(2) for row in rows)
+    season = stamps[0][:4]
+    if basin_and_number[:2] in _SOUTHERN and season.isdecimal() and stamps[0][4:6] >= "07":
+        season = str(int(season) + 1)
+    names = (row.cell(27) for row in reversed(rows))  # it is named only once it is strong
+    years = {stamp[:4] for stamp in stamps}
+    return _Record(basin_and_number + season, next(filter(None, names), ""), None, rows, years)
 
 
 def _choose(records: Sequence[_Record], name: str | None, path: str | Path) -> _Record:
     wanted = " ".join((name or "").upper().split())
     found = [r for r in records if not wanted or wanted in (r.name, r.title, r.code)]
+    found = found or [record for record in records if wanted in record.other_names]
     if len(found) == 1:
         return found[0]
     latest = (found or records)[-10:]
@@ -164,7 +198,7 @@ def _fixes(rows: Sequence[_Row], parse: Callable[[_Row], Fix], path: str | Path)
         if fix.max_wind_ms > 0:  # 0 and -99 mean unknown
             fixes.setdefault(fix.time, fix)  # ATCF repeats a time for each wind threshold
     if problems:
-        raise FileProblems(problems[:20])
+        raise FileProblems(problems)
     if len(fixes) < 2:
         raise InputError(
             f"{path}: a track needs at least two times with a position and a wind, "

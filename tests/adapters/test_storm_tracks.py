@@ -94,3 +94,21 @@ def test_an_atcf_best_track_is_observed(read):
 def test_bad_files_and_names(read, text, name, message):
     with pytest.raises(InputError, match=message):
         read(text, name)
+
+
+def southern(*stamps):
+    return "".join(f"SH, 07, {stamp},   , BEST, 0, 150S, 1780E, 80, 965\n" for stamp in stamps)
+
+
+def test_a_storm_lives_through_new_year(read):
+    text = southern(2025123112, 2025123118, 2026010100, 2026010106, 2026010112)
+    track = read(text)
+    assert (track.name, len(track.fixes)) == ("SH072026", 5)
+    assert read(text, "SH072025") == track
+
+
+def test_storms_of_one_number_in_two_seasons_stay_apart(read):
+    text = southern(2025011000, 2025011006, 2025123112, 2025123118, 2026010100)
+    with pytest.raises(InputError, match="holds 2 storms"):
+        read(text)
+    assert [len(read(text, code).fixes) for code in ("SH072025", "SH072026")] == [2, 3]
