@@ -2,20 +2,27 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import cos, radians
 from pathlib import Path
-from typing import Any
+from time import sleep
+from typing import Any, TypeVar
 
 import osmnx
 import requests
+from osmnx._overpass import _download_overpass_network
 
-from adapters.roads.graphs import ways_of_graph
-from adapters.roads.ways import Box, Way
+from adapters.roads.osm import check_remark, ways_of_elements
+from adapters.roads.ways import USUAL_SPEED_KMH, Box, Way
 from scenarios import InputError
 
+T = TypeVar("T")
+
 MAX_AREA_KM2 = 10_000
+RETRY_WAITS_S = (2.0, 5.0, 15.0)
+_LONGEST_WAIT_S = 30.0
+_BUSY = (429, 502, 503, 504)
 _KM_PER_DEGREE = 111.2
 
 
@@ -24,11 +31,9 @@ def download_ways(area: str | Box) -> list[Way]:
     label = f"'{area}'" if isinstance(area, str) else "the box " + ",".join(map(str, area))
     try:
         with _osmnx_settings(), warnings.catch_warnings(action="ignore"):
-            outline = _outline(area)
+            outline = _with_retries(lambda: _outline(area))
             _check_area(outline.bounds, label)
-            graph = osmnx.graph_from_polygon(
-                outline, network_type="drive_service", retain_all=True, truncate_by_edge=True
-            )
+            ways = ways_of_elements(_with_retries(lambda: _elements(outline, label)))
     except InputError:
         raise
     except requests.RequestException as error:
@@ -40,7 +45,32 @@ def download_ways(area: str | Box) -> list[Way]:
         ) from None
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"OpenStreetMap gave no roads for {label}: {error}") from None
-    return ways_of_graph(graph)
+    if not ways:
+        raise InputError(f"OpenStreetMap gave no roads for {label}")
+    return ways
+
+
+def _elements(outline: Any, label: str) -> list[dict[str, Any]]:
+    """The raw nodes and ways. OSMnx's public calls give only graphs, which have lost the ways."""
+    highways = f'["highway"~"^({"|".join(USUAL_SPEED_KMH)})$"]'
+    elements = []
+    for answer in _download_overpass_network(outline, "all", highways):
+        check_remark(str(answer.get("remark", "")), label)  # OSMnx caches no answer that has one
+        elements += answer["elements"]
+    return elements
+
+
+def _with_retries(fetch: Callable[[], T]) -> T:
+    """Ask a busy server again, a few times. The parts that did arrive come from the cache."""
+    for wait_s in RETRY_WAITS_S:
+        try:
+            return fetch()
+        except requests.HTTPError as error:
+            if error.response is None or error.response.status_code not in _BUSY:
+                raise
+            asked = error.response.headers.get("Retry-After", "")
+            sleep(min(float(asked), _LONGEST_WAIT_S) if asked.isdecimal() else wait_s)
+    return fetch()
 
 
 def _cache_folder() -> Path:

@@ -1,4 +1,4 @@
-"""Graphs that OSMnx made, in memory or saved as GraphML."""
+"""Graphs that OSMnx saved as GraphML."""
 
 import re
 import warnings
@@ -23,14 +23,14 @@ def read_graphml(found: MapFile) -> list[Way]:
     """Values are read as text: `osmnx.load_graphml` would evaluate those that look like lists."""
     try:
         with found.unpacked.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            return ways_of_graph(nx.read_graphml(file, force_multigraph=True))
+            return _ways(nx.read_graphml(file, force_multigraph=True))
     except InputError as error:
         raise InputError(f"{found.path}: {error}") from None
     except (ParseError, nx.NetworkXError, KeyError, ValueError, RecursionError) as error:
         raise damaged(found.path, error) from None
 
 
-def ways_of_graph(graph: nx.MultiGraph) -> list[Way]:
+def _ways(graph: nx.MultiGraph) -> list[Way]:
     """The drivable edges. An edge and its reverse are one two-way road, to be closed together."""
     ways: list[Way] = []
     unpaired: dict[tuple[Any, ...], list[int]] = defaultdict(list)

@@ -1,38 +1,80 @@
-"""OpenStreetMap's own files, XML and PBF. OSMnx would keep their rivers and refuse clipped ones."""
+"""OpenStreetMap's own data: XML, PBF and Overpass's JSON, all read by the same rules.
 
-from collections.abc import Iterator
+OSMnx's graphs would keep rivers, refuse clipped files, and merge ways whose tags differ.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import unescape
 from itertools import groupby
+from mmap import ACCESS_READ, mmap
+from typing import Any
 
 import osmium
 from osmium.filter import KeyFilter
 
 from adapters.roads.map_files import MapFile, damaged
 from adapters.roads.ways import MAX_WAYS, Way, direction, is_drivable, limit_kmh, too_many_roads
+from scenarios import InputError
 
 Degrees = tuple[float, float]
+Highway = tuple[int, dict[str, str], list[tuple[int, Degrees | None]]]
+"""A drivable way's id, tags and nodes."""
 
 
 def read_osm(found: MapFile) -> list[Way]:
-    """The drivable ways. One that leaves a clipped extract is cut where its nodes are missing."""
-    ways: list[Way] = []
-    seen: set[int] = set()
     try:
-        for way_id, tags, nodes in _highways(found):
-            if way_id not in seen:  # extracts that were joined overlap
-                seen.add(way_id)
-                ways += _present_parts(way_id, tags, nodes)
-            if len(ways) > MAX_WAYS:
-                break
+        for remark in _remarks(found):
+            check_remark(remark, str(found.path))
+        return _ways(_highways(found))
+    except InputError:
+        raise
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise damaged(found.path, error) from None
-    if len(ways) > MAX_WAYS:
-        raise too_many_roads()
+
+
+def ways_of_elements(elements: Sequence[Mapping[str, Any]]) -> list[Way]:
+    """From the nodes and ways of an Overpass server's JSON."""
+    degrees = {one["id"]: (one["lon"], one["lat"]) for one in elements if one["type"] == "node"}
+    return _ways(
+        (one["id"], one["tags"], [(ref, degrees.get(ref)) for ref in one["nodes"]])
+        for one in elements
+        if one["type"] == "way" and is_drivable(one.get("tags", {}))
+    )
+
+
+def check_remark(remark: str, source: str) -> None:
+    """An Overpass server that runs out of time or memory sends what it has, and only remarks so."""
+    if re.search("error|timed? ?out|out of memory", remark, re.IGNORECASE):
+        raise InputError(
+            f"{source}: the map is incomplete, for the server remarked "
+            f"'{' '.join(remark.split())[:200]}'; fetch it again, or a smaller area"
+        )
+
+
+def _remarks(found: MapFile) -> list[str]:
+    """osmium passes over them."""
+    if found.kind != "osm":
+        return []
+    with found.unpacked.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as xml:
+        remarks = re.findall(rb"<remark\b[^<>]*>([^<]{1,2000})", xml)
+    return [unescape(remark.decode(errors="replace")) for remark in remarks]
+
+
+def _ways(highways: Iterable[Highway]) -> list[Way]:
+    """A way that leaves a clipped extract is cut where its nodes are missing."""
+    ways: list[Way] = []
+    seen: set[int] = set()
+    for way_id, tags, nodes in highways:
+        if way_id not in seen:  # extracts that were joined overlap
+            seen.add(way_id)
+            ways += _present_parts(way_id, tags, nodes)
+        if len(ways) > MAX_WAYS:
+            raise too_many_roads()
     return ways
 
 
-def _highways(
-    found: MapFile,
-) -> Iterator[tuple[int, dict[str, str], list[tuple[int, Degrees | None]]]]:
+def _highways(found: MapFile) -> Iterator[Highway]:
     # A full path, since osmium takes "-" for standard input and "http:..." for a download
     file = osmium.io.File(str(found.unpacked.resolve()), found.kind)
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))

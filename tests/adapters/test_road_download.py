@@ -4,9 +4,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from adapters.roads import download
 from adapters.roads.sources import read_ways
 from scenarios import InputError
-from tests.maps import CONNECTED, NODES, WAYS
+from tests.maps import CONNECTED, NODES, WAYS, town_xml
 from twin.case_options import open_case
 
 BOX = "-0.01,-0.01,0.01,0.01"
@@ -32,11 +33,12 @@ class OpenStreetMap(BaseHTTPRequestHandler):
 
     def do_POST(self):
         self.rfile.read(int(self.headers["Content-Length"]))
-        self.answer({"elements": self.server.elements})
+        self.answer({"elements": self.server.elements, **self.server.more})
 
     def answer(self, body):
         self.server.requests += 1
-        self.send_response(self.server.status)
+        self.send_response(self.server.status if self.server.requests > self.server.busy else 429)
+        self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
         self.wfile.write(json.dumps(body).encode())
 
@@ -48,6 +50,8 @@ class OpenStreetMap(BaseHTTPRequestHandler):
 def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), OpenStreetMap) as server:
         server.requests, server.status, server.elements = 0, 200, TOWN
+        server.more, server.busy, server.retry_after, server.waits = {}, 0, "", []
+        monkeypatch.setattr(download, "sleep", server.waits.append)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         for service in ("OVERPASS", "NOMINATIM"):
             monkeypatch.setenv(f"STORMTWIN_{service}_URL", f"http://127.0.0.1:{server.server_port}")
@@ -74,6 +78,39 @@ def test_a_busy_server_is_not_tried_for_ever(server):
     server.status = 429
     with pytest.raises(InputError, match="the server said 429"):
         read_ways(BOX)
+    assert (server.requests, server.waits) == (4, [2, 5, 15])
+
+
+@pytest.mark.parametrize(("source", "asked", "wait"), [(BOX, "3", 3), ("Nulltown", "9999", 30)])
+def test_a_busy_server_is_tried_again(server, source, asked, wait):
+    server.busy, server.retry_after = 2, asked
+    assert len(read_ways(source)) == len(CONNECTED)
+    assert server.waits == [wait, wait]
+
+
+def test_a_download_gives_the_roads_of_the_same_map_in_a_file(server, tmp_path):
+    ways = WAYS | {
+        109: ([7, 10], {"highway": "service", "access": "private", "motor_vehicle": "yes"}),
+        110: ([10, 3], {"highway": "motorway", "maxspeed": "120"}),
+        111: ([3, 5], {"highway": "residential", "motorcar": "private"}),
+    }
+    server.elements = TOWN[: len(NODES)] + [
+        {"type": "way", "id": n, "nodes": refs, "tags": tags} for n, (refs, tags) in ways.items()
+    ]
+    (tmp_path / "town.osm").write_text(town_xml(ways=ways))
+    assert read_ways(BOX) == read_ways(tmp_path / "town.osm")
+
+
+def test_a_map_that_the_server_cut_short_is_refused_and_not_kept(server, tmp_path):
+    remark = 'runtime error: Query timed out in "print" at line 4 after 26 seconds.'
+    server.more = {"remark": remark}
+    cut = tmp_path / "cut.osm"
+    cut.write_text(town_xml().replace("</osm>", f"<remark> {remark} </remark></osm>"))
+    for source in (BOX, cut):
+        with pytest.raises(InputError, match=r"incomplete.*Query timed out"):
+            read_ways(source)
+    server.more = {}
+    assert len(read_ways(BOX)) == len(CONNECTED)
 
 
 def test_an_unknown_place_and_an_empty_box(server):
