@@ -8,6 +8,7 @@ import typer
 
 from twin.cli.check import check
 from twin.cli.drill import drill
+from twin.cli.group import Commands
 from twin.cli.new import new
 from twin.cli.prepare import prepare
 from twin.cli.replay import replay
@@ -19,6 +20,7 @@ from twin.cli.validate import validate
 
 app = typer.Typer(
     name="stormtwin",
+    cls=Commands,
     help="A digital twin for storm restoration of coupled electric and gas distribution systems.",
     epilog="Exit status: 0 done and sound; 1 a rule or a physical limit is broken; 2 bad input.",
     no_args_is_help=True,
