@@ -1,9 +1,11 @@
 """Lists of faults, lists of damage scenarios, and the file that sets the truth of one run."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
+from functools import cache
+from math import isclose
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,37 +21,53 @@ from adapters.tables import (
     toml_place,
     undo_date,
 )
+from adapters.tables.lists import names_something, split_names
+from adapters.tables.totals import adds_up
 from scenarios import Case, DamageScenario, Fault, InputError, LinkOutage, RoadClosure, Scenario
 from scenarios.case import GAS_PREFIX
-from scenarios.errors import FileProblems, Problem, unknown
+from scenarios.errors import FileProblems, Problem, UnknownName, unknown
 
 T = TypeVar("T")
+Finder = Callable[[str], str]
+"""Gives the proper name for one that was typed, or raises."""
 
+_HINTED = 200
+"""How many problems come with the nearest names, which are slow to find."""
+_HOURS = {
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0),
+    **dict.fromkeys(("min", "mins", "minutes"), 1 / 60),
+    "days": 24.0,
+}
+_TIMES = {
+    "time_h": ("time", "failure", "fail", "fail time", "failure time", "failed", "failed at",
+               "time of failure"),
+    "repair_h": ("repair", "repair time", "repair duration", "time to repair",
+                 "estimated repair", "estimated repair time"),
+    "actual_repair_h": ("actual repair", "actual repair time"),
+}  # fmt: skip
 _DAMAGE = Layout(
-    {
-        "line": "text",
-        "from_bus": "text",
-        "to_bus": "text",
-        "time_h": "number",
-        "repair_h": "number",
-        "actual_repair_h": "number",
-    },
+    {"line": "text", "from_bus": "text", "to_bus": "text", **dict.fromkeys(_TIMES, "number")},
     {
         **dict.fromkeys(("fault", "faults", "name", "element", "line_name"), "line"),
-        **dict.fromkeys(("failure_h", "fail_h", "fail_time_h", "failure_time_h"), "time_h"),
-        **dict.fromkeys(("failed_h", "failed_at_h", "time_of_failure_h"), "time_h"),
-        **dict.fromkeys(("repair_time_h", "repair_hours"), "repair_h"),
-        "repair_min": ("repair_h", 1 / 60),
+        **{
+            f"{heading} {unit}": (column, hours)
+            for column, headings in _TIMES.items()
+            for heading in headings
+            for unit, hours in _HOURS.items()
+        },
         "from": "from_bus",
         "to": "to_bus",
     },
 )
 _SCENARIOS = Layout({"faults": "text", "probability": "number"}, {"prob": "probability"})
+_LABELS = ("scenario", "name", "id")
+"""Headings over the user's own names for the scenarios, which need no note."""
 
 
-def read_damage(path: str | Path, case: Case) -> tuple[Fault, ...]:
-    """A CSV or Excel table with a row for each fault."""
-    table = read_table(path, _DAMAGE, sheet="damage")
+def read_damage(path: str | Path, case: Case, notes: list[str] | None = None) -> tuple[Fault, ...]:
+    """A CSV or Excel table with a row for each fault. What is left out is added to `notes`."""
+    find = _fault_finder(case)
+    table = read_table(path, _DAMAGE, "damage", lambda cell: names_something(cell, find))
     problems = list(table.problems)
     if not (table.has("line") or (table.has("from_bus") and table.has("to_bus"))):
         message = "needs a column called line, or the two columns from_bus and to_bus"
@@ -58,11 +76,13 @@ def read_damage(path: str | Path, case: Case) -> tuple[Fault, ...]:
     for row in table.rows:
         name = None
         with noting(problems, row.place, "line" if "line" in row.cells else None):
-            name = _fault_of(row, case)
+            name = _fault_of(row, case, find)
         times = {key: cell for key, cell in row.cells.items() if key.endswith("_h")}
         if (fault := checked(Fault, times | {"name": name or "?"}, row.place, problems)) and name:
             faults.append((fault, row.place))
     _raise([*problems, *_repeats(faults)])
+    if notes is not None:
+        notes += table.notes()
     return tuple(fault for fault, _ in faults)
 
 
@@ -71,19 +91,22 @@ def write_damage(path: Path, faults: Iterable[Fault]) -> None:
     write_csv(path, rows, ("line", "time_h", "repair_h", "actual_repair_h"))
 
 
-def read_scenarios(path: str | Path, case: Case) -> tuple[DamageScenario, ...]:
+def read_scenarios(
+    path: str | Path, case: Case, notes: list[str] | None = None
+) -> tuple[DamageScenario, ...]:
     """A table with a row for each outcome. The probabilities are scaled to add up to 1."""
-    table = read_table(path, _SCENARIOS, sheet="scenarios")
-    problems = list(table.problems)
+    find = _fault_finder(case)
+    table = read_table(path, _SCENARIOS, "scenarios", lambda cell: _lists_faults(cell, find))
+    problems = [*table.problems, *_unmarked_total(table.rows)]
     if not table.has("faults"):
         raise FileProblems([*problems, table.header.problem("this column is missing", "faults")])
     weighted = any("probability" in row.cells for row in table.rows)
     outcomes = []
     for row in table.rows:
         faults = []
-        for typed in _listed(row.cells.get("faults", ""), case):
+        for typed in _listed(row.cells.get("faults", ""), find):
             with noting(problems, row.place, "faults"):
-                faults.append(_find_fault(typed, case))
+                faults.append(find(typed))
         given = row.cells if weighted and not row.unreadable else {"probability": 1.0}
         data = given | {"faults": tuple(dict.fromkeys(faults))}
         if outcome := checked(DamageScenario, data, row.place, problems):
@@ -92,6 +115,9 @@ def read_scenarios(path: str | Path, case: Case) -> tuple[DamageScenario, ...]:
     total = sum(outcome.probability for outcome in outcomes)
     if not total:
         raise InputError(f"{path}: no scenario" + " has a probability above 0" * weighted)
+    if notes is not None:
+        unused = [heading for heading in table.unused if heading.lower() not in _LABELS]
+        notes += replace(table, unused=unused).notes()
     return tuple(replace(one, probability=one.probability / total) for one in outcomes)
 
 
@@ -106,7 +132,7 @@ def scenario_from(data: Mapping[str, Any], case: Case, place: Place | None = Non
     problems: list[Problem] = []
     rest = dict(data)
 
-    def items(key: str, kind: type[T], field: str, find: Callable[[str], str]) -> list[Any]:
+    def items(key: str, kind: type[T], field: str, find: Finder) -> list[Any]:
         """The list under `key`, in which a bare name stands for a table with only that."""
         if not isinstance(rest.get(key), list):
             return []
@@ -121,7 +147,7 @@ def scenario_from(data: Mapping[str, Any], case: Case, place: Place | None = Non
                 found.append((item, at))
         return found
 
-    faults = items("faults", Fault, "name", lambda name: _find_fault(name, case))
+    faults = items("faults", Fault, "name", _fault_finder(case))
     closures = items("closures", RoadClosure, "road", lambda name: find_road(name, case))
     outages = items("link_outages", LinkOutage, "bus", lambda name: case.grid.find_bus(name).name)
     for spell, at in (*closures, *outages):
@@ -138,13 +164,13 @@ def scenario_from(data: Mapping[str, Any], case: Case, place: Place | None = Non
     )
 
 
-def _fault_of(row: Row, case: Case) -> str:
+def _fault_of(row: Row, case: Case, find: Finder) -> str:
     name, start, end = (row.cells.get(column) for column in ("line", "from_bus", "to_bus"))
     if name is None:
         if start is None or end is None:
             raise InputError("give a line's name, or both of its buses")
-        return _find_fault(f"{start}-{end}", case)
-    fault = _find_fault(name, case)
+        return find(f"{start}-{end}")
+    fault = find(name)
     line = case.grid.line.get(fault)
     if line and not {start, end} <= {line.from_bus, line.to_bus, None}:
         ends = f"{line.from_bus} and {line.to_bus}"
@@ -152,37 +178,57 @@ def _fault_of(row: Row, case: Case) -> str:
     return fault
 
 
-def _listed(cell: str, case: Case) -> Iterator[str]:
+def _unmarked_total(rows: Sequence[Row]) -> Iterator[Problem]:
+    """A last row with no faults, under probabilities that are complete without it."""
+    if rows and adds_up([row.cells for row in rows]):
+        total = rows[-1].cells["probability"]
+        if any(isclose(total, whole, rel_tol=0.01) for whole in (1, 100)):
+            message = "this looks like a row of totals; remove it, or write none as its faults"
+            yield rows[-1].place.problem(message)
+
+
+def _lists_faults(cell: str, find: Finder) -> bool:
+    return any(names_something(typed, find) for typed in _listed(cell, find))
+
+
+def _listed(cell: str, find: Finder) -> Iterator[str]:
     """The names in a cell. Spaces part them too, unless the whole is one name."""
-    for piece in re.split(r"[,;|\n]", cell):
-        if (piece := piece.strip()).lower() in ("", "none", "-"):
+    for piece in split_names(cell, find, ",;|\n"):
+        if piece.lower() in ("none", "-"):
             continue
-        words = re.sub(r"\s*([-–:])\s*", r"\1", piece).split()
-        if len(words) > 1:
-            with suppress(InputError):
-                words = [_find_fault(piece, case)]
-        yield from words
+        if names_something(piece, find):
+            yield piece
+        else:
+            yield from split_names(re.sub(r"\s*([-–:])\s*", r"\1", piece), find, " \t")
 
 
-def _find_fault(typed: str, case: Case) -> str:
+def _fault_finder(case: Case) -> Finder:
     """As `Case.find_fault`, but in any letter case, or turned into a date by a spreadsheet."""
-    try:
-        return case.find_fault(typed)
-    except InputError as error:
-        refusal = error
-    names = [*case.grid.line, *(GAS_PREFIX + link for link in case.gas.link)]
-    meant = {name for name in names if name.casefold() == typed.casefold()}
-    for reading in undo_date(typed):
-        with suppress(InputError):
-            meant.add(case.find_fault(reading))
-    if len(meant) == 1:
-        return meant.pop()
-    if undo_date(typed):
-        choice = f", and could be {' or '.join(sorted(meant))}" if meant else " and names no line"
-        raise InputError(
-            f"'{typed}' is a date{choice}; format the column as text, and type it again"
-        )
-    raise refusal
+    spellings: dict[str, set[str]] = {}
+    for name in (*case.grid.line, *(GAS_PREFIX + link for link in case.gas.link)):
+        spellings.setdefault(name.casefold(), set()).add(name)
+
+    @cache
+    def find(typed: str) -> str:
+        try:
+            return case.find_fault(typed)
+        except InputError as error:
+            refusal = error
+        meant = set(spellings.get(typed.casefold(), ()))
+        for reading in undo_date(typed):
+            with suppress(InputError):
+                meant.add(case.find_fault(reading))
+        if len(meant) == 1:
+            return meant.pop()
+        if undo_date(typed):
+            lines = " or ".join(sorted(meant))
+            choice = f", and could be {lines}" if meant else " and names no line"
+            raise InputError(
+                f"'{typed}' is a date{choice}; format the column as text, and type it again"
+            )
+        raise refusal
+
+    return find
 
 
 def find_road(typed: str, case: Case) -> str:
@@ -213,7 +259,9 @@ def noting(problems: list[Problem], place: Place, field: str | None) -> Iterator
     try:
         yield
     except InputError as error:
-        problems.append(place.problem(str(error), *filter(None, [field])))
+        is_late = len(problems) >= _HINTED
+        message = error.plain if is_late and isinstance(error, UnknownName) else str(error)
+        problems.append(place.problem(message, *filter(None, [field])))
 
 
 def _raise(problems: list[Problem]) -> None:

@@ -1,10 +1,18 @@
 """The errors that bad input raises. The command line turns them into exit status 2."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 from pydantic import ValidationError
+
+_SHOWN_OF_A_KIND = 5
+_SHOWN_OF_A_FIELD = 15
+_SHOWN_IN_ALL = 100
+_PARTICULARS = re.compile(r"'.*'|\(.*\)|\S*[\dA-Z]\S*|[\s,]+")
+"""The values and names in a message, without which those of one kind read the same."""
 
 
 class InputError(ValueError):
@@ -34,14 +42,48 @@ class FileProblems(InputError):
         super().__init__(self.problems)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        return "\n".join(digest(self.problems))
+
+
+def digest(problems: Iterable[Problem]) -> list[str]:
+    """A line for each of the first few of a kind, and one with the count of the rest."""
+    shown: list[tuple[Problem, object]] = []
+    counts: Counter[object] = Counter()
+    hidden: Counter[object] = Counter()
+    latest_kind: dict[object, object] = {}
+    for problem in problems:
+        field = (problem.file, re.sub(r"\[\d+\]", "", problem.field or ""))
+        kind: object = (field, _PARTICULARS.sub("", problem.message))
+        has_room = counts[field] < _SHOWN_OF_A_FIELD and len(shown) < _SHOWN_IN_ALL
+        if has_room and counts[kind] < _SHOWN_OF_A_KIND:
+            shown.append((problem, kind))
+            counts.update((field, kind))
+            latest_kind[field] = kind
+        else:
+            hidden[kind if counts[kind] else latest_kind.get(field)] += 1
+    lines = []
+    for problem, kind in shown:
+        counts[kind] -= 1
+        more = f" (and {hidden[kind]:,} more like it)" if hidden[kind] and not counts[kind] else ""
+        lines.append(f"{problem}{more}")
+    return [*lines, f"and {hidden[None]:,} more"] if hidden[None] else lines
+
+
+class UnknownName(InputError):
+    """Its hint is worked out only when it is shown, since that is slow among many names."""
+
+    def __init__(self, plain: str, name: str = "", known: Iterable[str] = ()) -> None:
+        super().__init__(plain)
+        self.plain, self._name, self._known = plain, name, tuple(known)
+
+    def __str__(self) -> str:
+        near = get_close_matches(self._name, self._known, n=3)
+        return self.plain + (f" (nearest: {', '.join(near)})" if near else "")
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest ones as a hint."""
-    near = get_close_matches(str(name), list(known), n=3)
-    hint = f" (nearest: {', '.join(near)})" if near else ""
-    return InputError(f"unknown {what} '{name}'{hint}")
+    return UnknownName(f"unknown {what} '{name}'", str(name), known)
 
 
 def field_path(location: Iterable[str | int]) -> str:
@@ -58,7 +100,7 @@ def invalid_fields(error: ValidationError, file: str | None = None) -> list[Prob
 
 
 def describe_invalid(error: ValidationError) -> str:
-    return "; ".join(map(str, invalid_fields(error)))
+    return "; ".join(digest(invalid_fields(error)))
 
 
 def listing(names: Iterable[object], shown: int = 8) -> str:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Container, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 from adapters.case_folder.layout import PARTS, Parts, parts_of
@@ -9,6 +10,8 @@ from scenarios import Case
 from scenarios.errors import Problem, listing, unknown
 from scenarios.grid import Grid, Line
 
+_EXPLAINED = 20
+"""How many findings of a kind get a hint that takes a pass over the whole network."""
 _RANGES = {
     "buses": ("min_pu", "max_pu"),
     "gas_nodes": ("min_bar", "max_bar"),
@@ -74,13 +77,36 @@ def _duplicates(parts: Parts) -> Iterator[Finding]:
             yield Finding("generators", index, "bus", message)
 
 
+def reversed_twins(parts: Parts, name: str) -> Iterator[Finding]:
+    """Links that repeat another with its ends swapped, and so may be that one, listed again.
+
+    Two with names of their own are meant to be two, and so are two one-way roads.
+    """
+    part = PARTS[name]
+    earlier = {}
+    for index, link in enumerate(parts[name]):
+        start, end = (getattr(link, field) for field in part.ends)
+        earlier[start, end] = link
+        twin = earlier.get((end, start))
+        if twin is None or all(getattr(one, "one_way", False) for one in (link, twin)):
+            continue
+        if link.name == f"{start}-{end}" or twin.name == f"{end}-{start}":
+            message = (
+                f"'{link.name}' and '{twin.name}' join the same two places, and count as two "
+                f"{part.noun}s side by side; remove one if they are the same, or else name both"
+            )
+            yield Finding(name, index, None, message)
+
+
 def _empty_ranges(parts: Parts) -> Iterator[Finding]:
     for name, (low, high) in _RANGES.items():
         ranges = [(getattr(item, low), getattr(item, high)) for item in parts[name]]
-        for least, most in {(least, most): None for least, most in ranges if least > most}:
-            index = ranges.index((least, most))
+        counts = Counter((least, most) for least, most in ranges if least > most)
+        for index, (least, most) in enumerate(ranges):
+            if (least, most) not in counts:
+                continue
             what = f"{PARTS[name].noun} {parts[name][index].name}"
-            if others := ranges.count((least, most)) - 1:
+            if others := counts.pop((least, most)) - 1:
                 what += f" and {others} more"
             yield Finding(name, index, low, f"{low} {least:g} is above {high} {most:g} at {what}")
 
@@ -90,12 +116,13 @@ def _bad_references(parts: Parts, unread: Container[str]) -> Iterator[Finding]:
     for name, part in PARTS.items():
         for field, target in part.refers.items():
             known = {item.name for item in parts[target]}
+            hints = repeat(sorted(known), _EXPLAINED)
             for index, item in enumerate(parts[name]):
                 if (wanted := getattr(item, field)) is None or (wanted and wanted in known):
                     continue
-                news = wanted and target not in unread
-                message = str(unknown(PARTS[target].noun, wanted, sorted(known))) if news else ""
-                yield Finding(name, index, field, message)
+                error = unknown(PARTS[target].noun, wanted, next(hints, ()))
+                is_news = wanted and target not in unread
+                yield Finding(name, index, field, str(error) if is_news else "")
         for index, item in enumerate(parts[name] if part.ends and name != "roads" else ()):
             start, end = (getattr(item, field) for field in part.ends)
             if start and start == end:
@@ -123,8 +150,10 @@ def _loops(grid: Grid) -> Iterator[Finding]:
         if first == second:
             closing.append((index, line))
         group[second] = first
-    for index, line in closing:
+    for index, line in closing[:_EXPLAINED]:
         yield Finding("lines", index, None, _loop_message(grid, line))
+    for index, line in closing[_EXPLAINED:]:
+        yield Finding("lines", index, None, f"line {line.name} closes a loop")
 
 
 def _loop_message(grid: Grid, line: Line) -> str:

@@ -80,6 +80,8 @@ PARTS = {
         Generator, "generators", "generator", refers={"bus": "buses", "gas_node": "gas_nodes"}
     ),
 }
+LINKS = {"buses": "lines", "gas_nodes": "gas_pipes", "road_nodes": "roads"}
+"""For each table of places, the table that joins them."""
 FLEETS = ("crews", "units")
 """The parts in which one entry with a `count` stands for several."""
 

@@ -9,6 +9,7 @@ import scenarios
 from adapters.case_folder.layout import (
     CASE_FILE,
     FORMAT,
+    LINKS,
     PARTS,
     TABLE_FILES,
     TABLES,
@@ -114,7 +115,7 @@ class _CaseFolder:
     def _read_tables(self) -> None:
         for name in ("buses", "lines", "gas_nodes", "road_nodes", "roads"):
             if name in self.files:
-                self.reader.read_part(name, self.files[name])
+                self.reader.read_part(name, self.files[name], self.files.get(LINKS.get(name, "")))
         pumps = list(self.reader.entries(*self._take("gas.pumps", [])))
 
         def with_entry(row: dict[str, Any], place: Place) -> tuple[dict[str, Any], Place]:

@@ -33,8 +33,9 @@ def read_grid_tables(source: Path, base_kv: float | None = None) -> FromTables:
     reader = Reader()
     if base_kv is not None:
         reader.set_defaults("buses", {"base_kv": base_kv}, Place("--base-kv"))
-    reader.read_part("buses", _table_file(source, "buses", "lines"))
-    reader.read_part("lines", _table_file(source, "lines", "buses"))
+    places, links = _table_file(source, "buses", "lines"), _table_file(source, "lines", "buses")
+    reader.read_part("buses", places, links)
+    reader.read_part("lines", links)
     buses, assumed = reader.parts["buses"], {}
     if buses and not reader.parts["sources"]:
         reader.add("sources", {"bus": buses[0].name or "?"}, Place())
@@ -58,11 +59,10 @@ def read_gas_tables(source: Path, grid: Grid) -> FromTables:
     """The same for `gas_nodes` and `gas_pipes`."""
     reader = Reader()
     reader.parts["buses"] = [*grid.buses, Bus(name=UNASSIGNED_BUS, base_kv=1.0)]
-    reader.read_part("gas_nodes", _table_file(source, "gas_nodes", "gas_pipes"))
-    reader.read_gas_links(
-        _table_file(source, "gas_pipes", "gas_nodes"),
-        lambda row, place: ({"bus": UNASSIGNED_BUS} | row, place),
-    )
+    places = _table_file(source, "gas_nodes", "gas_pipes")
+    links = _table_file(source, "gas_pipes", "gas_nodes")
+    reader.read_part("gas_nodes", places, links)
+    reader.read_gas_links(links, lambda row, place: ({"bus": UNASSIGNED_BUS} | row, place))
     nodes, assumed = reader.parts["gas_nodes"], {}
     if nodes and not reader.parts["wells"] and not reader.problems:
         reader.add("wells", {"node": nodes[0].name, "pressure_bar": nodes[0].max_bar}, Place())

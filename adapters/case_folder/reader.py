@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
+from functools import cache
 from math import nan
 from pathlib import Path
 from typing import Any
 
-from adapters.case_folder.consistency import findings
-from adapters.case_folder.layout import FLEETS, NAME_COLUMN, PARTS, TABLES
+from adapters.case_folder.consistency import Finding, findings, reversed_twins
+from adapters.case_folder.layout import FLEETS, LINKS, NAME_COLUMN, PARTS, TABLES
 from adapters.tables import Place, Row, Table, checked, read_table
+from adapters.tables.cells import as_text
 from scenarios.case import Origin, Profile
 from scenarios.errors import FileProblems, InputError, Problem
 
-MAX_SHOWN = 200
 MAX_FLEET = 1000
 
 
@@ -82,14 +82,16 @@ class Reader:
                 message = f"should be a whole number from 0 to {MAX_FLEET}, not {count!r}"
                 self.problems.append(at.problem(message, "count"))
 
-    def read(self, name: str, path: Path) -> list[Row]:
+    def read(self, name: str, path: Path, links: Path | None = None) -> list[Row]:
         """A table's rows; none, if the file cannot be used."""
+        joined = cache(lambda: _ends_in(LINKS[name], links) if links else set())
         try:
-            table = self.tables[name] = read_table(path, TABLES[name], sheet=name)
+            table = read_table(path, TABLES[name], name, lambda cell: as_text(cell) in joined())
         except InputError as error:
             self.problems += getattr(error, "problems", [Problem(str(error))])
             self.unread.add(name)
             return []
+        self.tables[name] = table
         self.problems += table.problems
         if name in PARTS:
             self._require_columns(name, table)
@@ -125,9 +127,9 @@ class Reader:
             ):
                 row.cells.update(x_km=round(float(x_km), 4), y_km=round(float(y_km), 4))
 
-    def read_part(self, name: str, path: Path) -> None:
-        """Add what one of the network's tables holds."""
-        for row in self.read(name, path):
+    def read_part(self, name: str, path: Path, links: Path | None = None) -> None:
+        """Add what one of the network's tables holds. `links` is the table that joins its rows."""
+        for row in self.read(name, path, links):
             cells = dict(row.cells)
             if (voltage_pu := cells.pop("source_pu", None)) is not None:
                 self._add_supply("sources", row, voltage_pu=voltage_pu)
@@ -186,21 +188,30 @@ class Reader:
         return tuple(row.cells.get(column, 0.0) for row in rows[:length])
 
     def notes(self) -> Iterator[str]:
-        for table in self.tables.values():
-            if table.unused:
-                file = Path(str(table.header.file)).name
-                yield f"These columns of {file} are not used: {', '.join(table.unused)}."
+        for name, table in self.tables.items():
+            twins = map(self._placed, reversed_twins(self.parts, name))
+            doubts = [*table.doubts, *twins] if name in LINKS.values() else table.doubts
+            yield from replace(table, doubts=doubts).notes()
 
     def check(self) -> None:
         """Raise all of the problems, with those between the parts, in the order of the files."""
-        for name, index, field, message in islice(findings(self.parts, self.unread), MAX_SHOWN + 1):
-            place = self._places[name][index]
-            self.problems.append(place.problem(message, *filter(None, [field])))
+        self.problems += map(self._placed, findings(self.parts, self.unread))
         ordered = sorted(dict.fromkeys(self.problems), key=lambda at: (at.file or "", at.row or 0))
-        if len(ordered) > MAX_SHOWN:
-            ordered[MAX_SHOWN:] = [Problem("there are more problems; mend these first")]
         if ordered:
             raise FileProblems(ordered)
+
+    def _placed(self, finding: Finding) -> Problem:
+        place = self._places[finding.part][finding.item]
+        return place.problem(finding.message, *filter(None, [finding.field]))
+
+
+def _ends_in(name: str, path: Path) -> set[str | None]:
+    """What a table of lines, pipes or roads joins."""
+    try:
+        rows = read_table(path, TABLES[name], name).rows
+    except InputError:  # reported when the table's own turn comes
+        return set()
+    return {row.cells.get(end) for row in rows for end in PARTS[name].ends}
 
 
 def _stand_in(name: str, data: Mapping[str, Any]) -> Any:

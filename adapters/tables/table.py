@@ -1,18 +1,19 @@
 """A table: finding its header, and reading its rows as text, numbers and flags."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from adapters.tables.cells import as_flag, as_number, as_text, decimal_marks, tidy
 from adapters.tables.checked import Place
 from adapters.tables.sheets import HEADER_WITHIN_ROWS, MAX_ROWS, Cell, Sheet, open_sheets
-from scenarios.errors import FileProblems, InputError, Problem
+from adapters.tables.totals import adds_up, total_label
+from scenarios.errors import FileProblems, InputError, Problem, digest, listing
 
 Kind = Literal["text", "word", "number", "flag"]
 """A word is one of a few choices, in any letter case."""
@@ -40,6 +41,14 @@ class Layout:
         return self._headings.get(_plain(str(heading)))
 
 
+class _Line(NamedTuple):
+    number: int
+    cells: list[Cell]
+    """With empty ones added, up to the header's width."""
+    written: int
+    """How many of them the file holds."""
+
+
 @dataclass(frozen=True)
 class Row:
     place: Place
@@ -56,13 +65,30 @@ class Table:
     problems: list[Problem]
     unused: list[str]
     """The headings that mean nothing here."""
+    doubts: list[Problem] = field(default_factory=list)
+    """What was read, but perhaps not as it was meant."""
 
     def has(self, column: str) -> bool:
         return column in self.header.columns
 
+    def notes(self) -> list[str]:
+        """Sentences on all that was left out, or read with a doubt."""
+        file = Path(str(self.header.file)).name
+        unused = f"These columns of {file} are not used: {listing(self.unused, 20)}."
+        doubts = (replace(doubt, file=file) for doubt in self.doubts)
+        return [unused] * bool(self.unused) + [f"{line}." for line in digest(doubts)]
 
-def read_table(path: str | Path, layout: Layout, sheet: str | None = None) -> Table:
-    """Read a CSV or Excel table. A bad cell is listed in the result; an unusable file raises."""
+
+def read_table(
+    path: str | Path,
+    layout: Layout,
+    sheet: str | None = None,
+    is_name: Callable[[str], bool] = lambda _: False,
+) -> Table:
+    """Read a CSV or Excel table. A bad cell is listed in the result; an unusable file raises.
+
+    Rows of totals are left out. `is_name` tells them from something that is really called Total.
+    """
     with open_sheets(Path(path)) as sheets:
         named = [one for one in sheets if sheet and _plain(one.name) == _plain(sheet)]
         source, header_row, lines = _find_header(named or sheets, layout, path)
@@ -74,24 +100,84 @@ def read_table(path: str | Path, layout: Layout, sheet: str | None = None) -> Ta
     table = Table(Place(source.label, header_row, columns=titles), [], [], unused)
     table.problems.extend(_heading_problems(table, headings, columns, layout))
 
+    texts = [index for index, (name, _) in columns.items() if layout.columns[name] == "text"]
+    data = []
+    for line in body:
+        if label := total_label(line.cells, texts, is_name):
+            message = f"'{label[:60]}' is a row of totals, and is left out"
+            table.doubts.append(Problem(message, source.label, line.number))
+        else:
+            data.append(line)
+    _read_rows(table, data, headings, columns, layout, source.separator)
+    table.doubts.extend(_short_rows(data, headings, columns, source))
+    table.doubts.extend(_unheaded_columns(data, headings, source.label))
+    if data and data[-1].cells[0] == "" and adds_up([row.cells for row in table.rows]):
+        message = "it holds the sums of the rows above, but is read as data; remove it if it is not"
+        table.doubts.append(table.rows[-1].place.problem(message))
+    return table
+
+
+def _read_rows(
+    table: Table,
+    lines: Sequence[_Line],
+    headings: list[str],
+    columns: Columns,
+    layout: Layout,
+    separator: str,
+) -> None:
     numeric = [index for index, (name, _) in columns.items() if layout.columns[name] == "number"]
-    numbers = {cells[index] for _, cells in body for index in numeric}
+    numbers = {line.cells[index] for line in lines for index in numeric}
     marks = decimal_marks(cell for cell in numbers if isinstance(cell, str))
-    for number, cells in body:
-        row = Row(Place(source.label, number, columns=titles))
-        if source.separator and (mistake := _misaligned(cells, headings, source.separator)):
+    for number, cells, _ in lines:
+        row = Row(Place(table.header.file, number, columns=table.header.columns))
+        if separator and (mistake := _misaligned(cells, headings, separator)):
             table.problems.append(row.place.problem(mistake))
         for index, (name, factor) in columns.items():
             try:
-                value = _meaning(cells[index], layout.columns[name], marks, source.separator)
+                value = _meaning(cells[index], layout.columns[name], marks, separator)
             except ValueError as error:
                 table.problems.append(row.place.problem(str(error), name))
                 row.unreadable.add(name)
                 continue
             if value is not None:
                 row.cells[name] = value if factor == 1 else float(f"{value * factor:.15g}")
+            elif cells[index] != "":
+                message = f"'{cells[index]}' is no value, so the default holds"
+                table.doubts.append(row.place.problem(message, name))
         table.rows.append(row)
-    return table
+
+
+def _short_rows(
+    lines: Sequence[_Line], headings: list[str], columns: Columns, source: Sheet
+) -> Iterator[Problem]:
+    """A sheet stores no empty cells, so there only the columns that most rows fill are missed."""
+    expected = [
+        index
+        for index in columns
+        if source.separator or 2 * sum(line.cells[index] != "" for line in lines) >= len(lines)
+    ]
+    for number, cells, written in lines:
+        width = written if source.separator else _filled_width(cells)
+        if missing := [headings[index] for index in expected if index >= width]:
+            message = (
+                f"the row ends after {width} of {_filled_width(headings)} cells, so the default "
+                f"holds for '{', '.join(missing)}'"
+            )
+            yield Problem(message, source.label, number)
+
+
+def _unheaded_columns(lines: Sequence[_Line], headings: list[str], label: str) -> Iterator[Problem]:
+    """The first column is spared, since data frames number their rows there."""
+    headed = {0, *(index for index, heading in enumerate(headings) if heading)}
+    for number, cells, _ in lines:
+        for index, cell in enumerate(cells):
+            if index not in headed and cell != "":
+                headed.add(index)
+                yield Problem(f"column {index + 1} has no heading, and is not used", label, number)
+
+
+def _filled_width(cells: Sequence[Cell]) -> int:
+    return max(index for index, cell in enumerate(cells) if cell != "") + 1
 
 
 def _columns(headings: list[str], layout: Layout) -> Columns:
@@ -136,7 +222,7 @@ def _find_header(
 
 def _body(
     lines: Iterator[list[Cell]], first_row: int, headings: list[str], label: str
-) -> Iterator[tuple[int, list[Cell]]]:
+) -> Iterator[_Line]:
     """The rows that hold data: not empty, not a `# comment`, and not the header again."""
     for number, line in enumerate(lines, start=first_row):
         cells = [tidy(cell) if isinstance(cell, str) else cell for cell in line]
@@ -145,7 +231,7 @@ def _body(
         if number > (MAX_ROWS if filled else 3 * MAX_ROWS):
             raise InputError(f"{label}: longer than the limit of {MAX_ROWS:,} rows")
         if filled and cells != headings and not re.match(r"#(\s|$)", str(cells[0])):
-            yield number, cells
+            yield _Line(number, cells, len(line))
 
 
 def _heading_problems(
@@ -170,7 +256,7 @@ def _heading_problems(
 def _misaligned(cells: list[Cell], headings: list[str], separator: str) -> str | None:
     if any("\n" in str(cell) and str(cell).count(separator) >= len(headings) for cell in cells):
         return "a quote opens here and takes in the rows below; close it or remove it"
-    width = max(index for index, heading in enumerate(headings) if heading) + 1
+    width = _filled_width(headings)
     if any(cell != "" for cell in cells[width:]):
         hint = "; put quotes around a cell that holds a comma" if separator == "," else ""
         return f"the row has more cells than the header's {width}{hint}"
