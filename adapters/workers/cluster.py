@@ -1,14 +1,21 @@
 """The workers of a Dask cluster. Its scheduler reruns the tasks of a worker that dies."""
 
+import logging
+import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from adapters.workers.jobs import Job, Key, WorkerError, serve
 from scenarios import InputError
 
 CONNECT_S = 10.0
-FIRST_WORKER_S = 120.0
+NO_WORKER_S = 120.0
+"""How long a cluster may be without workers, at the start or later."""
+_LOOK_EVERY_S = 2.0
+_ANSWER_S = 60.0
 
 
 class Cluster:
@@ -25,15 +32,13 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
         try:
-            self._client.wait_for_workers(1, timeout=FIRST_WORKER_S)
-        except TimeoutError:
+            self._wait_for_a_worker()
+        except WorkerError:
             self.close()
-            raise WorkerError(
-                f"the Dask scheduler at {address} has had no worker for {FIRST_WORKER_S:g} s"
-            ) from None
+            raise
 
     def run(self, job: Job, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         # As a task's result, unlike scattered data, the job can be made again after a death.
         pickled = self._client.submit(bytes, job.pickled, key=f"job-{job.token}")
@@ -41,9 +46,13 @@ class Cluster:
             self._client.submit(serve, job.token, pickled, task, pure=False, priority=-rank): key
             for rank, (key, task) in enumerate(tasks.items())
         }
+        finished: SimpleQueue = SimpleQueue()
+        for future in keys:
+            future.add_done_callback(finished.put)
         try:
-            for future in as_completed(keys, loop=self._client.loop):
-                yield keys[future], future.result()
+            for _ in keys:
+                future = self._next(finished)
+                yield keys[future], self._result(future)
         except ImportError as error:
             raise WorkerError(f"install Stormtwin on each Dask worker ({error})") from None
         except (KilledWorker, CancelledError) as error:
@@ -51,3 +60,41 @@ class Cluster:
 
     def close(self) -> None:
         self._client.close()
+
+    def _next(self, finished: SimpleQueue) -> Any:
+        while True:
+            with suppress(Empty):
+                return finished.get(timeout=_LOOK_EVERY_S)
+            self._wait_for_a_worker()
+
+    def _result(self, future: Any) -> Any:
+        """It stays on its worker until it is fetched, and is worked out again if that one dies."""
+        wait_s = _LOOK_EVERY_S
+        while True:
+            try:
+                return future.result(timeout=wait_s)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+            wait_s += _LOOK_EVERY_S  # in case that the network is only slow
+            self._wait_for_a_worker()
+
+    def _wait_for_a_worker(self) -> None:
+        give_up_s, is_told = time.monotonic() + NO_WORKER_S, False
+        while not self._has_workers():
+            if time.monotonic() > give_up_s:
+                raise WorkerError(
+                    f"the Dask scheduler at {self._address} has had no worker for {NO_WORKER_S:g} s"
+                )
+            if not is_told:
+                news = "The Dask scheduler at %s has no worker; waiting up to %g s for one."
+                logging.getLogger(__name__).warning(news, self._address, NO_WORKER_S)
+                is_told = True
+            time.sleep(0.2)
+
+    def _has_workers(self) -> bool:
+        scheduler = self._client.scheduler  # None once the client has given it up
+        with suppress(OSError):
+            if scheduler:
+                return bool(self._client.sync(scheduler.ncores, callback_timeout=_ANSWER_S))
+        raise WorkerError(f"the Dask scheduler at {self._address} has stopped answering")

@@ -2,6 +2,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
@@ -112,12 +113,29 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
 
 
 def test_a_scheduler_with_no_workers_is_named(monkeypatch, tmp_path):
-    monkeypatch.setattr(cluster, "FIRST_WORKER_S", 0.3)
+    monkeypatch.setattr(cluster, "NO_WORKER_S", 0.3)
     with (
         dask_cluster(tmp_path, workers=0) as (address, _),
         pytest.raises(WorkerError, match="has had no worker"),
     ):
         cluster.Cluster(address)
+
+
+def test_a_cluster_that_loses_every_worker_is_given_up_after_its_finished_work(
+    monkeypatch, tmp_path, caplog
+):
+    monkeypatch.setattr(cluster, "NO_WORKER_S", 1.0)
+    monkeypatch.setattr(cluster, "_LOOK_EVERY_S", 0.2)
+    with (
+        dask_cluster(tmp_path, workers=1) as (address, [worker]),
+        open_workers(scheduler=address) as workers,
+    ):
+        results = workers.run(Job(time.sleep), {"quick": 0, "slow": 3600})
+        assert next(results) == ("quick", None)
+        worker.kill()
+        with pytest.raises(WorkerError, match=f"{address} has had no worker for 1 s"):
+            next(results)
+    assert "waiting up to 1 s" in caplog.text
 
 
 def test_the_memory_gauge_warns_once_for_each_step_of_growth(monkeypatch):
