@@ -1,7 +1,12 @@
 """Where the twin may listen."""
 
+import errno
+import os
 import re
+import socket
+import stat
 from ipaddress import ip_address
+from pathlib import Path
 
 from scenarios import InputError
 
@@ -31,6 +36,19 @@ def address_to_bind(address: str, has_keys: bool) -> str:
             "make them with `stormtwin keys DIR`, and add --keys DIR"
         )
     return address
+
+
+def check_path_is_free(address: str) -> None:
+    """ZeroMQ deletes whatever lies at an `ipc://` path. Only a dead run's socket may go."""
+    path = address.removeprefix("ipc://")
+    if path == address or not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(Path(path).lstat().st_mode):
+        raise InputError(f"cannot listen on {address}: it would delete {path}, which is no socket")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        if probe.connect_ex(path) != errno.ECONNREFUSED:
+            raise InputError(f"cannot listen on {address}: the socket {path} is in use")
 
 
 def _is_local(address: str) -> bool:

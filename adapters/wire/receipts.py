@@ -43,7 +43,10 @@ class Receipts:
         for key in _keys(request):
             if answer := self._commands.get(key) or self._reads.get(key):
                 if answer.fingerprint != request.fingerprint:
-                    raise InputError(f"the id {request.id} was used for a different request")
+                    raise InputError(
+                        f"the id {request.id} was used for a different request; give each request "
+                        "an id that no restart of the client repeats, such as a UUID"
+                    )
                 return answer.reply
         if len(self._commands) >= MOST_COMMANDS and not request.only_reads:
             raise InputError(f"too many commands in the last {KEPT_S:g} s; try again later")

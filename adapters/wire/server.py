@@ -13,7 +13,13 @@ from uuid import uuid4
 import zmq
 from pydantic_core import from_json, to_json
 
-from adapters.wire.addresses import ANY_PORT, DEFAULT_CONTROL, DEFAULT_PUBLISH, address_to_bind
+from adapters.wire.addresses import (
+    ANY_PORT,
+    DEFAULT_CONTROL,
+    DEFAULT_PUBLISH,
+    address_to_bind,
+    check_path_is_free,
+)
 from adapters.wire.keys import guard
 from adapters.wire.messages import Heartbeat
 from adapters.wire.receipts import Receipts
@@ -131,6 +137,7 @@ def _socket(context: zmq.Context, kind: int, options: dict[zmq.SocketOption, int
 
 def _bind(socket: zmq.Socket, given: str | None, *defaults: str) -> str:
     for address in [given] if given else defaults:
+        check_path_is_free(address)
         try:
             socket.ipv6 = "[" in address
             socket.bind(address)

@@ -149,6 +149,41 @@ def test_a_request_acts_once_for_each_client(twin, connect):
     assert ask(second, id=1, op="resume")["acted"] == 4
 
 
+def test_the_manual_s_bare_client_can_restart(twin, monkeypatch):
+    section = (DOCS / "scada.md").read_text().partition("## A client in bare pyzmq")[2]
+    opening = section.partition("```python")[2].partition("seen = ")[0]
+    monkeypatch.setattr("sys.argv", ["client", *twin.addresses])
+    acted = []
+    for ops in (("pause", "resume"), ("pause", "pause")):
+        exec(opening, program := {})
+        acted += [program["ask"](op).get("acted") for op in ops]
+        program["control"].context.destroy(linger=0)
+    assert acted == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "@notes", "link"])
+@pytest.mark.parametrize("role", ["publish", "control"])
+def test_an_ipc_address_never_takes_a_file_s_place(tmp_path, monkeypatch, name, role):
+    monkeypatch.chdir(tmp_path)
+    Path("link").symlink_to("notes.txt")
+    Path(name).write_text("mine")
+    with pytest.raises(InputError, match=f"would delete {name}"):
+        WireServer(**{"publish": ANY, "control": ANY, role: f"ipc://{name}"})
+    assert Path(name).read_text() == "mine"
+
+
+def test_an_ipc_socket_is_taken_over_only_once_its_run_has_gone(tmp_path, monkeypatch, connect):
+    monkeypatch.chdir(tmp_path)
+    with counting((ANY, "ipc://desk")):
+        with pytest.raises(InputError, match="desk is in use"):
+            WireServer(ANY, "ipc://desk")
+        assert ask(connect(zmq.REQ, "ipc://desk"), id=1, op="pause")["ok"]
+    assert Path("desk").is_socket()
+    WireServer(ANY, "ipc://desk").close()
+    with pytest.raises(InputError, match="both is in use"):
+        WireServer("ipc://both", "ipc://both")
+
+
 def test_answers_are_kept_for_their_time_and_never_forgotten_early(monkeypatch):
     monkeypatch.setattr(receipts, "MOST_COMMANDS", 2)
     now_s = 0.0
