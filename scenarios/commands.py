@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
 
 from scenarios.errors import InputError, describe_invalid
+from scenarios.operating import Injection
 from scenarios.plan import Plan
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
@@ -56,17 +57,29 @@ class SetOutput(Message):
     bus: BusName | None = None
     """Refuse unless the unit is connected here."""
     p_kw: Number = 0.0
-    """Negative to charge a unit."""
+    """Negative to charge a unit. Left out, it stays as it is."""
     q_kvar: Number = 0.0
+    """Left out, it stays as it is."""
     on: bool = True
     forms_grid: bool = False
-    """Energise the dark section around it as an island. The load then decides the output."""
+    """Energise the dark section around it as an island. The load then decides the output.
+
+    Left out together with `p_kw`, it stays as it is.
+    """
 
     @model_validator(mode="after")
     def _names_one(self) -> Self:
         if (self.unit is None) == (self.generator is None):
             raise ValueError("give either unit or generator")
         return self
+
+    def over(self, present: Injection | None) -> Self:
+        """In full, taking what it leaves out from the source's present setting."""
+        given, whole = self.model_fields_set, vars(self)
+        if present and self.on and not self.forms_grid:
+            kept = {"p_kw", "q_kvar", *(() if "p_kw" in given else ("forms_grid",))} - given
+            whole = whole | {field: getattr(present, field) for field in kept}
+        return self.model_copy(update=whole)
 
 
 class ShedGas(Message):
@@ -149,6 +162,12 @@ class Order(Message):
     planned: bool = False
     """From a plan or a controller: it waits for the switching delay; a refusal is a violation."""
     command: Annotated[Command | Incident | AnnouncePlan, Field(discriminator="op")]
+
+    @field_validator("command")
+    @classmethod
+    def _leaves_nothing_out(cls, command: Any) -> Any:
+        """Scripts are written without their zeros, so in an order a missing set-point is 0."""
+        return command.over(None) if isinstance(command, SetOutput) else command
 
 
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="op")])
