@@ -5,11 +5,12 @@ A key must stand for all that its result depends on.
 """
 
 import json
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from adapters.results_folder import write_text
+from adapters.results_folder import write_text, writing
 from scenarios import InputError
 
 FORMAT = 1
@@ -19,16 +20,27 @@ CHECKPOINT_FILE = "checkpoint.jsonl"
 class Checkpoint:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._has_failed = False
         self.results: dict[str, Any] = _read(path) if path.exists() else {}
 
     def add(self, results: Mapping[str, Any]) -> None:
+        """A disk that takes no more does not stop the work, whose figures can still be shown."""
+        self.results.update(results)
+        try:
+            with writing(self._path):
+                self._append(results)
+        except OSError as error:
+            if not self._has_failed:
+                logging.getLogger(__name__).warning("Going on with no checkpoint: %s", error)
+            self._has_failed = True
+
+    def _append(self, results: Mapping[str, Any]) -> None:
         if not self._path.exists():
             self._path.parent.mkdir(parents=True, exist_ok=True)
             write_text(self._path, json.dumps({"format": FORMAT}))
         # The line break goes first, to end whatever an interruption left half written.
         with self._path.open("a", encoding="utf-8") as file:
             file.write("".join(f"\n{json.dumps(pair)}" for pair in results.items()))
-        self.results.update(results)
 
 
 def holds_only_checkpoint(folder: Path) -> bool:

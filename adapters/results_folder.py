@@ -1,13 +1,19 @@
 """The folder that a command writes its results to."""
 
 import csv
+import errno
+import io
 import json
 import os
-from collections.abc import Iterable, Mapping
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
+from adapters.held_folders import check_not_held
 from scenarios import InputError
 
 RESULT_FILES = (
@@ -42,10 +48,32 @@ RESULT_FILES = (
     "record/live.json",
 )
 """Every name that a command may leave in its folder."""
+_RECORDED_CASE = "record/case"
+
+
+class WriteError(OSError):
+    """A file could not be written, as on a full disk."""
+
+    result: Any = None
+    """The finished work, where a call both does work and writes it."""
+
+    def __str__(self) -> str:
+        return f"cannot write {self.filename}: {str(self.strerror).lower()}"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the file in any failure, which the system does not do for a full disk."""
+    try:
+        yield
+    except WriteError:
+        raise
+    except OSError as error:
+        raise WriteError(error.errno, error.strerror or str(error), str(path)) from None
 
 
 def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
-    """Refuse a folder that is read-only, or that holds anything and is not to be overwritten."""
+    """Refuse a folder that is read-only, in use, or not empty and not to be overwritten."""
     if folder is None:
         return
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -53,6 +81,7 @@ def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
         raise InputError(f"{nearest} is a file, not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest} cannot be written to; choose another --out")
+    check_not_held(folder)
     if folder.is_dir() and any(folder.iterdir()) and not overwrite:
         raise InputError(f"{folder} is not empty; choose another --out, or add --overwrite")
 
@@ -65,6 +94,48 @@ def claim_folder(folder: Path, overwrite: bool = False) -> Path:
         for name in RESULT_FILES:
             (folder / name).unlink(missing_ok=True)
     return folder
+
+
+@contextmanager
+def new_results(folder: Path, overwrite: bool = False) -> Iterator[Path]:
+    """Where to write results that, once all are whole, replace the folder's. Other files stay."""
+    check_folder_is_free(folder, overwrite)
+    has_results = (folder / "summary.json").is_file() or (folder / "events.jsonl").is_file()
+    earlier = [*(folder / name for name in RESULT_FILES), *folder.glob(f"{_RECORDED_CASE}/*.*")]
+    with drafting(folder, earlier if has_results else ()) as draft:
+        yield draft
+
+
+@contextmanager
+def drafting(folder: Path, stale: Iterable[Path] = ()) -> Iterator[Path]:
+    """An empty place for files that belong together. They reach the folder only if all succeed.
+
+    They then take the place of the `stale` ones.
+    """
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        draft = Path(mkdtemp(prefix=".draft-", dir=folder))
+    try:
+        with writing(draft):
+            yield draft
+        check_not_held(folder)
+        moves = {
+            path: folder / path.relative_to(draft) for path in draft.rglob("*") if path.is_file()
+        }
+        for target in moves.values():
+            with writing(target):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if target.is_dir():
+                    raise IsADirectoryError(errno.EISDIR, "a folder has this name")
+        for path in {*stale} - {*moves.values()}:
+            path.unlink(missing_ok=True)
+        for path, target in moves.items():
+            path.replace(target)
+    except WriteError as error:
+        error.filename = error.filename.replace(str(draft), str(folder))
+        raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def next_folder(stem: str, parent: Path = Path("runs")) -> Path:
@@ -81,11 +152,16 @@ def next_folder(stem: str, parent: Path = Path("runs")) -> Path:
         return folder
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, newline: str | None = None) -> None:
     """Replace the file in one move, so that an interruption leaves the old one whole."""
     draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    try:
+        with writing(path):
+            draft.write_text(text, encoding="utf-8", newline=newline)
+            draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_json(path: Path, data: Any) -> None:
@@ -98,10 +174,10 @@ def write_csv(
     """A table for spreadsheets, in which text can never act as a formula."""
     rows = list(rows)
     names = list(columns or dict.fromkeys(name for row in rows for name in row))
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_as_text, names))
-        writer.writerows([_as_text(row.get(name)) for name in names] for row in rows)
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(map(_as_text, names))
+    writer.writerows([_as_text(row.get(name)) for name in names] for row in rows)
+    write_text(path, text.getvalue(), newline="")
 
 
 def _as_text(cell: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from adapters.results_folder import writing
 from scenarios import InputError
 
 
@@ -30,7 +31,7 @@ def whole_lines(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
 
 def append(path: Path, lines: list[bytes], durably: bool = False) -> None:
     """What is appended outlives the process. `durably`, it outlives a power cut too."""
-    with path.open("ab") as file:
+    with writing(path), path.open("ab") as file:
         file.write(b"\n".join([*lines, b""]))
         if durably:
             file.flush()

@@ -5,6 +5,7 @@ the orders cannot give again.
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 
 from adapters.case_folder import load_case, save_case
+from adapters.held_folders import holding
 from adapters.results_folder import write_text
 from adapters.run_log.event_file import EVENTS_FILE, EventFile
 from adapters.run_log.lines import append, whole_lines
@@ -61,17 +63,14 @@ class RunLog:
         self.setup = read_stored(Setup, self._record / _SETUP)
         self._new_orders: list[dict[str, Any]] = []
         self._new_events: list[bytes] = []
-        self._lock = self._orders.open("rb")
-        try:
-            lock_file(
-                self._lock.fileno(), f"the run in {folder} is still going, in another process"
-            )
+        with ExitStack() as stack:
+            lock = stack.enter_context(self._orders.open("rb"))
+            lock_file(lock.fileno(), f"the run in {folder} is still going, in another process")
+            stack.enter_context(holding(folder, self._record, self._record / _CASE))
             self.events = EventFile(folder / EVENTS_FILE)
             self.setup = _as_logged(self.setup, self.events)
             self.rewind(events=self.events.last_seq)
-        except BaseException:
-            self.close()
-            raise
+            self._held = stack.pop_all()
 
     @classmethod
     def create(cls, folder: Path, case: Case, setup: Setup) -> Self:
@@ -85,7 +84,7 @@ class RunLog:
         self.close()
 
     def close(self) -> None:
-        self._lock.close()
+        self._held.close()
 
     def read_case(self) -> Case:
         return load_case(self._record / _CASE)

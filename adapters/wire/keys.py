@@ -9,6 +9,7 @@ import zmq
 from zmq.auth import create_certificates, load_certificate
 from zmq.auth.thread import ThreadAuthenticator
 
+from adapters.results_folder import drafting
 from scenarios import InputError
 
 DEFAULT_CLIENT = "scada"
@@ -24,8 +25,9 @@ def make_keys(folder: str | Path, clients: Iterable[str] = (DEFAULT_CLIENT,)) ->
     try:
         for owner in owners:
             if not (_public(owner).exists() or _secret(owner).exists()):
-                owner.parent.mkdir(parents=True, exist_ok=True)
-                made += map(Path, create_certificates(owner.parent, owner.name))
+                with drafting(owner.parent) as draft:
+                    create_certificates(draft, owner.name)
+                made += (_public(owner), _secret(owner))
     finally:
         os.umask(umask)
     return made

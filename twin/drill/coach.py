@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from scenarios import InputError
 from scenarios.commands import Order
 from scenarios.drill import Drill
 from twin.drill.attempt import Attempt
@@ -44,7 +45,10 @@ class Task(Generic[T]):
 
     def _log_failure(self, future: Future[T]) -> None:
         if self.failure:
-            logging.getLogger(__name__).error("The optimiser failed", exc_info=future.exception())
+            is_explained = isinstance(error := future.exception(), InputError | OSError)
+            logging.getLogger(__name__).error(
+                "The coach stopped: %s", self.failure, exc_info=None if is_explained else error
+            )
 
 
 class Coach:
@@ -98,8 +102,11 @@ class Coach:
                 tuple(session.trainees),
                 session.rewinds,
             )
-            for folder in folders:
-                debrief.write(folder, overwrite=True)
+            try:
+                for folder in folders:
+                    debrief.write(folder, overwrite=True)
+            except (OSError, InputError) as error:
+                raise InputError(f"the score is {debrief.score:.1f}, but {error}") from None
             self.scored = debrief
             debrief = reviewed(debrief, self._optimiser, self._judges_stage, progress)
             for folder in folders:

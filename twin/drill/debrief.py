@@ -11,7 +11,7 @@ from typing import Any
 from plotly.graph_objects import Figure
 
 from adapters.drill_file import load_drill, read_script, script_from, write_script
-from adapters.results_folder import write_json
+from adapters.results_folder import new_results, write_json
 from scenarios.commands import Order
 from scenarios.drill import Drill
 from scenarios.events import CommandRefused
@@ -80,12 +80,13 @@ class Debrief:
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write a run's usual files, the debrief, and both sides' commands as scripts."""
-        folder = self.result.write(folder, overwrite)
-        write_script(folder / "trainee_script.json", commands_among(self.result.orders))
-        write_script(folder / "optimiser_script.json", self.yardstick.script)
-        self.write_page(folder)
-        write_json(folder / "summary.json", self.summary())
-        return folder
+        with new_results(Path(folder), overwrite) as draft:
+            self.result.write(draft)
+            write_script(draft / "trainee_script.json", commands_among(self.result.orders))
+            write_script(draft / "optimiser_script.json", self.yardstick.script)
+            self.write_page(draft)
+            write_json(draft / "summary.json", self.summary())
+        return Path(folder)
 
     def write_page(self, folder: Path) -> None:
         write_page(

@@ -14,7 +14,7 @@ from scenarios.setup import Setup
 from scenarios.values import Message
 from twin.drill import first_storm
 
-_FILE, _CASE = Path("drill", "drill.json"), Path("drill", "case")
+_FILE, KEPT_CASE = Path("drill", "drill.json"), Path("drill", "case")
 
 
 class _Kept(Message):
@@ -33,7 +33,7 @@ def keeps_drill(folder: Path) -> bool:
 
 
 def keep_drill(folder: Path, drill: Drill, source: str) -> None:
-    save_case(drill.case, folder / _CASE, overwrite=True)
+    save_case(drill.case, folder / KEPT_CASE, overwrite=True)
     kept = _Kept(
         name=drill.name,
         brief=drill.brief,
@@ -52,7 +52,7 @@ def kept_drill(folder: Path, source: str) -> Drill:
     return Drill(
         name=kept.name,
         brief=kept.brief,
-        case=load_case(folder / _CASE),
+        case=load_case(folder / KEPT_CASE),
         setup=kept.setup,
         surprises=kept.surprises,
         forecasts=kept.forecasts,

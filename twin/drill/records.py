@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from adapters.results_folder import write_text
+from adapters.results_folder import write_text, writing
 from scenarios import InputError
 from scenarios.commands import Order
 from scenarios.drill import Speed
@@ -79,7 +79,10 @@ def instructor_token(records: Path) -> str:
     path = records / _TOKEN_FILE
     if not (path.is_file() and path.read_text().strip()):
         records.mkdir(parents=True, exist_ok=True)
-        with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        with (
+            writing(path),
+            open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file,
+        ):
             file.write(secrets.token_urlsafe(18) + "\n")
     return path.read_text().strip()
 

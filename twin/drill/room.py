@@ -2,18 +2,27 @@
 
 import logging
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from threading import RLock
 
 from adapters.drill_file import built_in_drills, load_drill
+from adapters.held_folders import holding
 from adapters.results_folder import next_folder
 from scenarios import InputError
 from scenarios.drill import Briefing, Drill
 from twin.drill.attempt import Attempt
 from twin.drill.broadcast import Broadcast
 from twin.drill.coach import Coach
-from twin.drill.kept_drill import is_file_drill, keep_drill, keeps_drill, kept_drill, was_edited
+from twin.drill.kept_drill import (
+    KEPT_CASE,
+    is_file_drill,
+    keep_drill,
+    keeps_drill,
+    kept_drill,
+    was_edited,
+)
 from twin.drill.play import Stage
 from twin.drill.records import Moment, Session, open_sessions
 
@@ -40,6 +49,7 @@ class Room:
         self._coaches: list[Coach] = []
         self._seen_s: dict[str, float] = {}
         self._saved_s = 0.0
+        self._held = ExitStack()
 
     @property
     def is_open(self) -> bool:
@@ -129,15 +139,19 @@ class Room:
         self._saved_s = time.monotonic()
         coach.follow(attempt.incidents)
         if attempt.is_over:
+            self._held.close()
             coach.write_debrief(attempt, self._out)
 
     def close(self) -> None:
-        if self._attempt:
-            self.settle()
-        for coach in self._coaches:
-            coach.leave(at_once=True)
-        if self._broadcast:
-            self._broadcast.close()
+        try:
+            if self._attempt:
+                self.settle()
+        finally:
+            self._held.close()
+            for coach in self._coaches:
+                coach.leave(at_once=True)
+            if self._broadcast:
+                self._broadcast.close()
 
     def _unfinished(self, source: str, drill: Drill, fresh: bool) -> Attempt | None:
         for folder, session in open_sessions(self.records):
@@ -183,6 +197,8 @@ class Room:
         if not keeps_drill(attempt.folder):
             timed = replace(attempt.stage.drill, setup=attempt.play.twin.setup)
             keep_drill(attempt.folder, timed, attempt.session.drill)
+        self._held.close()
+        self._held.enter_context(holding(attempt.folder, attempt.folder / KEPT_CASE))
         if self._coaches:
             self.coach.leave(at_once=False)
         busy = [

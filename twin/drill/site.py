@@ -158,6 +158,8 @@ class _Pages:
             reply = await run_in_threadpool(api.answer, self._room, action, body, is_instructor)
         except InputError as error:
             return _refusal(str(error), 400)
+        except OSError as error:
+            return _refusal(f"this is not saved: {error}", 507)
         return JSONResponse(reply)
 
     def _is_token(self, given: str) -> bool:

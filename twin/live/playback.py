@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from adapters.held_folders import holding
 from adapters.run_log import EVENTS_FILE, EventFile
 from adapters.wire import Request, WireServer
 from adapters.wire.messages import GetEvents, GetPoints, GetSnapshot, Heartbeat, Pace
@@ -36,7 +37,11 @@ def replay(
     events = EventFile(Path(folder) / EVENTS_FILE)
     if not events.last_seq:
         raise InputError(f"{events.path} holds no events")
-    with WireServer(publish, control, settings.keys) as server, stop_signal() as stopped:
+    with (
+        holding(Path(folder)),
+        WireServer(publish, control, settings.keys) as server,
+        stop_signal() as stopped,
+    ):
         playback = Playback(events, server, settings.speed, paused)
         play(playback, server, stopped, settings.linger_s, say)
     if events.last["type"] != "run.finished":

@@ -6,8 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adapters.results_folder import check_folder_is_free, claim_folder, next_folder, write_csv
-from adapters.run_log import RunLog
+from adapters.results_folder import (
+    WriteError,
+    check_folder_is_free,
+    new_results,
+    next_folder,
+    write_csv,
+)
+from adapters.run_log import RunLog, write_log
 from adapters.wire import WireServer
 from optimizer.solution import TIMED_OUT
 from scenarios import Case, InputError
@@ -72,9 +78,11 @@ def run_live(
     case = open_case(case)
     with WireServer(settings.publish, settings.control, settings.keys) as server:
         setup = set_up(case, **storm)
-        folder = claim_folder(Path(out), overwrite) if out else next_folder(case.name)
-        settings = _as_served(settings, server, folder)
-        with RunLog.create(folder, case, setup) as log:
+        folder = Path(out) if out else next_folder(case.name)
+        with new_results(folder, overwrite) as draft:
+            settings = _as_served(settings, server, draft)
+            write_log(draft, case, setup)
+        with RunLog(folder) as log:
             twin = ScannedTwin(case, log, settings.scan_s)
             say(f"Recording to {folder}")
             return _run_on(twin, log, server, settings, paused, say)
@@ -151,7 +159,11 @@ def _run_on(
     with stop_signal() as stopped:
         with _in_control(twin, settings) as planner:
             station = Station(twin, log, server, settings, planner, paused)
-            play(station, server, stopped, settings.linger_s, say)
+            try:
+                play(station, server, stopped, settings.linger_s, say)
+            except WriteError:
+                say(_stopped_short(twin, log))
+                raise
         timed_out = isinstance(twin.controller, ClosedLoop) and twin.controller.timed_out
         result = LiveResult(
             case=twin.case,
@@ -163,8 +175,22 @@ def _run_on(
             folder=log.folder,
         )
         if not is_written:
-            write_reports(result, log.folder)
+            try:
+                write_reports(result, log.folder)
+            except WriteError as error:
+                error.result = result
+                say(f"The log is whole. `stormtwin replay {log.folder} --resume` writes the rest.")
+                raise
     return result
+
+
+def _stopped_short(twin: ScannedTwin, log: RunLog) -> str:
+    electric_mwh, gas_m3, weighted = twin.losses
+    return (
+        f"Stopped at {twin.time_h:.2f} h, with {electric_mwh:,.3f} MWh and {gas_m3:,.0f} m3 not "
+        f"served, a weighted loss of {weighted:,.4f}. "
+        f"`stormtwin replay {log.folder} --resume` carries on from the end of the log."
+    )
 
 
 @contextmanager

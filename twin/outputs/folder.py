@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from adapters.plan_file import write_plan
-from adapters.results_folder import claim_folder, write_json
+from adapters.results_folder import new_results, write_json
 from adapters.run_log import write_log
 from twin.outputs.comparison import compare
 from twin.outputs.geo import write_results_geojson
@@ -14,10 +14,11 @@ from twin.result import Result
 
 
 def write_result(result: Result, folder: Path, overwrite: bool = False) -> Path:
-    """Claim the folder, and write the run's log and all that is read from it."""
-    claim_folder(folder, overwrite)
-    write_log(folder, result.case, result.setup, result.orders, result.events)
-    return write_reports(result, folder)
+    """Write the run's log and all that is read from it."""
+    with new_results(folder, overwrite) as draft:
+        write_log(draft, result.case, result.setup, result.orders, result.events)
+        write_reports(result, draft)
+    return folder
 
 
 def write_reports(result: Result, folder: Path) -> Path:
