@@ -10,7 +10,7 @@ from adapters.results_folder import claim_folder, write_json
 from adapters.roads import RoadMap
 from optimizer.corrections import Corrections
 from optimizer.interruption import INTERRUPTED, interrupted, interruptible
-from optimizer.search import check_intact, search
+from optimizer.search import search
 from optimizer.solution import TIMED_OUT, Solution, without_rounding
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
 from scenarios.plan import Conditions
@@ -19,9 +19,12 @@ from scenarios.values import name_to_json
 from twin.arguments import checked_faults, strategy_named
 from twin.as_operated import conditions_of
 from twin.case_options import open_case, with_damage_known
-from twin.control.planner import Planner
+from twin.control.anchoring import Anchoring, BoundOf
+from twin.control.intact import intact_violations, refuse_if_unsound
+from twin.control.planner import RULE_ADOPTED, Planner
 from twin.physics import Physics
 from twin.result import Result
+from twin.unsound import with_verdict
 from twin.validation import validate
 
 
@@ -35,7 +38,7 @@ class Restoration:
     gas_loss_m3: float
     weighted_loss: float
     lower_bound: float
-    """Proven for the linear model."""
+    """Proven for what `lower_bound_of` names."""
     solve_seconds: float
     verified: bool = False
     """Whether it was played through the twin."""
@@ -44,10 +47,13 @@ class Restoration:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
     """Whether Ctrl-C ended the solve."""
+    lower_bound_of: BoundOf = "linear model"
+    intact_violations: tuple[Violation, ...] = ()
+    """The limits that the case breaks with nothing broken."""
 
     def summary(self) -> dict[str, Any]:
         """As in `summary.json`."""
-        return {
+        summary = {
             "format": 1,
             "case": self.case.name,
             "faults": list(self.plan.faults),
@@ -56,6 +62,7 @@ class Restoration:
             "gas_loss_m3": self.gas_loss_m3,
             "weighted_loss": self.weighted_loss,
             "lower_bound": self.lower_bound,
+            "lower_bound_of": self.lower_bound_of,
             "solve_seconds": self.solve_seconds,
             "verified": self.verified,
             **({"min_voltage_pu": self.min_voltage_pu} if self.verified else {}),
@@ -63,6 +70,7 @@ class Restoration:
             "interrupted": self.interrupted,
             "notes": [*self.case.notes, *self.notes, *([INTERRUPTED] if self.interrupted else [])],
         }
+        return with_verdict(summary, self.intact_violations)
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         folder = claim_folder(Path(folder), overwrite)
@@ -96,7 +104,7 @@ def restore(
         if fault.time_h > 0:
             raise InputError(f"{fault.name} fails after time 0; only `run` meets new faults")
     solve = _Method(method, solver, time_limit_s, Path(write_model) if write_model else None)
-    check_intact(case)
+    refuse_if_unsound(case)
     travel = RoadMap(case).travel_times()
     situation = after_storm(case, travel, damage, list(staged), strategy_named(strategy))
     conditions = Conditions(
@@ -109,7 +117,8 @@ def restore(
     )
     if not linear:
         return _verified(case, situation, solve, conditions)
-    solution = solve(case, situation, Corrections())
+    anchoring = Anchoring(case)
+    solution = solve(anchoring.widened(), situation, Corrections())
     restoration = Restoration(
         case,
         solution.plan.model_copy(update={"conditions": conditions}),
@@ -119,6 +128,7 @@ def restore(
         solution.lower_bound,
         solution.solve_seconds,
         notes=(TIMED_OUT,) if solution.timed_out else (),
+        lower_bound_of=anchoring.bound_of,
     )
     if solution.within_limits and not case.is_on_other_roads:
         return restoration
@@ -154,7 +164,9 @@ def _verified(
         verified=True,
         violations=result.violations,
         min_voltage_pu=result.min_voltage_pu,
-        notes=(TIMED_OUT,) if verified.timed_out else (),
+        notes=(TIMED_OUT,) * verified.timed_out + (RULE_ADOPTED,) * verified.by_rule,
+        lower_bound_of=verified.bound_of,
+        intact_violations=intact_violations(case, physics),
     )
 
 

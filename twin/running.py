@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from adapters.damage_file import read_scenario
-from optimizer.search import check_intact
-from optimizer.solution import TIMED_OUT
 from scenarios import Case, Fault, Scenario, Strategy
 from scenarios.errors import unknown
 from scenarios.setup import Setup
@@ -15,6 +13,7 @@ from scenarios.wind import draw_closures, draw_damage
 from twin.arguments import checked_faults, strategy_named
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop
+from twin.control.intact import refuse_if_unsound
 from twin.control.open_loop import OpenLoop
 from twin.control.planner import Planner
 from twin.engine import Controller
@@ -60,8 +59,7 @@ def run(
         progress=progress,
     )
     result = Recording(case, setup, controller, physics).play_out(progress)
-    timed_out = isinstance(controller, ClosedLoop) and controller.timed_out
-    return replace(result, notes=(TIMED_OUT,)) if timed_out else result
+    return replace(result, notes=controller.notes) if isinstance(controller, ClosedLoop) else result
 
 
 def set_up(
@@ -87,7 +85,7 @@ def set_up(
     if through_storm:
         faults, closures = draw_damage(case, seed), (*draw_closures(case, seed), *closures)
     damage = checked_faults(case, [*(faults or ()), *scenario.faults])
-    check_intact(case)
+    refuse_if_unsound(case)
     if staged is None:
         staged = staging_for(case, strategy, seed, scenarios, workers, scheduler, progress)
     buses = checked_staging(case, staged, strategy)

@@ -6,9 +6,16 @@ own: what could be served, at best, if all crew-hours so far had gone to the rig
 
 import numpy as np
 
+from optimizer.corrections import Corrections
 from optimizer.search.flow import Flags, Floats, Ints
 from optimizer.search.problem import Problem
 from optimizer.search.program import Program
+from scenarios import Case, Situation
+
+
+def repair_bound(case: Case, situation: Situation) -> float:
+    """It rests on no power flow, so it holds in physics as well."""
+    return reach_bound(Problem(case, situation, Corrections()))
 
 
 def reach_bound(problem: Problem) -> float:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 
+from optimizer.solution import TIMED_OUT
 from scenarios import Situation
 from scenarios.commands import AnnouncePlan, Command
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.follower import crew_commands, step_commands, truck_commands
-from twin.control.planner import VerifiedPlan
+from twin.control.planner import RULE_ADOPTED, VerifiedPlan
 from twin.control.safeguard import made_safe
 from twin.engine import Desk, Preview
 
@@ -31,7 +32,14 @@ class ClosedLoop:
         self._news: list[str] = []
         self._played_step = 0
         self.adopted = 0
+        self.adopted_from_rule = 0
+        """How many of those plans were the priority rule's."""
         self.timed_out = False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        applies = {TIMED_OUT: self.timed_out, RULE_ADOPTED: self.adopted_from_rule}
+        return tuple(note for note in applies if applies[note])
 
     @property
     def is_ready(self) -> bool:
@@ -79,6 +87,7 @@ class ClosedLoop:
         answer, reason, self._request = self._request.answer, self._request.reason, None
         self._current = verified = answer.result() if isinstance(answer, Future) else answer
         self.adopted += 1
+        self.adopted_from_rule += verified.by_rule
         self.timed_out |= verified.timed_out
         plan = verified.solution.plan
         desk.submit(

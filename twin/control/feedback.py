@@ -21,7 +21,7 @@ def corrected(
     """Each correction is the gap between model and physics, where a limit was broken.
 
     With `claimed_sound`, the optimiser believed that it kept the limits, so its error is at least
-    the breach.
+    the breach. `case` is the one that the optimiser saw, with its limits widened by any anchors.
     """
     lesson = _Lesson(case, corrections, claimed_sound)
     for step in steps:
@@ -64,8 +64,9 @@ class _Lesson:
             self.pressure_bar[name] = max(self.pressure_bar.get(name, 0.0), margin_bar)
 
     def _voltage(self, feed: Feed, actual_pu: float, limit_pu: float, believed_pu: float) -> None:
-        further = max if actual_pu < limit_pu else min
-        error_pu = (believed_pu - actual_pu) * _OVERSHOOT
+        bus = self._case.grid.bus[feed[0]]
+        further, widened_pu = (max, bus.min_pu) if actual_pu < limit_pu else (min, bus.max_pu)
+        error_pu = (believed_pu - actual_pu) * _OVERSHOOT + limit_pu - widened_pu
         if self._claimed_sound:
             before_pu = self._before.voltage_pu.get(feed, 0.0)
             error_pu = further(error_pu, before_pu + (limit_pu - actual_pu) * _OVERSHOOT)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from optimizer.search import search
 from scenarios.commands import AnnouncePlan
+from twin.control.anchoring import Anchoring
 from twin.control.follower import PlanFollower
 from twin.engine import Desk
 
@@ -18,7 +19,8 @@ class OpenLoop:
 
     def act(self, desk: Desk) -> None:
         if self._follower is None:
-            solution = search(desk.case, replace(desk.situation(), load_factor=1.0))
+            model = Anchoring(desk.case).widened()
+            solution = search(model, replace(desk.situation(), load_factor=1.0))
             self._follower = PlanFollower(
                 AnnouncePlan(
                     plan=solution.plan,

@@ -1,16 +1,22 @@
-"""Plan, check in physics, feed the error back, and plan again."""
+"""Plan, check in physics, feed the error back in both directions, and plan again."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
+from math import inf
 
 from optimizer.corrections import Corrections
 from optimizer.interruption import interrupted
 from optimizer.search import search
-from optimizer.solution import Solution
-from scenarios import Case, Situation, Violation
+from optimizer.search.reach import repair_bound
+from optimizer.solution import Solution, without_rounding
+from scenarios import Case, Plan, Situation, Violation
+from scenarios.operating import OperatingPoint
+from twin.control.anchoring import Anchoring, BoundOf
 from twin.control.feedback import corrected
-from twin.control.rehearsal import job_ends_h, rehearse
+from twin.control.probes import pick_ups
+from twin.control.rehearsal import RehearsedStep, job_ends_h, losses, rehearse
 from twin.physics import Physics
 
 Solver = Callable[[Case, Situation, Corrections], Solution]
@@ -18,6 +24,10 @@ Solver = Callable[[Case, Situation, Corrections], Solution]
 MAX_ROUNDS = 10
 REPLAN_LOOKAHEAD = 24
 """How many steps of a later plan are rehearsed. Every step is checked again before it is played."""
+RULE_ADOPTED = "The priority rule's plan lost less than any that the optimiser found, and is used."
+
+_PICK_UPS, _PICK_UP_ROUNDS = 16, 3
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -28,9 +38,14 @@ class VerifiedPlan:
     job_ends_h: dict[str, float]
     rounds: int = 1
     lower_bound: float = 0.0
-    """The first round's, which for a first plan is the linear model's."""
+    """For a later plan, the model includes the corrections that earlier plans called for."""
+    bound_of: BoundOf = "linear model"
     solve_seconds: float = 0.0
     timed_out: bool = False
+    by_rule: bool = False
+    """It is the priority rule's, which did better than the solver."""
+    points: dict[int, OperatingPoint] = field(default_factory=dict, repr=False)
+    """By step, as far as it was rehearsed."""
 
 
 def severity(violations: Iterable[Violation]) -> float:
@@ -53,47 +68,143 @@ class Planner:
         physics: Physics | None = None,
         solver: Solver = by_search,
         models_losses: bool = True,
+        tries_rule: bool = True,
     ) -> None:
-        """`models_losses` says whether the solver understands `Corrections.line_losses`."""
+        """`models_losses` says whether the solver understands `Corrections.line_losses`.
+
+        With `tries_rule`, a plan from time 0 must also beat the priority rule's.
+        """
         self._case = case
         self._physics = physics or Physics(case)
         self._solver = solver
         self._models_losses = models_losses
+        self._tries_rule = tries_rule
         self._corrections = Corrections()
         self._lookahead: int | None = None
 
     def __call__(self, situation: Situation) -> VerifiedPlan:
-        case = self._case
-        free_case, free_situation = _around_held_outputs(case, situation)
-        tries: list[VerifiedPlan] = []
-        for _ in range(MAX_ROUNDS):
-            solution = self._solver(free_case, free_situation, self._corrections)
-            rehearsal = rehearse(case, situation, solution.plan, self._physics)
-            steps = list(islice(rehearsal, self._lookahead))
-            violations = tuple(violation for step in steps for violation in step.violations)
-            tries.append(
-                VerifiedPlan(solution, violations, job_ends_h(case, situation, solution.plan))
-            )
-            if not violations or interrupted():
+        tries = self._tightened(situation)
+        for _ in range(_PICK_UP_ROUNDS):
+            if not self._loosen(self._refused_points(situation, tries), tries):
                 break
-            if self._models_losses and not self._corrections.line_losses:
-                learned = Corrections(line_losses=True)
-            else:
-                learned = corrected(case, self._corrections, steps, solution.within_limits)
-            if learned == self._corrections or _is_stuck(tries):
-                break
-            self._corrections = learned
+            tries += self._tightened(situation)
+        rival = self._rule_plan(situation, tries)
+        if rival and self._loosen(rival.points.values(), tries):
+            tries += self._tightened(situation)
         self._lookahead = REPLAN_LOOKAHEAD
-        best = min(
-            tries, key=lambda t: (round(severity(t.violations), 6), t.solution.weighted_loss)
-        )
+        best = min([*tries, rival] if rival else tries, key=_rank)
+        bound, bound_of = self._bound(situation, tries[-1], best.solution.weighted_loss)
         return replace(
             best,
             rounds=len(tries),
-            lower_bound=tries[0].solution.lower_bound,
+            lower_bound=bound,
+            bound_of=bound_of,
             solve_seconds=sum(each.solution.solve_seconds for each in tries),
             timed_out=any(each.solution.timed_out for each in tries),
         )
+
+    @cached_property
+    def _anchoring(self) -> Anchoring:
+        return Anchoring(self._case, self._physics)
+
+    def _tightened(self, situation: Situation) -> list[VerifiedPlan]:
+        """Plans under ever more corrections, until one passes. All bear the first one's bound."""
+        anchoring, bound_of = self._anchoring, self._anchoring.bound_of
+        tries: list[VerifiedPlan] = []
+        for _ in range(MAX_ROUNDS):
+            before = self._corrections
+            model = anchoring.widened(before.line_losses)
+            solution = self._solver(*_around_held_outputs(model, situation), before)
+            steps = self._rehearsed(situation, solution.plan, self._lookahead)
+            tries.append(self._verified(situation, solution, steps))
+            if not tries[-1].violations or interrupted():
+                break
+            if self._models_losses and anchoring.losses_help and not before.line_losses:
+                learned = Corrections(line_losses=True)
+            else:
+                learned = corrected(model, before, steps, solution.within_limits)
+            if learned == before or _is_stuck(tries):
+                break
+            self._corrections = learned
+        bound = tries[0].solution.lower_bound
+        return [replace(each, lower_bound=bound, bound_of=bound_of) for each in tries]
+
+    def _loosen(self, points: Iterable[OperatingPoint], tries: list[VerifiedPlan]) -> bool:
+        """Anchor the model to these. Returns whether it is worth solving again."""
+        anchoring = self._anchoring
+        if anchoring.may_be_cautious and not _is_cut_short(tries) and anchoring.probe(points):
+            self._corrections = Corrections()  # they were measured from the old anchors
+            return True
+        return False
+
+    def _refused_points(
+        self, situation: Situation, tries: list[VerifiedPlan]
+    ) -> Iterator[OperatingPoint]:
+        """What the best plan leaves dark; and its own steps, if the bound has no room for them."""
+        best, most = min(tries, key=_rank), min(_PICK_UPS, self._anchoring.budget)
+        yield from pick_ups(self._case, situation, best.points, best.job_ends_h, most)
+        if best.solution.weighted_loss < tries[-1].lower_bound - _ROUNDING:
+            yield from best.points.values()
+
+    def _rule_plan(self, situation: Situation, tries: list[VerifiedPlan]) -> VerifiedPlan | None:
+        """None if it does no better than these, which a bound may show without playing it."""
+        from twin.control.rival import can_rival, rule_plan  # the rule imports this module
+
+        case, best = self._case, min(tries, key=_rank)
+        if not (self._tries_rule and can_rival(case, situation)) or _is_cut_short(tries):
+            return None
+        to_beat = inf if best.violations else best.solution.weighted_loss - _ROUNDING
+        is_proof = not self._anchoring.may_be_cautious and self._lookahead is None
+        if is_proof and tries[0].lower_bound >= to_beat:
+            return None
+        if repair_bound(case, situation) >= to_beat:
+            return None
+        if (plan := rule_plan(case, situation, self._physics, to_beat)) is None:
+            return None
+        steps = self._rehearsed(situation, plan, None)
+        electric_mwh, gas_m3, weighted = losses(case, steps)
+        solution = Solution(
+            plan=plan,
+            electric_loss_mwh=electric_mwh,
+            gas_loss_m3=gas_m3,
+            weighted_loss=weighted,
+            lower_bound=0.0,
+            solve_seconds=0.0,
+        )
+        return replace(self._verified(situation, solution, steps), by_rule=True)
+
+    def _bound(
+        self, situation: Situation, last: VerifiedPlan, loss: float
+    ) -> tuple[float, BoundOf]:
+        """Physics may pass a plan that the model refuses. The model's bound is then no guide."""
+        if (bound := without_rounding(last.lower_bound, loss)) <= loss:
+            return bound, last.bound_of
+        bound = repair_bound(*_around_held_outputs(self._case, situation))
+        return without_rounding(bound, loss), "network without limits"
+
+    def _rehearsed(
+        self, situation: Situation, plan: Plan, count: int | None
+    ) -> list[RehearsedStep]:
+        return list(islice(rehearse(self._case, situation, plan, self._physics), count))
+
+    def _verified(
+        self, situation: Situation, solution: Solution, steps: list[RehearsedStep]
+    ) -> VerifiedPlan:
+        plan = solution.plan
+        return VerifiedPlan(
+            solution,
+            tuple(violation for step in steps for violation in step.violations),
+            job_ends_h(self._case, situation, plan),
+            points={entry.step: step.point for entry, step in zip(plan.steps, steps, strict=False)},
+        )
+
+
+def _rank(plan: VerifiedPlan) -> tuple[float, float]:
+    return round(severity(plan.violations), 6), round(plan.solution.weighted_loss, 7)
+
+
+def _is_cut_short(tries: list[VerifiedPlan]) -> bool:
+    return interrupted() or tries[-1].solution.timed_out
 
 
 def _is_stuck(tries: list[VerifiedPlan]) -> bool:

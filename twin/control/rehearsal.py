@@ -1,6 +1,6 @@
 """A plan's steps in full physics, before any of it is carried out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf
 
@@ -8,7 +8,7 @@ from scenarios import Case, Plan, Situation, Violation
 from scenarios.cold_load import OutageHistory
 from scenarios.operating import Injection, OperatingPoint, SystemState
 from scenarios.plan import PlanStep
-from twin.engine.instant import ENERGY_TOLERANCE_KWH
+from twin.engine.instant import ENERGY_TOLERANCE_KWH, loss_rates
 from twin.physics import Physics
 
 
@@ -71,6 +71,13 @@ def rehearse(
         breaches = (*state.violations, *_overdrawn(case, state, energy_kwh))
         violations = tuple(breach.model_copy(update={"step": step.step}) for breach in breaches)
         yield RehearsedStep(point, state, violations)
+
+
+def losses(case: Case, steps: Iterable[RehearsedStep]) -> tuple[float, float, float]:
+    """Electric (MWh), gas (m³) and weighted."""
+    rates = zip(*(loss_rates(case, step.state) for step in steps), strict=True)
+    electric_mwh, gas_m3, weighted = (sum(each) * case.horizon.step_h for each in rates)
+    return electric_mwh, gas_m3, weighted
 
 
 def _injections(
