@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from twin.cli.check import check
+from twin.cli.console import print_json
 from twin.cli.drill import drill
 from twin.cli.group import Commands
 from twin.cli.new import new
@@ -67,8 +68,11 @@ def main() -> None:
         app(prog_name="stormtwin")
     except (ValueError, OSError) as error:
         from scenarios import InputError
+        from twin.unsound import UnsoundCase
 
         if not isinstance(error, InputError | OSError):
             raise
         print(f"stormtwin: {error}", file=sys.stderr)
-        sys.exit(2)
+        if isinstance(error, UnsoundCase) and "--json" in sys.argv:
+            print_json(error.summary())
+        sys.exit(1 if isinstance(error, UnsoundCase) else 2)
