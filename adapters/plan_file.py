@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator, Mapping
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,15 @@ from pydantic import ValidationError
 from adapters.results_folder import write_json
 from adapters.tables import read_text
 from scenarios import InputError, Plan
-from scenarios.errors import FileProblems, invalid_fields
+from scenarios.errors import FileProblems, Problem, field_path, invalid_fields
+from scenarios.values import ROUND_OFF
 
 MAX_PLAN_MB = 50
+_FLAGS = ("forms_grid", "damage_known")
+_DEEPEST = 8
+"""No field of a plan lies this deep, so what does is left for the check of its type."""
+
+Place = tuple[str | int, ...]
 
 
 def read_plan(path: str | Path) -> Plan:
@@ -47,10 +55,52 @@ def plan_from(data: Any, file: str = "plan") -> Plan:
         raise InputError(f'{file}, format: missing; a plan starts with "format": 1')
     if type(data["format"]) is int and data["format"] > 1:
         raise InputError(f"{file}, format: {data['format']} is newer than 1; upgrade Stormtwin")
+    data = {key: data[key] for key in data if key != "$schema"}
+    if problems := [
+        Problem("should be a number or a name, not true or false", file, field=field_path(place))
+        for place, item in _leaves(data)
+        if isinstance(item, bool) and place[-1] not in _FLAGS
+    ]:
+        raise FileProblems(problems)
     try:
-        return Plan.model_validate({key: data[key] for key in data if key != "$schema"})
+        return _without_round_off(data)
     except ValidationError as error:
         raise FileProblems(invalid_fields(error, file)) from None
+
+
+def _without_round_off(data: dict[str, Any]) -> Plan:
+    """A number that is refused gets a second try as the whole number that it all but equals.
+
+    Every bound of a plan's fields is a whole number, so this covers -1e-9 for 0, 2.9999999 for
+    step 3 and 1e-9 for false, and leaves each number that is valid as it was written.
+    """
+    try:
+        return Plan.model_validate(data)
+    except ValidationError as error:
+        whole = {
+            problem["loc"]: round(number)
+            for problem in error.errors()
+            if isinstance(number := problem["input"], float)
+            and isfinite(number)
+            and abs(number - round(number)) <= ROUND_OFF
+        }
+    return Plan.model_validate(_replaced(data, whole))
+
+
+def _leaves(data: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
+    if not isinstance(data, dict | list | tuple):
+        yield place, data
+    elif len(place) < _DEEPEST:
+        for key, item in data.items() if isinstance(data, dict) else enumerate(data):
+            yield from _leaves(item, (*place, key))
+
+
+def _replaced(data: Any, values: Mapping[Place, Any], place: Place = ()) -> Any:
+    if isinstance(data, dict) and len(place) < _DEEPEST:
+        return {key: _replaced(item, values, (*place, key)) for key, item in data.items()}
+    if isinstance(data, list | tuple) and len(place) < _DEEPEST:
+        return [_replaced(item, values, (*place, index)) for index, item in enumerate(data)]
+    return values.get(place, data)
 
 
 def write_plan(path: Path, plan: Plan) -> None:

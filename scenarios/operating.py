@@ -22,6 +22,8 @@ ViolationKind = Literal[
     "no_fuel",
     "rating",
     "ramp",
+    "dark_bus",
+    "shed_limit",
     "storage_empty",
     "loop",
     "not_repaired",

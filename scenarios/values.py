@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSeriali
 T = TypeVar("T")
 
 TIME_TOLERANCE_H = 1e-6
+ROUND_OFF = 1e-5
+"""How far a solver may leave a number from a bound, or from a whole number."""
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)

@@ -1,5 +1,6 @@
 """A run's events, written back as a plan."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from scenarios.events import (
     StorageSent,
     StormPassed,
 )
+from scenarios.operating import Injection
 from scenarios.plan import (
     Arrival,
     Conditions,
@@ -87,6 +89,11 @@ def _arrivals(result: "Result") -> list[Arrival]:
     ]
 
 
+def _where_live(sources: Iterable[Injection], solved: StateSolved) -> list[Injection]:
+    """A set-point on a dark bus did nothing, so it is no part of what was done."""
+    return [each for each in sources if each.forms_grid or each.bus in solved.state.voltage_pu]
+
+
 class _Transcript:
     def __init__(self, result: "Result") -> None:
         self._case = result.case
@@ -135,9 +142,12 @@ class _Transcript:
             ),
             generators=tuple(
                 GeneratorSetting(bus=g.bus, p_kw=g.p_kw, q_kvar=g.q_kvar, forms_grid=g.forms_grid)
-                for g in point.generators
+                for g in _where_live(point.generators, solved)
             ),
-            gas_shed_m3h=dict(point.gas_shed_m3h),
+            gas_shed_m3h={
+                node: min(m3h, self._case.gas.node[node].demand_m3h * point.gas_scale)
+                for node, m3h in point.gas_shed_m3h
+            },
             pump_ratio=dict(point.pump_ratio),
         )
 
@@ -147,7 +157,7 @@ class _Transcript:
 
     def _unit(self, name: str, bus: str, solved: StateSolved) -> StorageSetting:
         setting = StorageSetting(name=name, bus=bus)
-        for output in solved.point.storage:
+        for output in _where_live(solved.point.storage, solved):
             if output.name == name:
                 setting = StorageSetting(**vars(output))
         came_from = self._last_listed.get(name, self._staged.get(name))

@@ -9,7 +9,7 @@ from typing import Literal
 from scenarios import Case
 from scenarios.events import Event
 from scenarios.grid import Bus
-from scenarios.values import TIME_TOLERANCE_H
+from scenarios.values import ROUND_OFF, TIME_TOLERANCE_H
 from twin.history import Spell, spells
 
 RESTORED_PCT = (50, 90, 100)
@@ -127,7 +127,8 @@ def _gas(case: Case) -> _Demand | None:
         return total_m3h * spell.point.gas_scale
 
     def share_out(spell: Spell) -> float:
-        return spell.unserved_m3h and spell.unserved_m3h / demand_m3h(spell)
+        is_trace = spell.unserved_m3h <= ROUND_OFF * len(case.gas.nodes)  # as solvers leave
+        return 0.0 if is_trace else spell.unserved_m3h / demand_m3h(spell)
 
     return _Demand("m3", demand_m3h, share_out) if total_m3h else None
 

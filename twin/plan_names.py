@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from unicodedata import normalize
 
-from scenarios import Case, InputError, Plan
+from scenarios import Case, InputError, LinkOutage, Plan, RoadClosure
 from scenarios.case import GAS_PREFIX
 from scenarios.errors import FileProblems, Problem, unknown
 from scenarios.patrol import PATROL_PREFIX, patrols
@@ -17,6 +17,7 @@ from scenarios.plan import (
     PlanStep,
     StorageSetting,
 )
+from scenarios.values import ROUND_OFF
 
 
 def in_case_names(case: Case, plan: Plan, file: str = "plan") -> tuple[Plan, dict[str, str]]:
@@ -153,24 +154,35 @@ class _Reader:
 
     def _conditions(self, conditions: Conditions) -> Conditions:
         path, scenario = "conditions.scenario", conditions.scenario
-        names = self._names(f"{path}.faults", [f.name for f in scenario.faults], self._job)
+        names = self._names(f"{path}.faults", [f.name for f in scenario.faults], self._fault)
+        roads = _among("road", self._case.roads.road)
         for index, closure in enumerate(scenario.closures):
-            roads = _among("road", self._case.roads.road)
             self._name(f"{path}.closures[{index}].road", closure.road, roads)
+            self._check_span(f"{path}.closures[{index}]", closure)
+        outages = []
         for index, outage in enumerate(scenario.link_outages):
-            self._name(f"{path}.link_outages[{index}].bus", outage.bus, self._bus)
-        faults = (replace(f, name=name) for f, name in zip(scenario.faults, names, strict=True))
+            bus = self._name(f"{path}.link_outages[{index}].bus", outage.bus, self._bus)
+            self._check_span(f"{path}.link_outages[{index}]", outage)
+            outages.append(replace(outage, bus=bus))
+        faults = (
+            replace(fault, name=name, time_h=fault.time_h if abs(fault.time_h) > ROUND_OFF else 0.0)
+            for fault, name in zip(scenario.faults, names, strict=True)
+        )
         arrivals = enumerate(conditions.arrivals)
         lines = self._names("conditions.patrolled_h", conditions.patrolled_h, self._line)
         return conditions.model_copy(
             update={
-                "scenario": replace(scenario, faults=tuple(faults)),
+                "scenario": replace(scenario, faults=tuple(faults), link_outages=tuple(outages)),
                 "arrivals": tuple(
                     self._arrival(f"conditions.arrivals[{i}]", a) for i, a in arrivals
                 ),
                 "patrolled_h": dict(zip(lines, conditions.patrolled_h.values(), strict=True)),
             }
         )
+
+    def _check_span(self, path: str, span: RoadClosure | LinkOutage) -> None:
+        if span.until_h is not None and span.until_h <= span.from_h:
+            self._complain(f"{path}.until_h", f"should be after from_h, {span.from_h:g}")
 
     def _arrival(self, path: str, arrival: Arrival) -> Arrival:
         own = {name: name for name in (*self._case.crew, *self._case.unit)}
@@ -199,6 +211,9 @@ class _Reader:
     def _job(self, name: str) -> str:
         if name.startswith(PATROL_PREFIX):
             return _among("patrol", patrols(self._case.grid))(name)
+        return self._fault(name)
+
+    def _fault(self, name: str) -> str:
         fault = self._case.find_fault(name)
         if fault not in self._faults:
             raise InputError(f"{fault} is not among the plan's faults")

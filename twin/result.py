@@ -33,6 +33,10 @@ class Result:
     notes: tuple[str, ...] = ()
     given_plan: Plan | None = None
     """The plan that was played, where the run was the validation of one."""
+    given_case: Case | None = None
+    """The case before that plan's conditions were applied."""
+    overrides: tuple[str, ...] = ()
+    """Each of that case's values which the conditions replaced."""
 
     def of(self, kind: type[E]) -> Iterator[E]:
         return (event for event in self.events if isinstance(event, kind))
@@ -122,6 +126,7 @@ class Result:
             "min_voltage_pu": self.min_voltage_pu,
             "metrics": asdict(self.metrics),
             "violations": [violation.model_dump() for violation in self.violations],
+            **({"overrides": list(self.overrides)} if self.given_plan else {}),
             "notes": [*self.case.notes, *self.notes, *filter(None, [self.cut_off_note])],
         }
 

@@ -12,12 +12,13 @@ from scenarios.plan import Conditions
 from scenarios.setup import Setup
 from twin.case_options import open_case, with_damage_known
 from twin.control.follower import PlanFollower
+from twin.engine.timing import from_first_failure
+from twin.overrides import overrides
 from twin.physics import Physics
 from twin.plan_names import in_case_names
+from twin.plan_notes import plan_notes
 from twin.progress import Progress, silent
 from twin.result import Recording, Result
-
-_RECORDED_TIMES = "The plan gives its own arrival times, so these were not checked against roads."
 
 
 def validate(
@@ -31,6 +32,7 @@ def validate(
 ) -> Result:
     """Play a plan, a plan file or parsed JSON, exactly as written. Look at `violations`.
 
+    `overrides` lists where the plan set its own conditions.
     `storage` and `crews` overrule the numbers in the plan's conditions and in the case.
     """
     file = str(plan) if isinstance(plan, str | Path) else "plan"
@@ -38,31 +40,50 @@ def validate(
         plan = read_plan(plan)
     elif not isinstance(plan, Plan):
         plan = plan_from(dict(plan))
-    conditions = plan.conditions or Conditions()
-    case = open_case(
-        case,
-        storage=conditions.fleet if storage is None else storage,
-        crews=conditions.crews if crews is None else crews,
-    )
-    if conditions.damage_known:
-        case = with_damage_known(case)
+    given = open_case(case, storage=storage, crews=crews)
+    plan = _overruled(plan, fleet=storage, crews=crews)
+    case = _under(given, plan.conditions or Conditions())
     plan, staged = in_case_names(case, plan, file)
     follower = PlanFollower(AnnouncePlan(plan=plan, reason="given"))
     recording = Recording(case, _setup(case, plan, staged), follower, physics)
+    twin = recording.twin
     for unit in sorted(staged.keys() - case.unit.keys()):  # refused, as beyond the fleet
-        recording.twin.submit(SendStorage(unit=unit, bus=staged[unit]), "plan", planned=True)
-    notes = (_RECORDED_TIMES,) if conditions.arrivals else ()
-    return replace(recording.play_out(progress), given_plan=plan, notes=notes)
+        twin.advance(0.0)
+        twin.submit(SendStorage(unit=unit, bus=staged[unit]), "plan", planned=True)
+    result = recording.play_out(progress)
+    return replace(
+        result,
+        given_plan=plan,
+        given_case=given,
+        overrides=overrides(
+            given, plan.conditions or Conditions(), twin.roads, case, result.events
+        ),
+        notes=plan_notes(case, plan, staged, result.events),
+    )
+
+
+def _overruled(plan: Plan, **counts: int | None) -> Plan:
+    """With the caller's numbers in place of those that the plan's conditions give."""
+    if plan.conditions is None:
+        return plan
+    given = {key: count for key, count in counts.items() if count is not None}
+    return plan.model_copy(update={"conditions": plan.conditions.model_copy(update=given)})
+
+
+def _under(case: Case, conditions: Conditions) -> Case:
+    case = open_case(case, storage=conditions.fleet, crews=conditions.crews)
+    return with_damage_known(case) if conditions.damage_known else case
 
 
 def _setup(case: Case, plan: Plan, staged: Mapping[str, str]) -> Setup:
     conditions = plan.conditions or Conditions()
     details = {fault.name: fault for fault in conditions.scenario.faults}
     faults = tuple(details.get(name, Fault(name=name)) for name in plan.faults)
-    return Setup(
+    setup = Setup(
         scenario=replace(conditions.scenario, faults=faults),
         strategy=Strategy.FLEXIBLE,  # a plan may move any unit once
         staged={unit: bus for unit, bus in staged.items() if unit in case.unit},
         arrivals=conditions.arrivals,
         patrolled_h=conditions.patrolled_h,
     )
+    return from_first_failure(setup)

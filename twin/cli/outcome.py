@@ -1,5 +1,6 @@
 """How `run`, `restore` and `validate` end: a summary, and an exit status."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
@@ -10,6 +11,8 @@ import typer
 from twin.cli.console import note, print_json, print_rows
 
 _VIOLATIONS_SHOWN = 8
+_OVERRIDES_SHOWN = 4
+"""Of each key, so that a hundred arrivals cannot push the others out of sight."""
 
 
 def conclude(
@@ -24,7 +27,15 @@ def conclude(
         print_json({**summary, "out": str(folder)} if folder else summary)
     else:
         files = [("Files", str(folder))] if folder else []
-        print_rows([*_rows(summary), *more_rows, *_violation_rows(summary), *files])
+        print_rows(
+            [
+                *_rows(summary),
+                *more_rows,
+                *_override_rows(summary),
+                *_violation_rows(summary),
+                *files,
+            ]
+        )
     if summary["violations"]:
         raise typer.Exit(1)
 
@@ -88,6 +99,23 @@ def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if in_storm:
             yield "  during the storm", f"{in_storm:,.0f}"
             yield "  after the storm", f"{hours - in_storm:,.0f}"
+
+
+def _override_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if "overrides" not in summary:
+        return
+    overrides = summary["overrides"]
+    yield (
+        "Overrides",
+        f"{len(overrides)}: the plan sets its own conditions" if overrides else "none",
+    )
+    by_key = defaultdict(list)
+    for override in overrides:
+        by_key[override.split()[0].rstrip(":")].append(override)
+    for key, alike in by_key.items():
+        yield from (("", override) for override in alike[:_OVERRIDES_SHOWN])
+        if hidden := len(alike[_OVERRIDES_SHOWN:]):
+            yield "", f"{key}: {hidden} more; --json or --out lists them all"
 
 
 def _violation_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -210,7 +210,11 @@ class _Action:
         self._take_over(("output", event.name))
 
     def _take_over(self, equipment: Equipment) -> None:
-        if not self.planned and self.world.time_h >= 0:
+        if self.planned:
+            self.world.set_by_plan.add(equipment)
+            return
+        self.world.set_by_plan.discard(equipment)
+        if self.world.time_h >= 0:
             self.world.taken_over.add(equipment)
 
     def _check_island(

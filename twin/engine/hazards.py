@@ -29,10 +29,10 @@ class Hazards:
         self._world = simulation.world
         self._damage = damage
 
-    def start(self, scenario: Scenario) -> None:
+    def start(self, scenario: Scenario, with_wind: bool) -> None:
         """Schedule a scenario. Whatever was due before the clock's start happens at once."""
         process = self._simulation.env.process
-        process(self._storm([fault for fault in scenario.faults if fault.time_h <= 0]))
+        process(self._storm([fault for fault in scenario.faults if fault.time_h <= 0], with_wind))
         process(self._failures([fault for fault in scenario.faults if fault.time_h > 0]))
         for closure in scenario.closures:
             process(self._at(closure.from_h, self._close_road, closure.road, closure.until_h))
@@ -59,9 +59,9 @@ class Hazards:
                     raise unknown("pump", pump, case.gas.pump)
                 self._trip_pump(pump, until_h)
 
-    def _storm(self, faults: Sequence[Fault]) -> Process[None]:
+    def _storm(self, faults: Sequence[Fault], with_wind: bool) -> Process[None]:
         simulation, world = self._simulation, self._world
-        if world.storm_arrives_h < 0:
+        if with_wind and world.storm_arrives_h < 0:
             simulation.env.process(self._wind())
         yield from self._failures(faults)
         if world.time_h < 0:

@@ -8,6 +8,7 @@ from scenarios.commands import Command
 from scenarios.events import OutputLost
 from scenarios.operating import POWER_TOLERANCE_KW, Injection, OperatingPoint, SystemState
 from twin.engine.effects import Outcome, carry_out
+from twin.engine.idle_orders import idle_orders
 from twin.engine.world import World
 from twin.physics import Physics
 
@@ -65,6 +66,7 @@ def settle(world: World, physics: Physics) -> Instant:
                 )
             )
             violations.append(_stop_battery(world, flow))
+    violations += idle_orders(world, point, state)
     running = {flow.bus for flow in state.generators}
     for bus in [bus for bus in world.generators if bus not in running]:
         stops.append(OutputLost(type="generator.tripped", name=world.generators.pop(bus).name))

@@ -16,6 +16,8 @@ class Ledger:
         self._since_h = 0.0
         self._totals = (0.0, 0.0, 0.0)
         self._rates = (0.0, 0.0, 0.0)
+        self._recorded_h = simulation.world.time_h
+        self._event_totals = (0.0, 0.0)
         self._counted: set[tuple[int, str, str]] = set()
         self.latest: Instant | None = None
         self.alarms: dict[tuple[str, str], Violation] = {}
@@ -30,6 +32,13 @@ class Ledger:
         )
         return electric, gas, weighted
 
+    @property
+    def event_losses(self) -> tuple[float, float]:
+        """Electric (MWh) and gas (m³), from the start of the run until now."""
+        hours = self._simulation.world.time_h - self._recorded_h
+        (electric_mwh, gas_m3), (electric_mw, gas_m3h, _) = self._event_totals, self._rates
+        return electric_mwh + electric_mw * hours, gas_m3 + gas_m3h * hours
+
     def record(self, after_failure: bool) -> None:
         """Put on record the state that holds from now on.
 
@@ -42,6 +51,7 @@ class Ledger:
         excused = {("no_fuel", each.name) for each in were_running if after_failure}
         self.latest = instant = settle(world, self._physics)
         self._totals, self._since_h = self.losses, max(world.time_h, 0.0)
+        self._event_totals, self._recorded_h = self.event_losses, world.time_h
         self._rates = loss_rates(world.case, instant.state)
         for stop in instant.stops:
             simulation.emit(stop)

@@ -1,9 +1,6 @@
 """The twin: a clock that advances the coupled system, and takes commands at any moment."""
 
 from collections.abc import Callable, Iterable
-from math import ceil
-
-import numpy as np
 
 from adapters.roads import RoadMap
 from scenarios import Case, Fault, InputError, Situation, Violation
@@ -12,7 +9,6 @@ from scenarios.events import Event, PlanAdopted, RunFinished, RunStarted, Storag
 from scenarios.patrol import patrols
 from scenarios.roads import bus_place, depot_place
 from scenarios.setup import Setup
-from scenarios.wind import storm_window
 from twin.engine import knowledge
 from twin.engine.crews import CrewAtWork
 from twin.engine.damage import Damage
@@ -23,6 +19,7 @@ from twin.engine.hazards import Hazards
 from twin.engine.instant import Instant, Preview, preview
 from twin.engine.ledger import Ledger
 from twin.engine.simulation import TICKS_PER_H, Process, Simulation, ticks
+from twin.engine.timing import timed
 from twin.engine.trucks import truck_day
 from twin.engine.world import CrewStatus, UnitStatus, World
 from twin.physics import Physics
@@ -46,7 +43,7 @@ class Twin:
         self.controller = controller
         self.physics = physics or Physics(case)
         self.roads = roads or RoadMap(case)
-        self.setup = setup = _timed(case, setup, self.roads)
+        self.setup = setup = timed(case, setup, self.roads)
         self.world = _first_world(case, setup, self.roads)
         self.finished = False
         self._on_order = on_order
@@ -74,6 +71,11 @@ class Twin:
     def losses(self) -> tuple[float, float, float]:
         """Electric (MWh), gas (m³) and weighted, from time 0 until now."""
         return self._ledger.losses
+
+    @property
+    def event_losses(self) -> tuple[float, float]:
+        """Electric (MWh) and gas (m³), from the first outage until now."""
+        return self._ledger.event_losses
 
     @property
     def violations(self) -> tuple[Violation, ...]:
@@ -201,7 +203,7 @@ class Twin:
             )
         )
         self._stage()
-        self._hazards.start(setup.scenario)
+        self._hazards.start(setup.scenario, with_wind=setup.through_storm)
         process = simulation.env.process
         process(self._steps())
         process(self._recorded_patrols())
@@ -238,21 +240,6 @@ class Twin:
             self._damage.inspect(line, "patrol")
 
 
-def _timed(case: Case, setup: Setup, roads: RoadMap) -> Setup:
-    """With its start and the storm's arrival, so that a record of it needs no wind model."""
-    start_h, arrives_h, step_h = setup.start_h, setup.storm_arrives_h, case.horizon.step_h
-    if not setup.through_storm or None not in (start_h, arrives_h):
-        return setup
-    lead_h = ceil(_staging_h(case, roads) / step_h + 0.5) * step_h
-    if arrives_h is None:
-        steps = (
-            -ceil(storm_window(case) / step_h) if start_h is None else (start_h + lead_h) / step_h
-        )
-        arrives_h = round(steps) * step_h
-    start_h = arrives_h - lead_h if start_h is None else start_h
-    return setup.model_copy(update={"start_h": start_h, "storm_arrives_h": arrives_h})
-
-
 def _first_world(case: Case, setup: Setup, roads: RoadMap) -> World:
     return World(
         case=case,
@@ -270,11 +257,3 @@ def _first_world(case: Case, setup: Setup, roads: RoadMap) -> World:
         open_lines=set(case.grid.ties),
         load_factor=setup.scenario.load_factor,
     )
-
-
-def _staging_h(case: Case, roads: RoadMap) -> float:
-    """Long enough to stage a unit on any bus, so that the start does not depend on the choice."""
-    depots = [depot_place(unit.depot) for unit in case.units]
-    hours = roads.travel_times().table(depots, [bus_place(bus) for bus in case.grid.bus])
-    driving_h = float(hours[np.isfinite(hours)].max(initial=0.0)) / case.roads.storm_slowdown
-    return driving_h + max((unit.connect_h for unit in case.units), default=0.0)

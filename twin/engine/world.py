@@ -92,6 +92,8 @@ class World:
     outages: OutageHistory = field(default_factory=OutageHistory)
     taken_over: set[Equipment] = field(default_factory=set)
     """What an operator has set by hand, which the optimiser leaves alone."""
+    set_by_plan: set[Equipment] = field(default_factory=set)
+    """What a plan or a controller was the last to set."""
 
     def copy(self) -> "World":
         twin = copy(self)

@@ -8,6 +8,7 @@ from typing import Any
 
 from adapters.results_folder import write_json
 from scenarios import Plan
+from scenarios.plan import Conditions
 from twin.as_operated import as_operated
 from twin.control.closed_loop import ClosedLoop
 from twin.control.follower import crew_commands, step_commands, truck_commands
@@ -88,14 +89,16 @@ def _rank(repair: Repair) -> tuple[float, int, float, float]:
 def _candidates(validated: Result) -> Iterator[Iterator[Result]]:
     """In groups, each changing more than the one before, and worked out only when asked for."""
     case, physics = validated.case, Physics(validated.case)
-    play = partial(validate, case, physics=physics)
+    play = partial(validate, validated.given_case or case, physics=physics)
 
     def as_carried_out(result: Result) -> Plan:
         """Without the refused commands, and with set-points as they were clipped."""
         done = as_operated(result)
         given = validated.plan.conditions
-        needs_record = case.rules.inspection or (given and given.arrivals)
-        return done if needs_record else done.model_copy(update={"conditions": given})
+        if done.conditions and (case.rules.inspection or (given and given.arrivals)):
+            recorded = {key: getattr(done.conditions, key) for key in ("arrivals", "patrolled_h")}
+            given = (given or Conditions()).model_copy(update=recorded)
+        return done.model_copy(update={"conditions": given})
 
     def under(controller: Controller) -> Result:
         return play(
