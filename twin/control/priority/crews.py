@@ -1,110 +1,125 @@
-"""Which job a free crew takes next."""
+"""Which job a free crew takes next: Horn's rule for a tree of jobs, with the drives counted."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from math import isinf
+from heapq import heapify, heapreplace
+from math import inf, isinf
+from typing import NamedTuple
 
 from scenarios import Case, Situation
 from scenarios.commands import SendCrew
 from scenarios.situation import CrewState, Job
-from twin.control.priority.worth import Valuer, Worth, gas_behind_m3h
+from twin.control.priority.repairs import Repair, RepairTree
+
+SHORTEST_H = 0.01
+
+
+class Batch(NamedTuple):
+    """Jobs that are best done together, since the first ones are worth most for what follows."""
+
+    worth: float
+    hours: float
+    jobs: tuple[Job, ...]
+
+    @property
+    def ratio(self) -> float:
+        return self.worth / self.hours
 
 
 def crew_orders(
-    case: Case,
-    situation: Situation,
-    live: Collection[str],
-    worth_of: Valuer,
-    stuck: Collection[str],
+    case: Case, situation: Situation, tree: RepairTree, free: Collection[str]
 ) -> Iterator[SendCrew]:
-    """One job for each crew that has none, or that is `stuck` behind closed roads."""
-    busy = [crew for crew in situation.crews if (crew.job or crew.route) and crew.name not in stuck]
-    taken = {job for crew in busy for job in (crew.job, *crew.route)}
+    """One job for each free crew."""
+    busy = (crew for crew in situation.crews if crew.name not in free)
+    taken = {job for crew in busy for job in (crew.job, *crew.route) if job}
     for crew in situation.crews:
-        if crew not in busy:
-            left = {job.name: job for job in situation.jobs if job.name not in taken}
-            if job := _next_job(case, situation, crew, left, live, worth_of):
+        if crew.name in free:
+            branches = _branches(situation, tree, taken)
+            if job := _next_job(case, situation, crew, branches):
                 taken.add(job)
                 if (job,) != crew.route:
                     yield SendCrew(crew=crew.name, route=(job,))
 
 
-def _next_job(
-    case: Case,
-    situation: Situation,
-    crew: CrewState,
-    left: dict[str, Job],
-    live: Collection[str],
-    worth_of: Valuer,
-) -> str | None:
-    """The nearest job of the group of jobs that gives back most for each crew-hour."""
-    away_h = {
-        name: max(job.not_before_h - crew.free_h, 0)
-        + situation.travel.between(crew.place, job.place)
-        for name, job in left.items()
-        if job.suits(case.crew[crew.name].skill) and job.not_before_h < case.horizon.end_h
-    }
-    away_h = {name: hours for name, hours in away_h.items() if not isinf(hours)}
-    waiting = _waiting_buses(case, situation, left, live)
-    groups = {
-        needs: worth_of(set().union(*(buses for other, buses in waiting.items() if other <= needs)))
-        for needs in waiting
-    }
-    for job in left.values():
-        if job.kind == "gas" and job.element:
-            groups[frozenset([job.name])] = Worth(0.0, gas_behind_m3h(case, job.element))
-    choices = [(Worth(0.0, 0.0), -hours, name) for name, hours in away_h.items()]
-    for needs, worth in groups.items():
-        if doable := needs & away_h.keys():
-            first = min(sorted(doable), key=away_h.__getitem__)
-            hours = away_h[first] + sum(left[name].work_h for name in sorted(needs))
-            choices.append((worth.per(max(hours, 0.01)), -away_h[first], first))
-    return max(choices)[-1] if choices else None
+def expected_ends_h(case: Case, situation: Situation, tree: RepairTree) -> dict[str, float]:
+    """When each job ends, if the best batches go first, each job to the next crew to be free."""
+    job_named = {job.name: job for job in situation.jobs}
+    ends_h = {crew.job: crew.free_h for crew in situation.crews if crew.job}
+    queues: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
+
+    def after(job: Job, free_h: float, crew: str, place: str) -> tuple[float, str, str]:
+        busy_h = situation.travel.between(place, job.place) + job.work_h
+        ends_h[job.name] = case.crew[crew].finish_h(max(free_h, job.not_before_h), busy_h)
+        if isinf(busy_h):
+            return free_h, crew, place
+        return ends_h[job.name], crew, job.end_place
+
+    for crew in situation.crews:
+        state = crew.free_h, crew.name, crew.place
+        for name in crew.route:
+            state = after(job_named[name], *state)
+        queues[case.crew[crew.name].skill].append(state)
+    for queue in queues.values():
+        heapify(queue)
+    batches = (batch for branch in _branches(situation, tree, set(ends_h)) for batch in branch)
+    for batch in sorted(batches, key=lambda batch: -batch.ratio):
+        for job in batch.jobs:
+            suited = [queue for skill, queue in queues.items() if job.suits(skill)]
+            if suited and job.name not in ends_h:
+                heapreplace(queue := min(suited), after(job, *queue[0]))
+    return ends_h
 
 
-def _waiting_buses(
-    case: Case, situation: Situation, left: dict[str, Job], live: Collection[str]
-) -> dict[frozenset[str], list[str]]:
-    """The dark buses, by the jobs that nobody has taken between them and live ground.
+def _branches(situation: Situation, tree: RepairTree, taken: Collection[str]) -> list[list[Batch]]:
+    """For each job that waits for no other, the batches of its subtree, the best first.
 
-    Where a bus needs no job and is still dark, the tie that feeds its neighbour is too weak for
-    it, so it waits for all of its own feeder. A bus that a tie could reach is listed for that too.
+    A job that a crew has taken counts as done.
     """
-    grid = case.grid
-    jobs_at: dict[str, set[str]] = defaultdict(set)
-    job_on: dict[str | None, set[str]] = defaultdict(set)
-    for job in situation.jobs:
-        if job.kind == "line":
-            job_on[job.element].add(job.name)
-        for bus in job.holds_dark:
-            jobs_at[bus].add(job.name)
-    to_live: dict[str, frozenset[str]] = {}
-    to_source: dict[str, frozenset[str]] = {}
-    waiting = defaultdict(list)
-    for bus, line in grid.trace(grid.source_buses, grid.ties).items():
-        to_live[bus] = to_source[bus] = frozenset()
-        if line:
-            own, parent = jobs_at[bus] | job_on[line.name], line.other_end(bus)
-            to_source[bus] = to_source[parent] | own
-            if bus not in live:
-                to_live[bus] = to_live[parent] | own
-                if needs := (to_live[bus] or to_source[bus]).intersection(left):
-                    waiting[needs].append(bus)
-    for patrols, buses in _behind_ties(case, situation, live):
-        if needs := patrols.intersection(left):
-            waiting[needs] += buses
-    return waiting
+    worth = {repair: repair.worth for repair in tree.repairs}
+    behind: dict[Repair, list[Batch]] = defaultdict(list)
+    branches = []
+    for repair in reversed(tree.repairs):
+        job, before = repair.job, repair.after
+        while before and before.job.name in taken:
+            before = before.after
+        if job.name in taken:
+            if before:
+                worth[before] += repair.worth
+            continue
+        hours = job.work_h
+        if before:
+            hours += situation.travel.between(before.job.end_place, job.place)
+        head = Batch(worth[repair], max(hours, SHORTEST_H), (job,))
+        rest = sorted(behind.pop(repair, ()), key=lambda batch: -batch.ratio)
+        while rest and rest[0].ratio > head.ratio:
+            best = rest.pop(0)
+            head = Batch(head.worth + best.worth, head.hours + best.hours, head.jobs + best.jobs)
+        if before:
+            behind[before] += [head, *rest]
+        else:
+            branches.append([head, *rest])
+    return branches
 
 
-def _behind_ties(
-    case: Case, situation: Situation, live: Collection[str]
-) -> Iterator[tuple[frozenset[str], list[str]]]:
-    """The dark parts that a tie could pick up with no repair, and the patrols that they await."""
-    grid = case.grid
-    for tie in sorted(grid.ties.difference(situation.locked, (j.name for j in situation.jobs))):
-        dark = [bus for bus in (grid.line[tie].from_bus, grid.line[tie].to_bus) if bus not in live]
-        if len(dark) == 1:
-            part = grid.trace(dark, situation.open_lines)
-            jobs = [job for job in situation.jobs if not job.holds_dark.isdisjoint(part)]
-            if all(job.kind == "patrol" for job in jobs):
-                yield frozenset(job.name for job in jobs), list(part)
+def _next_job(
+    case: Case, situation: Situation, crew: CrewState, branches: list[list[Batch]]
+) -> str | None:
+    """The nearest job of the batch that gives back most for each hour, this crew's drive too."""
+    skill = case.crew[crew.name].skill
+
+    def away_h(job: Job) -> float:
+        if not job.suits(skill) or job.not_before_h >= case.horizon.end_h:
+            return inf
+        wait_h = max(job.not_before_h - crew.free_h, 0)
+        return wait_h + situation.travel.between(crew.place, job.place)
+
+    choices = []
+    for branch in branches:
+        worth, hours, drive_h, first = 0.0, 0.0, inf, ""
+        for batch in branch:
+            worth, hours = worth + batch.worth, hours + batch.hours
+            if isinf(drive_h):
+                drive_h, first = min((away_h(job), job.name) for job in batch.jobs)
+            if not isinf(drive_h):
+                choices.append((worth / (drive_h + hours), -drive_h, first))
+    return max(choices)[-1] if choices else None

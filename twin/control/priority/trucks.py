@@ -1,64 +1,180 @@
-"""Where spare storage goes: to carry a dark section alone, or to prop up a weak tie."""
+"""Where storage goes: to the missions that save most for each truck-hour, or to recharge."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from heapq import nlargest
+from math import inf, isinf
 
+from scenarios import Case, Situation
 from scenarios.commands import SendStorage
-from scenarios.resources import StorageUnit
-from twin.control.priority.worth import Valuer, Worth
-from twin.engine import Desk
+from scenarios.roads import bus_place
+from scenarios.situation import UnitState
+from twin.control.priority.missions import Mission
+from twin.control.priority.supply import Supply
+from twin.control.priority.worth import Valuer
+
+CHARGED = 0.9
+"""A unit that is recharging stays until it is this full."""
+SHORTLIST = 12
+"""How many missions are weighed, for each unit."""
 
 
-def truck_orders(
-    desk: Desk, live: Collection[str], weak_spots: Mapping[str, Worth], worth_of: Valuer
-) -> Iterator[SendStorage]:
-    world, grid = desk.world, desk.case.grid
-    for status in world.units.values():
-        unit = desk.case.unit[status.name]
-        is_spare = status.bus == status.destination and status.name not in world.storage
-        if not (is_spare and world.may_move(status.name)):
-            continue
-        taken = {other.destination for other in world.units.values() if other is not status}
-        if unit.max_charge_kw and world.energy_kwh(unit.name) < unit.energy_kwh / 2:
-            near = grid.trace([status.bus] if status.bus else [], ())
-            on_grid = grid.trace(grid.source_buses, world.open_lines)
-            bus = next((bus for bus in near if bus in on_grid and bus not in taken), None)
-        else:
-            wants = [
-                *_islands(desk, unit, live, taken, worth_of),
-                *((gain, _free_bus_near(desk, spot, taken)) for spot, gain in weak_spots.items()),
-            ]
-            bus = max(wants)[1] if wants else None
-        if bus and bus != status.bus:
+@dataclass(frozen=True)
+class _Bid:
+    merit: float
+    mission: Mission
+    sites: dict[str, str]
+    """By unit."""
+    ends_h: float
+
+
+class Dispatcher:
+    """One step's decisions. Every unit is weighed afresh, and one that stays has no drive."""
+
+    def __init__(
+        self,
+        case: Case,
+        situation: Situation,
+        supply: Supply,
+        valuer: Valuer,
+        lasts_h: Callable[[Iterable[str]], float],
+    ) -> None:
+        self._case, self._situation, self._supply = case, situation, supply
+        self._valuer, self._lasts_h = valuer, lasts_h
+        self._live = set(supply.fed_by)
+        self._carried_until_h: dict[str, float] = {}
+        self._taken = {unit.bus: unit.name for unit in situation.units if unit.bus}
+
+    def orders(
+        self, missions: Collection[Mission], supporting: Collection[str], charging: Collection[str]
+    ) -> Iterator[SendStorage]:
+        """The units that are `supporting` the grid stay, and those `charging` until charged."""
+        case, valuer = self._case, self._valuer
+        spare = {
+            unit.name: unit
+            for unit in self._situation.units
+            if unit.name not in supporting
+            and (unit.name not in charging or self._fullness(unit) >= CHARGED)
+        }
+        unaided = [each.serves for each in missions if each.battery_kw(()) is not None]
+        self._live.update(
+            max(unaided, key=lambda buses: valuer.gain(buses, self._live), default=())
+        )
+        shortlist = nlargest(SHORTLIST * len(case.units), missions, key=self._promise)
+        while bids := [bid for each in shortlist if (bid := self._bid(each, spare.values()))]:
+            best = max(bids, key=lambda bid: bid.merit)
+            self._carried_until_h |= dict.fromkeys(best.mission.serves, best.ends_h)
+            for name, bus in best.sites.items():
+                yield from self._send(spare.pop(name), bus)
+            spare = {n: u for n, u in spare.items() if not self._helps(u, best.mission)}
+        for unit in spare.values():
+            is_low = case.unit[unit.name].max_charge_kw and self._fullness(unit) < CHARGED
+            if is_low and unit.may_move and (bus := self._charging_site(unit)):
+                yield from self._send(unit, bus)
+
+    def _send(self, unit: UnitState, bus: str) -> Iterator[SendStorage]:
+        if bus != unit.bus:
+            self._taken.pop(unit.bus or "", None)
+            self._taken[bus] = unit.name
             yield SendStorage(unit=unit.name, bus=bus)
 
+    def _fullness(self, unit: UnitState) -> float:
+        return unit.energy_kwh / self._case.unit[unit.name].energy_kwh
 
-def _islands(
-    desk: Desk,
-    unit: StorageUnit,
-    live: Collection[str],
-    taken: Collection[str | None],
-    worth_of: Valuer,
-) -> Iterator[tuple[Worth, str]]:
-    """The dark sections that are safe to energise, and that this unit could carry."""
-    world, grid = desk.world, desk.case.grid
-    if not unit.grid_forming:
-        return
-    unsafe = world.unsafe
-    edges = world.open_lines | grid.switches | set(world.repaired)
-    scale = desk.case.profile.electric_at(desk.step) * world.load_factor
-    seen = set(live)
-    for bus in grid.bus:
-        if bus not in seen:
-            section = grid.trace([bus], edges)
-            seen.update(section)
-            p_kw = scale * sum(grid.bus[name].p_kw for name in section)
-            q_kvar = scale * sum(grid.bus[name].q_kvar for name in section)
-            fits = 0 < p_kw < unit.max_p_kw and abs(q_kvar) < unit.max_q_kvar
-            if fits and unsafe.isdisjoint(section) and section.keys().isdisjoint(taken):
-                here = world.units[unit.name].bus
-                yield worth_of(section), here if here and here in section else bus
+    def _helps(self, unit: UnitState, mission: Mission) -> bool:
+        return unit.bus in mission.helped_from and unit.free_h <= self._situation.time_h
 
+    def _promise(self, mission: Mission) -> float:
+        """Roughly what it would save for each unit, to choose the missions worth a closer look."""
+        unit = self._case.units[0]
+        size = max(mission.p_kw / unit.max_p_kw, mission.q_kvar / (unit.max_q_kvar or 1.0), 1.0)
+        hours = min(self._lasts_h(mission.serves), size * unit.energy_kwh / max(mission.p_kw, 1))
+        return self._valuer.gain(mission.serves, self._live) * hours / size
 
-def _free_bus_near(desk: Desk, bus: str, taken: Collection[str | None]) -> str:
-    near = desk.case.grid.trace([bus], desk.world.open_lines)
-    return next((other for other in near if other not in taken), "")
+    def _bid(self, mission: Mission, spare: Iterable[UnitState]) -> _Bid | None:
+        """The mission's best team, from the units that can be there soonest."""
+        case, now_h = self._case, self._situation.time_h
+        others = (self._live, self._carried_until_h.keys() - mission.serves)
+        worth = self._valuer.load(mission.serves - self._live)
+        worth += self._valuer.gas(
+            self._valuer.fed(*others, mission.serves) - self._valuer.fed(*others)
+        )
+        needed_h = max(self._carried_until_h.get(bus, now_h) for bus in mission.serves)
+        until_h = now_h + self._lasts_h(mission.serves)
+        if not worth or needed_h >= until_h:
+            return None
+        free = [bus for bus in mission.sites if bus not in self._taken]
+        queue = sorted(
+            (unit for unit in spare if not self._helps(unit, mission)),
+            key=lambda unit: (self._arrival(unit, mission, free)[0], -unit.energy_kwh),
+        )
+        bids = []
+        for first in range(len(queue)):
+            sites, starts_h, stored_kwh = dict[str, str](), needed_h, 0.0
+            for unit in queue[first:]:
+                ready_h, bus = self._arrival(
+                    unit, mission, [b for b in free if b not in sites.values()]
+                )
+                if isinf(ready_h):
+                    break
+                sites[unit.name], starts_h = bus, max(starts_h, ready_h)
+                stored_kwh += unit.energy_kwh * case.unit[unit.name].efficiency
+                p_kw = mission.battery_kw([case.unit[name] for name in sites])
+                if p_kw is None:
+                    continue
+                step_h = case.horizon.step_h
+                hours = min(until_h - starts_h, stored_kwh / max(p_kw, 1e-6) // step_h * step_h)
+                if hours > 0:
+                    cost = self._truck_hours(sites, starts_h + hours - now_h, p_kw * hours)
+                    bids.append(_Bid(worth * hours / cost, mission, sites, starts_h + hours))
+                    break
+        return max(bids, key=lambda bid: bid.merit, default=None)
+
+    def _truck_hours(self, team: Collection[str], busy_h: float, used_kwh: float) -> float:
+        """What a mission costs. A unit that moves only once is spent, however long it serves."""
+        case = self._case
+        if not case.rules.storage_moves_again:
+            return len(team)
+        left_h = case.horizon.end_h - self._situation.time_h
+        units = [case.unit[name] for name in team]
+        refill_h = sum(
+            min(u.energy_kwh / u.max_charge_kw, left_h) if u.max_charge_kw else left_h
+            for u in units
+        )
+        return len(team) * busy_h + refill_h * used_kwh / sum(unit.energy_kwh for unit in units)
+
+    def _arrival(self, unit: UnitState, mission: Mission, free: list[str]) -> tuple[float, str]:
+        """The first step at which the unit could serve, and on which bus."""
+        horizon = self._case.horizon
+        if unit.bus and unit.bus in mission.sites:
+            ready_h, bus = unit.free_h, unit.bus
+        elif unit.may_move and free:
+            drive_h, bus = self._nearest(unit, free)
+            ready_h = unit.free_h + drive_h + self._case.unit[unit.name].connect_h
+        else:
+            return inf, ""
+        return horizon.start_h(
+            horizon.first_step_from(max(ready_h, horizon.switching_delay_h))
+        ), bus
+
+    def _nearest(self, unit: UnitState, buses: list[str]) -> tuple[float, str]:
+        hours = self._situation.travel.table([unit.place], [bus_place(bus) for bus in buses])[0]
+        return float(hours.min()), buses[int(hours.argmin())]
+
+    def _charging_site(self, unit: UnitState) -> str | None:
+        """The nearest bus on the grid; a stronger one if the unit cannot charge where it is."""
+        supply, grid = self._supply, self._case.grid
+        least_pu = 0.0
+        if unit.bus and unit.bus in supply.fed_by:
+            if unit.free_h > self._situation.time_h:
+                return unit.bus
+            source_pu = min(source.voltage_pu for source in grid.sources)
+            least_pu = (supply.voltage_pu.get(unit.bus, 0.0) + source_pu) / 2
+        buses = [
+            bus
+            for bus in supply.fed_by
+            if bus not in self._taken and bus not in supply.through_ties
+            if supply.voltage_pu.get(bus, 0.0) > least_pu
+        ]
+        drive_h, bus = self._nearest(unit, buses) if buses else (inf, "")
+        return None if isinf(drive_h) else bus

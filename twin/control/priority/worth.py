@@ -1,42 +1,39 @@
-"""What the priority rule values: critical load first, then load."""
+"""What the priority rule values: the weighted loss that an hour of supply saves."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Collection, Container, Iterable
+from math import fsum
+from statistics import mean
 
-from scenarios import Case
-
-
-class Worth(NamedTuple):
-    """Compared in order, so that any critical load outranks all other load."""
-
-    critical_kw: float
-    load_kw: float
-
-    def per(self, hours: float) -> "Worth":
-        return Worth(self.critical_kw / hours, self.load_kw / hours)
-
-
-def gas_behind_m3h(case: Case, link: str) -> float:
-    """The demand that loses its gas without this pipe or pump."""
-    fed = case.gas.fed({link})
-    return sum(node.demand_m3h for node in case.gas.nodes if node.name not in fed)
+from twin.engine.world import World
 
 
 class Valuer:
-    """A gas pump's bus is critical, and worth the gas behind it."""
+    def __init__(self, world: World) -> None:
+        case = world.case
+        self._case, self._gas_out = case, world.gas_out
+        self._per_kw = mean(case.profile.electric) * world.load_factor / 1000
+        self._per_m3h = mean(case.profile.gas) * case.gas.weight
+        self._fed: dict[frozenset[str], set[str]] = {}
 
-    def __init__(self, case: Case) -> None:
-        buses = case.grid.buses
-        self._critical_kw = {bus.name: bus.weight * bus.p_kw * bus.critical for bus in buses}
-        self._load_kw = {bus.name: bus.weight * bus.p_kw for bus in buses}
-        for pump in case.gas.pumps:
-            as_kw = 1000 * case.gas.weight * gas_behind_m3h(case, pump.name)
-            self._critical_kw[pump.bus] += as_kw
-            self._load_kw[pump.bus] += as_kw
+    def load(self, buses: Iterable[str]) -> float:
+        bus = self._case.grid.bus
+        return self._per_kw * fsum(bus[name].weight * bus[name].p_kw for name in buses)
 
-    def __call__(self, buses: Iterable[str]) -> Worth:
-        buses = sorted(buses)
-        return Worth(
-            round(sum(self._critical_kw[bus] for bus in buses), 6),
-            round(sum(self._load_kw[bus] for bus in buses), 6),
-        )
+    def gas(self, nodes: Iterable[str]) -> float:
+        return self._per_m3h * fsum(self._case.gas.node[name].demand_m3h for name in nodes)
+
+    def gain(self, buses: Collection[str], live: Container[str]) -> float:
+        """What these buses add to the live ones, with the gas that their pumps bring back."""
+        worth = self.load(bus for bus in buses if bus not in live)
+        if any(pump.bus in buses for pump in self._case.gas.pumps):
+            worth += self.gas(self.fed(live, buses) - self.fed(live))
+        return worth
+
+    def fed(self, *live: Container[str]) -> set[str]:
+        """The nodes that have gas while these buses are live."""
+        gas, powered = self._case.gas, (*live, self._case.grid.source_buses)
+        dark = (pump.name for pump in gas.pumps if not any(pump.bus in each for each in powered))
+        stopped = self._gas_out.union(dark)
+        if stopped not in self._fed:
+            self._fed[stopped] = gas.fed(stopped)
+        return self._fed[stopped]

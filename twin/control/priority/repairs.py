@@ -1,0 +1,152 @@
+"""The tree of repairs: which jobs each dark bus and gas node waits for, and what they are worth."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+
+from scenarios import Case, Situation
+from scenarios.grid import Line
+from scenarios.situation import Job
+from twin.control.priority.supply import Supply, impedances_pu
+from twin.control.priority.worth import Valuer
+
+
+@dataclass(eq=False)
+class Repair:
+    """A job on a way from the supply. A job that lies on two ways has a `Repair` on each."""
+
+    job: Job
+    after: "Repair | None"
+    total_h: float
+    """The work on the way, up to and including this job."""
+    worth: float = 0.0
+    """Of the load for which it is the last job."""
+
+
+def on_the_way(last: Repair | None) -> Iterator[Repair]:
+    while last:
+        yield last
+        last = last.after
+
+
+def _total_h(last: Repair | None) -> float:
+    return last.total_h if last else 0.0
+
+
+class RepairTree:
+    """A dark bus waits for its own feeder, unless a tie has room for it and needs less work."""
+
+    def __init__(self, case: Case, situation: Situation, supply: Supply, valuer: Valuer) -> None:
+        self._case, self._situation, self._supply = case, situation, supply
+        self._job_on = {(job.kind, job.element): job for job in situation.jobs}
+        self._jobs_at: dict[str, list[Job]] = defaultdict(list)
+        for job in situation.jobs:
+            for bus in job.holds_dark:
+                self._jobs_at[bus].append(job)
+        self.repairs: list[Repair] = []
+        """Each comes later in the list than the one that it is `after`."""
+        self.last: dict[str, Repair | None] = {}
+        """By dark bus, the last of the repairs that it waits for."""
+        self._follow_feeders()
+        self._follow_ties()
+        for bus, last in self.last.items():
+            if last:
+                last.worth += valuer.load([bus])
+        self._follow_pipes(valuer)
+        listed = {repair.job.name for repair in self.repairs}
+        for job in situation.jobs:
+            if job.name not in listed:
+                self._then(None, [job])
+
+    def _then(self, last: Repair | None, jobs: Iterable[Job | None]) -> Repair | None:
+        for job in jobs:
+            if job and not any(job is earlier.job for earlier in on_the_way(last)):
+                last = Repair(job, last, _total_h(last) + job.work_h)
+                self.repairs.append(last)
+        return last
+
+    def _across(self, last: Repair | None, line: Line, bus: str) -> Repair | None:
+        """The way to `bus`, from the way to the line's other end."""
+        held = self._jobs_at.get(bus, [])
+        if held == self._jobs_at.get(line.other_end(bus)):
+            held = []
+        return self._then(last, [self._job_on.get(("line", line.name)), *held])
+
+    def _follow_feeders(self) -> None:
+        grid, last = self._case.grid, dict[str, Repair | None]()
+        for bus, line in grid.trace(grid.source_buses, grid.ties).items():
+            last[bus] = line and self._across(last[line.other_end(bus)], line, bus)
+        self.last = {bus: way for bus, way in last.items() if bus not in self._supply.fed_by}
+
+    def _follow_ties(self) -> None:
+        grid, supply = self._case.grid, self._supply
+        for bus in list(self.last):
+            for line in grid.lines_at[bus]:
+                near = line.other_end(bus)
+                is_back_feed = line.normally_open or near in supply.through_ties
+                if is_back_feed and near in supply.fed_by:
+                    self.last |= self._back_feed(line, bus)
+
+    def _back_feed(self, entry: Line, first: str) -> dict[str, Repair | None]:
+        """The buses that come back sooner this way, as far as its voltage and rating reach."""
+        grid, supply, near = self._case.grid, self._supply, entry.other_end(first)
+        way = self._across(None, entry, first)
+        if way is None:  # it needs no repair and is still open, so it is too weak
+            return {}
+        voltage_pu = supply.voltage_pu.get(near, 0.0)
+        spare_kva = grid.rating_kva(entry) or inf
+        order, reached = count(), dict[str, Repair | None]()
+        path_pu = sum(impedances_pu(grid, supply.fed_by, near).values())
+        frontier: list[tuple[float, int, str, Line, Repair | None, complex]]
+        frontier = [(way.total_h, next(order), first, entry, way, path_pu)]
+        while frontier:
+            work_h, _, name, line, last, path_pu = heappop(frontier)
+            is_sooner = work_h < _total_h(self.last.get(name))
+            if name in reached or not is_sooner or line.name in self._situation.locked:
+                continue
+            bus, path_pu = grid.bus[name], path_pu + complex(*grid.impedance_pu(line))
+            voltage_pu -= (path_pu.real * bus.p_kw + path_pu.imag * bus.q_kvar) / 1000
+            spare_kva -= abs(complex(bus.p_kw, bus.q_kvar))
+            if voltage_pu < bus.min_pu or spare_kva < 0:
+                return {bus: way for bus, way in reached.items() if _total_h(way) < work_h}
+            reached[name] = last
+            for onward in grid.lines_at[name]:
+                if not onward.normally_open and (end := onward.other_end(name)) not in reached:
+                    then = self._across(last, onward, end)
+                    heappush(frontier, (_total_h(then), next(order), end, onward, then, path_pu))
+        return reached
+
+    def _follow_pipes(self, valuer: Valuer) -> None:
+        """A node's gas counts for the last repair on its way, and for the dark pumps on it."""
+        gas, onward = self._case.gas, defaultdict(list)
+        for link in gas.link.values():
+            onward[link.from_node].append((link.name, link.to_node))
+            if link.name not in gas.pump:
+                onward[link.to_node].append((link.name, link.from_node))
+        order, reached = count(), set()
+        frontier: list[tuple[float, int, str, Repair | None, tuple[Repair, ...]]]
+        frontier = [(0.0, next(order), well.node, None, ()) for well in gas.wells]
+        while frontier:
+            *_, node, last, pumps = heappop(frontier)
+            if node in reached:
+                continue
+            reached.add(node)
+            if last:
+                last.worth += valuer.gas([node])
+            for pump in pumps:
+                pump.worth += valuer.gas([node]) / len(pumps)
+            for name, end in onward[node]:
+                if end not in reached:
+                    then = self._then(last, [self._job_on.get(("gas", name))])
+                    power = self.last.get(gas.pump[name].bus) if name in gas.pump else None
+                    dark = (*pumps, power) if power else pumps
+                    work_h = sum(map(_total_h, (then, *dark)))
+                    heappush(frontier, (work_h, next(order), end, then, dark))
+
+    def back_h(self, bus: str, ends_h: Mapping[str, float]) -> float:
+        """When the grid returns to a dark bus, if the jobs end at these times."""
+        way = on_the_way(self.last.get(bus))
+        return max((ends_h.get(repair.job.name, inf) for repair in way), default=inf)

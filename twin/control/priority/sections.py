@@ -1,0 +1,119 @@
+"""An area cut at the lines that can be operated, and the ways to join its dark sections."""
+
+from collections.abc import Collection, Container, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from scenarios.grid import Grid
+from twin.control.priority.worth import Valuer
+from twin.engine.world import World
+
+
+@dataclass(eq=False)
+class Section:
+    buses: tuple[str, ...]
+    kva: complex
+    is_safe: bool
+    """Whether it may be energised."""
+    links: dict[str, "Section"] = field(default_factory=dict)
+    """By line, the section at its other end."""
+
+    def is_waiting(self, live: Container[str]) -> bool:
+        return self.is_safe and self.buses[0] not in live
+
+
+@dataclass(frozen=True)
+class Block:
+    """Sections that are joined to one another, and cut off from the rest."""
+
+    sections: tuple[Section, ...] = ()
+    buses: frozenset[str] = frozenset()
+    closed: frozenset[str] = frozenset()
+    kva: complex = 0j
+
+    def joined(self, section: Section, *lines: str) -> "Block":
+        buses, closed = self.buses.union(section.buses), self.closed.union(lines)
+        return Block((*self.sections, section), buses, closed, self.kva + section.kva)
+
+    def switched(self, open_lines: frozenset[str]) -> frozenset[str]:
+        return open_lines.union(*(each.links for each in self.sections)) - self.closed
+
+
+def demand_kva(world: World) -> dict[str, complex]:
+    """What each bus would draw if it were live now, with its cold load and its pumps."""
+    case, step = world.case, world.step
+    scale = case.profile.electric_at(step) * world.load_factor
+    cold = dict(world.outages.after(case, case.grid.bus, world.time_h).factors(case, step))
+    kva = {
+        bus.name: complex(bus.p_kw, bus.q_kvar) * scale * cold.get(bus.name, 1.0)
+        - complex(bus.embedded_p_kw, bus.embedded_q_kvar)
+        for bus in case.grid.buses
+    }
+    for pump in case.gas.pumps:
+        behind = case.gas.fed(world.gas_out) - case.gas.fed(world.gas_out | {pump.name})
+        m3h = sum(node.demand_m3h for node in case.gas.nodes if node.name in behind)
+        p_kw = pump.kwh_per_m3 * m3h * case.profile.gas_at(step)
+        kva[pump.bus] += complex(p_kw, p_kw * pump.kvar_per_kw)
+    return kva
+
+
+def sections_of(
+    grid: Grid,
+    operable: Collection[str],
+    open_lines: frozenset[str],
+    unsafe: set[str],
+    kva: Mapping[str, complex],
+) -> dict[str, Section]:
+    """By bus, its section."""
+    edges, found = open_lines.union(operable), dict[str, Section]()
+    for name in grid.bus:
+        if name not in found:
+            buses = tuple(grid.trace([name], edges))
+            section = Section(buses, sum(kva[bus] for bus in buses), unsafe.isdisjoint(buses))
+            found |= dict.fromkeys(buses, section)
+    for name in sorted(operable):
+        one, other = found[grid.line[name].from_bus], found[grid.line[name].to_bus]
+        if one is not other:
+            one.links[name], other.links[name] = other, one
+    return found
+
+
+def feeder_from(grid: Grid, first: Section, live: Container[str]) -> Block:
+    """A section, and all the waiting ones that its feeder's own lines reach."""
+    reached, closed, frontier = {first: first}, set(), [first]
+    for section in frontier:
+        for line, other in section.links.items():
+            if line not in grid.ties and other.is_waiting(live):
+                if other not in reached:
+                    reached[other] = section
+                    frontier.append(other)
+                if reached[other] is section:  # so that a second circuit is closed too
+                    closed.add(line)
+    buses = frozenset(bus for section in frontier for bus in section.buses)
+    return Block(tuple(frontier), buses, frozenset(closed), sum(each.kva for each in frontier))
+
+
+def islands_from(
+    first: Section, live: Container[str], most_kva: complex, valuer: Valuer
+) -> Iterator[Block]:
+    """Ever larger islands, each with the next section that is worth most for its load."""
+
+    def fits(kva: complex) -> bool:
+        return kva.real <= most_kva.real and abs(kva.imag) <= most_kva.imag
+
+    def worth_per_kva(section: Section) -> float:
+        return (valuer.gain(section.buses, live) + 1e-6) / (abs(section.kva) + 1e-6)
+
+    island = Block().joined(first)
+    while fits(island.kva):
+        yield island
+        beside = {
+            line: other
+            for section in island.sections
+            for line, other in section.links.items()
+            if other.is_waiting(live) and other not in island.sections
+            if fits(island.kva + other.kva)
+        }
+        if not beside:
+            return
+        line = max(beside, key=lambda line: worth_per_kva(beside[line]))
+        island = island.joined(beside[line], line)
