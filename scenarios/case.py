@@ -9,6 +9,7 @@ from pydantic import Field
 from scenarios.errors import unknown
 from scenarios.gas import GasNetwork
 from scenarios.grid import Grid
+from scenarios.remarks import Sentence
 from scenarios.resources import Crew, Depot, Generator, StorageUnit
 from scenarios.roads import RoadNetwork
 from scenarios.storm import Fragility, Storm
@@ -16,8 +17,6 @@ from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
 
 GAS_PREFIX = "gas:"
 """Marks a fault on a pipe or pump, as in `gas:3-4`: gas nodes and buses may share names."""
-OTHER_ROADS = "Roads: "
-"""Starts the notes of a case that was laid over roads other than its own."""
 
 
 @value
@@ -115,9 +114,9 @@ class Case:
     storm: Storm | None = None
     fragility: Fragility = Fragility()
     origin: Origin | None = None
-    assumed: tuple[str, ...] = ()
+    assumed: tuple[Sentence, ...] = ()
     """The values that no file gave, each as a sentence."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Sentence, ...] = ()
     """What was done to the case that its user should hear of, such as scaling it to a map."""
 
     @cached_property
@@ -134,7 +133,7 @@ class Case:
 
     @property
     def is_on_other_roads(self) -> bool:
-        return any(note.startswith(OTHER_ROADS) for note in self.notes)
+        return self.roads.from_map
 
     def find_fault(self, name: str) -> str:
         """The proper name of the line, or of the `gas:` pipe or pump, that a user typed."""

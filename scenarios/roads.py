@@ -39,6 +39,8 @@ class RoadNetwork:
     roads: tuple[Road, ...]
     storm_slowdown: Positive = 2.0
     """How many times faster the roads are before the storm."""
+    from_map: bool = False
+    """They were taken from a map, in place of the case's own."""
 
     @cached_property
     def node(self) -> dict[str, RoadNode]:

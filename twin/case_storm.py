@@ -10,6 +10,7 @@ from adapters.storm_tracks import Track
 from scenarios import Case, InputError
 from scenarios.case import Origin
 from scenarios.passage import Passage, middle
+from scenarios.remarks import STORM, Remark, not_about
 from scenarios.storm import GALE_MS, MS_PER_MPH, Storm, TrackPoint
 from scenarios.wind import expected_line_faults
 
@@ -19,7 +20,6 @@ BEST_TRACK_LEAD_H = 24.0
 """For a storm of the past, the planner's scenarios err as a forecast this far ahead would."""
 MIN_LEAD_H = 6.0
 
-_NOTE = "Storm: "
 _NEAR_KM = 50.0
 _PLANE_KM = 10_000.0  # beyond this, the case's plane bends a track too much
 
@@ -57,14 +57,13 @@ def with_track(case: Case, track: Track) -> Case:
         raise _missed(track, case.origin, f"its eye comes only {approach}")
     kind = f"forecast of {track.issued:%Y-%m-%d %H:%M} UTC" if track.issued else "best track"
     note = (
-        f"{_NOTE}{track.name}, {kind}. The eye comes {approach}, and the wind on the network "
+        f"Storm: {track.name}, {kind}. The eye comes {approach}, and the wind on the network "
         f"reaches {peak_ms:.0f} m/s ({peak_ms / MS_PER_MPH:.0f} mph). With a track error of "
         f"{storm.track_error_km:.0f} km, the scenarios break "
         f"{expected_line_faults(storm, case.grid, case.fragility):.1f} lines on average."
     )
-    kept = (note for note in case.notes if not note.startswith(_NOTE))
-    assumed = tuple(text for text in case.assumed if not text.startswith("The storm"))
-    return replace(case, storm=storm, assumed=assumed, notes=(*kept, note))
+    notes = (*not_about(STORM, case.notes), Remark(note, STORM))
+    return replace(case, storm=storm, assumed=not_about(STORM, case.assumed), notes=notes)
 
 
 def _local_storm(track: Track, origin: Origin) -> Storm:

@@ -38,6 +38,7 @@ _KEYS = {
     "gas.weight": "loss for each m³ unserved, where a MWh at weight 1 is 1",
     "pumps.bus": "the pump stops while this bus is dark",
     "storm_slowdown": "how many times faster the roads are before the storm",
+    "from_map": "true: they came from --roads, so a run's plan records when crews arrive",
     "skill": '"line", "gas" or "patrol"',
     "efficiency": "each way",
     "max_charge_kw": "above 0, it can recharge from the live grid",

@@ -15,6 +15,7 @@ from adapters.case_folder.layout import (
     TABLES,
     implied_road_nodes,
 )
+from adapters.case_folder.older import bring_up_to_date
 from adapters.case_folder.reader import Reader
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
 from scenarios import Case, InputError
@@ -83,6 +84,7 @@ class _CaseFolder:
             if not isinstance(self.data.setdefault(section, {}), dict):
                 self.problems.append(self.top.problem(f"should be a table, [{section}]", section))
                 self.data[section] = {}
+        bring_up_to_date(self.data)
         self._read_defaults()
         self._read_tables()
         for name in _LISTS:

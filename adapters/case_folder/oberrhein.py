@@ -12,6 +12,7 @@ from adapters.geography import WGS84
 from adapters.power import read_grid
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
+from scenarios.remarks import STORM, Remark
 from scenarios.resources import Crew, Depot, Generator, StorageUnit
 from scenarios.storm import Fragility
 from scenarios.wind import default_storm
@@ -32,7 +33,7 @@ _ASSUMED = (
     f"The loads at {', '.join(_CRITICAL)} are critical, with a weight of 5.",
     "Each substation has a depot and a line crew. The first has the gas crew and the storage too.",
     "Demand stays at its nominal value, a repair takes 1 h, and the horizon is 12 h.",
-    "The storm is made up. Nearly all lines are cables, so it floods them.",
+    Remark("The storm is made up. Nearly all lines are cables, so it floods them.", STORM),
     DERIVED_ROADS,
 )
 

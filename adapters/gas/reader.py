@@ -27,6 +27,7 @@ from adapters.network_files import MAX_NETWORK_MB, reading
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
 from scenarios.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well
+from scenarios.remarks import MAX_PRESSURE, MIN_PRESSURE, Remark
 
 UNASSIGNED_BUS = "?"
 """A pandapipes network does not say which bus powers a compressor."""
@@ -255,9 +256,11 @@ def _coordinates(net: Any, gas: GasNetwork) -> Coordinates:
 
 
 def _assumptions(gas: GasNetwork) -> Iterator[str]:
-    yield (
-        f"Gas pressures must stay between {_LOWEST_SHARE:.0%} of the well's and "
-        f"{_HIGHEST_SHARE:.0%} of the highest that wells and compressors can give."
+    yield Remark(f"Gas pressures must stay above {_LOWEST_SHARE:.0%} of the well's.", MIN_PRESSURE)
+    yield Remark(
+        f"Gas pressures must stay below {_HIGHEST_SHARE:.0%} of the highest that wells and "
+        "compressors can give.",
+        MAX_PRESSURE,
     )
     if gas.pumps:
         yield (

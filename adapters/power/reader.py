@@ -29,6 +29,7 @@ from adapters.power.units import units_hint
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
 from scenarios.grid import Grid
+from scenarios.remarks import MAX_VOLTAGE, MIN_VOLTAGE, Remark
 from scenarios.resources import Generator
 
 _SUBSTATIONS = ""
@@ -220,11 +221,12 @@ def _assumptions(native: Native, grid: Grid, generators: tuple[Generator, ...]) 
     given = [
         native.given_limits_pu(i) for i, n in native.bus_name.items() if i >= 0 and n in grid.bus
     ]
-    for side, word in enumerate(("lower", "upper")):
+    for side, (word, key) in enumerate((("lower", MIN_VOLTAGE), ("upper", MAX_VOLTAGE))):
         if count := sum(limits[side] is None for limits in given):
-            yield (
+            yield Remark(
                 f"The {word} voltage limit is {ASSUMED_LIMITS_PU[side]:g} p.u. at the {count} "
-                "buses for which the file gives none."
+                "buses for which the file gives none.",
+                key,
             )
     if count := sum(line.max_i_a is None and line.kind != "coupler" for line in grid.lines):
         yield f"The file gives no rating for {count} of the lines, so they are never overloaded."
@@ -237,9 +239,10 @@ def _assumptions(native: Native, grid: Grid, generators: tuple[Generator, ...]) 
     ):
         yield f"The {count} lines that the file does not mark as cables are overhead."
     if generators:
-        yield (
+        yield Remark(
             f"The generators at bus {listing(each.bus for each in generators)} are off until a "
-            "plan starts them, have their own fuel, and reach full output in 15 minutes."
+            "plan starts them, have their own fuel, and reach full output in 15 minutes.",
+            "generators.ramp_kw_per_h",
         )
 
 

@@ -6,12 +6,15 @@ import networkx as nx
 import numpy as np
 
 from scenarios.grid import Bus, Grid
+from scenarios.remarks import ROADS, Remark
 from scenarios.resources import Depot
 from scenarios.roads import Road, RoadNetwork, RoadNode
 
 SPEED_KMH = 20.0
-DERIVED_ROADS = (
-    f"No roads were given, so they follow the line routes, at {SPEED_KMH:.0f} km/h after the storm."
+DERIVED_ROADS = Remark(
+    f"No roads were given, so they follow the line routes, "
+    f"at {SPEED_KMH:.0f} km/h after the storm.",
+    ROADS,
 )
 
 

@@ -8,16 +8,15 @@ from typing import TypeVar
 import numpy as np
 
 from adapters.geography import origin_of
-from adapters.roads.derive import DERIVED_ROADS
 from adapters.roads.road_map import RoadMap, assets
 from adapters.roads.sources import read_ways
 from adapters.roads.ways import Box, road_network
 from scenarios import Case, InputError
-from scenarios.case import OTHER_ROADS
 from scenarios.exposure import position
 from scenarios.gas import GasNode
 from scenarios.grid import Bus
 from scenarios.passage import middle
+from scenarios.remarks import ROADS, Remark, not_about
 from scenarios.resources import Depot
 from scenarios.roads import RoadNetwork
 from scenarios.storm import TrackPoint
@@ -26,7 +25,6 @@ MARGIN_KM = 10.0
 """Roads further than this outside the network are left out."""
 FAR_KM = 0.5
 
-_ASSUMED = ("The roads", DERIVED_ROADS)  # how assumptions about the replaced roads begin
 _FAR_ASSETS_NAMED = 20
 Sited = TypeVar("Sited", Bus, GasNode, Depot, TrackPoint)
 
@@ -56,13 +54,13 @@ def lay_over_roads(case: Case, source: str | Path) -> Case:
         case = _fitted(case, roads)
     case = replace(
         case,
-        roads=roads,
+        roads=replace(roads, from_map=True),
         origin=origin,
-        assumed=tuple(text for text in case.assumed if not text.startswith(_ASSUMED)),
+        assumed=not_about(ROADS, case.assumed),
     )
     notes += _far_assets(case, _FAR_ASSETS_NAMED if on_earth else 0)
-    kept = (note for note in case.notes if not note.startswith(OTHER_ROADS))
-    return replace(case, notes=(*kept, *(OTHER_ROADS + note for note in notes)))
+    said = (Remark(f"Roads: {note}", ROADS) for note in notes)
+    return replace(case, notes=(*not_about(ROADS, case.notes), *said))
 
 
 def _surroundings(case: Case) -> Box:

@@ -1,11 +1,13 @@
 """Sensible values for all that a case needs beyond its networks."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
 from scenarios.case import Horizon, Profile
 from scenarios.grid import Grid
+from scenarios.remarks import STORM, Remark
 from scenarios.resources import Crew, Depot, StorageUnit
 from scenarios.storm import MS_PER_MPH, Fragility, Storm
 from scenarios.wind import default_storm
@@ -19,8 +21,8 @@ CABLE_FLOODS_PER_KM = 0.03
 _DEPOT = "depot"
 
 
-def completed_case(name: str, networks: Networks) -> tuple[Case, dict[str, str]]:
-    """A case that runs, and by sentence the key of each value that was assumed for it."""
+def completed_case(name: str, networks: Networks) -> Case:
+    """A case that runs, and that lists each value that was assumed for it."""
     grid = networks.grid
     substation = grid.bus[grid.source_buses[0]]
     depot = Depot(name=_DEPOT, x_km=substation.x_km, y_km=substation.y_km)
@@ -44,8 +46,7 @@ def completed_case(name: str, networks: Networks) -> tuple[Case, dict[str, str]]
         origin=networks.origin,
         notes=tuple(networks.notes),
     )
-    keys = networks.assumed | _sentences(case)
-    return replace(case, assumed=tuple(keys)), keys
+    return replace(case, assumed=tuple(dict.fromkeys((*networks.assumed, *_sentences(case)))))
 
 
 def _crews(networks: Networks) -> tuple[Crew, ...]:
@@ -75,24 +76,24 @@ def _fragility(grid: Grid) -> Fragility:
     return Fragility(cable_floods_per_km=CABLE_FLOODS_PER_KM if floods else 0.0)
 
 
-def _sentences(case: Case) -> dict[str, str]:
+def _sentences(case: Case) -> Iterator[str]:
     assert case.storm
     rules, horizon, fragility = case.rules, case.horizon, case.fragility
     mph = case.storm.track[0].max_wind_ms / MS_PER_MPH
     floods = ", and cables flood" if fragility.cable_floods_per_km else ""
-    sentences = {
-        f"The depot is at the substation, bus {case.grid.source_buses[0]}.": "depots",
-        "The crews, which work round the clock.": "crews",
-        f"The storage fleet: units of {case.units[0].max_p_kw:g} kW for two hours.": "units",
-        f"A repair takes {rules.repair_h:g} h, and all damage is known at once.": "rules",
-        f"The horizon is {horizon.end_h:g} h, in steps of {horizon.step_h:g} h.": "horizon",
-        "Demand stays at its nominal value in every step; profile.csv can shape it.": "",
-        DERIVED_ROADS: "roads",
-        f"The storm is a made-up one of {mph:.0f} mph, which breaks a few lines.": "storm",
-        f"Overhead lines have a pole every {fragility.pole_spacing_m:g} m{floods}.": "fragility",
-    }
+    unit_kw, spacing_m = case.units[0].max_p_kw, fragility.pole_spacing_m
+    yield Remark(f"The depot is at the substation, bus {case.grid.source_buses[0]}.", "depots")
+    yield Remark("The crews, which work round the clock.", "crews")
+    yield Remark(f"The storage fleet: units of {unit_kw:g} kW for two hours.", "units")
+    yield Remark(f"A repair takes {rules.repair_h:g} h, and all damage is known at once.", "rules")
+    yield Remark(
+        f"The horizon is {horizon.end_h:g} h, in steps of {horizon.step_h:g} h.", "horizon"
+    )
+    yield "Demand stays at its nominal value in every step; profile.csv can shape it."
+    yield DERIVED_ROADS
+    yield Remark(f"The storm is a made-up one of {mph:.0f} mph, which breaks a few lines.", STORM)
+    yield Remark(f"Overhead lines have a pole every {spacing_m:g} m{floods}.", "fragility")
     if not any(bus.critical for bus in case.grid.buses):
-        sentences["No load is critical; a weight above 1 in buses.csv makes one so."] = ""
+        yield "No load is critical; a weight above 1 in buses.csv makes one so."
     if case.gas.nodes:
-        sentences[f"Each m³ of gas unserved weighs as {case.gas.weight:g} MWh."] = "gas.weight"
-    return sentences
+        yield Remark(f"Each m³ of gas unserved weighs as {case.gas.weight:g} MWh.", "gas.weight")

@@ -7,6 +7,7 @@ from adapters.case_folder import load_case, save_case
 from adapters.case_folder.save import files_to_replace
 from adapters.damage_file import read_damage, write_damage
 from scenarios import Case, InputError
+from scenarios.remarks import subject
 from twin.case_builder.assumptions import completed_case
 from twin.case_builder.limits import with_limits
 from twin.case_builder.networks import read_networks
@@ -47,10 +48,9 @@ def new_case(
         raise InputError(f"{folder} holds {DAMAGE_FILE}; choose another folder, or add --overwrite")
     name = folder.resolve().name
     if like is None and grid is not None:
-        case, keys = completed_case(name, read_networks(grid, gas, base_kv, crs))
+        case = completed_case(name, read_networks(grid, gas, base_kv, crs))
     elif like is not None and (grid, gas, base_kv, crs) == (None,) * 4:
         case = replace(like if isinstance(like, Case) else load_case(like), name=name)
-        keys = {}
     else:
         raise InputError("give either --grid, with --gas if there is any, or else --like")
 
@@ -61,7 +61,7 @@ def new_case(
     faults = read_damage(damage, case) if damage else None
     result = check(case, max_loading=max_loading)
 
-    assumed = {key for sentence in case.assumed if (key := keys.get(sentence))}
+    assumed = {key for sentence in case.assumed if (key := subject(sentence))}
     save_case(case, folder, overwrite=overwrite, assumed=assumed)
     if faults is not None:
         write_damage(folder / DAMAGE_FILE, faults)

@@ -26,19 +26,13 @@ from scenarios.case import Origin
 from scenarios.exposure import position
 from scenarios.gas import GasNetwork, Pump
 from scenarios.grid import Grid
+from scenarios.remarks import Remark
 from scenarios.resources import Generator
 from twin.case_builder.drawing import Link, completed, draw, to_scale
 
 _OWN_KM = "km"
 """In place of a coordinate system: the case's own plane."""
 _FAR_APART_KM = 50.0
-_ASSUMED_KEYS = {
-    "The lower voltage limit": "defaults.buses.min_pu",
-    "The upper voltage limit": "defaults.buses.max_pu",
-    "Gas pressures": "defaults.gas_nodes",
-    "The generators": "generators.ramp_kw_per_h",
-}
-"""Where the case file holds what an importer assumed, by how its sentence starts."""
 _Frame = Literal["earth", "km", "drawing"]
 
 
@@ -48,8 +42,7 @@ class Networks:
     gas: GasNetwork = field(default_factory=GasNetwork)
     generators: tuple[Generator, ...] = ()
     origin: Origin | None = None
-    assumed: dict[str, str] = field(default_factory=dict)
-    """By sentence, the key that it is about in the case file, if any."""
+    assumed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -118,15 +111,13 @@ def _read_gas(source: str | Path, networks: Networks) -> _Survey:
 
 
 def _take_imported(imported: ImportedGrid | ImportedGas, networks: Networks) -> _Survey:
-    for sentence in imported.assumed:
-        keys = (key for start, key in _ASSUMED_KEYS.items() if sentence.startswith(start))
-        networks.assumed[sentence] = next(keys, "")
+    networks.assumed += imported.assumed
     networks.notes += imported.notes
     return _Survey(dict(imported.coordinates), imported.crs)
 
 
 def _take_tables(tables: FromTables, networks: Networks) -> _Survey:
-    networks.assumed |= tables.assumed
+    networks.assumed += [Remark(text, key) for text, key in tables.assumed.items()]
     networks.notes += tables.notes
     x, y = (
         [at.real for at in tables.positions.values()],
@@ -155,7 +146,7 @@ def _place_gas(networks: Networks, survey: _Survey, grid_frame: _Frame) -> None:
     at, frame = _positions(networks, "gas nodes", list(gas.node), links, wells, survey)
     gap = _middle([position(bus) for bus in grid.buses]) - _middle(list(at.values()))
     if frame != grid_frame or frame == "drawing":
-        networks.assumed["The grid and the gas network have the same middle."] = ""
+        networks.assumed.append("The grid and the gas network have the same middle.")
         if frame == "earth":
             moved = {bus.name: position(bus) - gap for bus in grid.buses}
             networks.grid = replace(grid, buses=placed(grid.buses, moved))
@@ -178,12 +169,12 @@ def _positions(
 ) -> tuple[Positions, _Frame]:
     given = {name: complex(*point) for name, point in survey.coordinates.items()}
     if len(set(given.values())) < 2:
-        networks.assumed[f"The {what} have no coordinates, so they are drawn from their links."] = (
-            ""
+        networks.assumed.append(
+            f"The {what} have no coordinates, so they are drawn from their links."
         )
         return draw(names, links, roots), "drawing"
     if missing := len(names) - len(given):
-        networks.assumed[f"The {missing} {what} with no coordinates are at a neighbour's."] = ""
+        networks.assumed.append(f"The {missing} {what} with no coordinates are at a neighbour's.")
     if survey.crs == _OWN_KM:
         return completed(given, names, links), "km"
     if survey.crs:
@@ -193,7 +184,7 @@ def _positions(
         f"The coordinates of the {what} are only a drawing, scaled to the lengths of their links. "
         "If they are real, name their system with --crs."
     )
-    networks.assumed[sentence] = ""
+    networks.assumed.append(sentence)
     return completed(to_scale(given, links), names, links), "drawing"
 
 
@@ -208,5 +199,6 @@ def _powered(pump: Pump, networks: Networks) -> Pump:
     grid, at = networks.grid, position(networks.gas.node[pump.from_node])
     live = grid.trace(grid.source_buses, grid.ties)
     bus = min(live, key=lambda name: (live[name] is None, abs(position(grid.bus[name]) - at)))
-    networks.assumed[f"Pump {pump.name} is powered from the nearest bus, {bus}."] = "gas.pumps.bus"
+    sentence = f"Pump {pump.name} is powered from the nearest bus, {bus}."
+    networks.assumed.append(Remark(sentence, "gas.pumps.bus"))
     return replace(pump, bus=bus)
