@@ -30,11 +30,14 @@ def test_the_tutorial_runs_from_files_to_report(tmp_path, monkeypatch):
         for line in text.splitlines():
             result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
             assert result.exit_code == 0, result.output
-    storm, plan, checked = (
+    storm, unstaged, plan, checked = (
         json.loads(Path(folder, "summary.json").read_text())
-        for folder in ("storm", "plan", "checked")
+        for folder in ("storm", "unstaged", "plan", "checked")
     )
-    assert storm["faults"]
+    assert storm["faults"] == unstaged["faults"] != []
+    assert storm["staged"]
+    assert storm["weighted_loss"] < unstaged["weighted_loss"]
+    assert storm["electric_loss_mwh"] < unstaged["electric_loss_mwh"]
     assert plan["weighted_loss"] == checked["weighted_loss"] > 0
     assert "Hospital" in Path("storm/report.html").read_text(encoding="utf-8")
     assert Path("checked/report.html").is_file()
