@@ -27,6 +27,7 @@ from twin.live.scanned_twin import ScannedTwin
 from twin.live.selections import Selections
 from twin.live.settings import LiveSettings
 from twin.live.station import Station
+from twin.result import Recording
 
 TRUTH = Scenario(
     faults=(Fault(name="11-12"), Fault(name="54-55", time_h=1.2)),
@@ -81,6 +82,32 @@ def test_the_pacer_keeps_time_through_pauses_and_changes_of_speed():
     pacer.set_speed(1, -0.5)
     now_s += 1800
     assert pacer.due_h == 0.0
+
+
+def test_a_set_point_that_is_left_out_stays_as_it_is_and_is_recorded_in_full(tmp_path, case):
+    def outputs(events):
+        return [(e["p_kw"], e["q_kvar"], e["forms_grid"]) for e in events if ".output" in e["type"]]
+
+    units = tuple(replace(unit, grid_forming=True) for unit in case.units)
+    with paused(tmp_path, replace(case, units=units)) as desk:
+        unit, by_name, by_bus = {"unit": "mes-1"}, {"generator": "gen-32"}, {"generator": 32}
+        steps = [
+            (unit | {"forms_grid": True}, (0, 0, True)),
+            (unit | {"q_kvar": 20}, (0, 0, True)),
+            (unit | {"p_kw": 200}, (200, 0, False)),
+            (unit | {"q_kvar": 50}, (200, 50, False)),
+            (unit | {"p_kw": 0}, (0, 50, False)),
+            (unit | {"on": False}, (0, 0, False)),
+            (unit | {"p_kw": 100}, (100, 0, False)),
+            (by_name | {"p_kw": 100}, (100, 0, False)),
+            (by_bus | {"q_kvar": 30}, (100, 30, False)),
+            (by_name | {"p_kw": 120}, (120, 30, False)),
+        ]
+        assert all(desk.ask("set_output", **fields)["ok"] for fields, _ in steps)
+        assert outputs(desk.events()) == [setting for _, setting in steps]
+        again = Recording(desk.twin.case, desk.log.setup)
+        again.twin.replay(desk.log.orders())
+        assert outputs(e.model_dump() for e in again.events) == outputs(desk.events())
 
 
 def test_points_show_commands_noise_lost_links_and_alarms(tmp_path, case):

@@ -101,7 +101,11 @@ def _output_text(name: str, output: SetOutput | events.OutputSet) -> str:
         return f"Stop {name}"
     if output.forms_grid:
         return f"Form an island with {name}"
-    return f"Set {name} to {number(output.p_kw)} kW, {number(output.q_kvar)} kvar"
+    units = {"p_kw": "kW", "q_kvar": "kvar"}
+    given = [
+        f"{number(getattr(output, f))} {units[f]}" for f in units if f in output.model_fields_set
+    ]
+    return f"Set {name} to {', '.join(given) or 'its present output'}"
 
 
 def _weather(event: events.Event) -> Entry | None:

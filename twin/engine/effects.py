@@ -55,7 +55,7 @@ def carry_out(world: World, command: Command, by: str, planned: bool) -> Outcome
     """Change the world as the command says, or else not at all."""
     action = _Action(world, by, planned)
     try:
-        action.take(command)
+        action.take(in_full(world, command))
     except InputError as error:
         refusal = Refusal("not_allowed", command.op, str(error), "Check the name.")
     except Refusal as error:
@@ -73,6 +73,16 @@ def carry_out(world: World, command: Command, by: str, planned: bool) -> Outcome
     )
     event = CommandRefused(command=command, by=by, kind=refusal.kind, reason=refusal.reason)
     return Outcome(refusal=violation, events=(event,))
+
+
+def in_full(world: World, command: Command) -> Command:
+    """With the present set-points for those that it leaves out."""
+    if not isinstance(command, SetOutput):
+        return command
+    if command.unit:
+        return command.over(world.storage.get(command.unit))
+    running = world.generators | {each.name: each for each in world.generators.values()}
+    return command.over(running.get(str(command.generator)))
 
 
 @dataclass

@@ -14,7 +14,7 @@ from twin.engine.crews import CrewAtWork
 from twin.engine.damage import Damage
 from twin.engine.desk import Controller, Desk
 from twin.engine.driving import Traffic
-from twin.engine.effects import Outcome, carry_out
+from twin.engine.effects import Outcome, carry_out, in_full
 from twin.engine.hazards import Hazards
 from twin.engine.instant import Instant, Preview, preview
 from twin.engine.ledger import Ledger
@@ -111,6 +111,8 @@ class Twin:
         """Act now, if the interlocks allow. An incident with an unknown name raises."""
         if self.finished:
             raise InputError("the run has finished")
+        if isinstance(command, Command):
+            command = in_full(self.world, command)
         order = Order(time_h=self.time_h, by=by, planned=planned, command=command)
         outcome = Outcome()
         if isinstance(command, AnnouncePlan):
