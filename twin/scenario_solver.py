@@ -1,18 +1,20 @@
 """Answers questions about scenarios on workers, each only once, and keeps the answers."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import replace
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 import optimizer
 import scenarios
+from adapters.cache import cache_folder
 from adapters.checkpoint import Checkpoint
 from adapters.roads import RoadMap
-from adapters.workers import Job, Workers, open_workers
+from adapters.workers import Job, WorkerError, Workers, open_workers
 from adapters.workers.memory import MemoryGauge
 from optimizer.hedging import Answer, Question, Subproblems, loss_question
 from scenarios import Case, DamageScenario, Strategy
@@ -45,6 +47,23 @@ class ScenarioSolver:
         other._take(case, travel, label)
         return other
 
+    @contextmanager
+    def keeping_work(self) -> Iterator[None]:
+        """If the workers fail, put the answers by until a solver for this case has finished."""
+        spare = Checkpoint(path := cache_folder() / "unfinished" / f"{self._inputs.hex()}.jsonl")
+        self._answers.update({key: _answer(saved) for key, saved in spare.results.items()})
+        try:
+            yield
+        except WorkerError as error:
+            if self._answers:
+                spare.add(self._answers)
+            if not path.exists():
+                raise
+            kept = f"The finished scenarios are kept in {path}, and the same command carries on"
+            raise WorkerError(f"{error}. {kept}") from error
+        if spare.results:
+            path.unlink(missing_ok=True)
+
     def begin(self, stage: str) -> None:
         """Name the work that follows. Its total grows as the questions come."""
         self._stage, self._done, self._total = stage, 0, 0
@@ -55,8 +74,7 @@ class ScenarioSolver:
         tasks: dict[tuple[str, ...], list[Question]] = {}
         for question, key in keys.items():
             if key in saved:
-                staged, *figures = saved[key]
-                self._answers[key] = Answer(tuple(staged), *figures)
+                self._answers[key] = _answer(saved[key])
             elif key not in self._answers:
                 tasks.setdefault(question.faults, []).append(question)
         self._total += sum(map(len, tasks.values()))
@@ -115,7 +133,14 @@ def open_solver(
 ) -> Iterator[ScenarioSolver]:
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint))
     with open_workers(workers, scheduler) as pool:
-        yield ScenarioSolver(case, RoadMap(case).travel_times(), pool, saved, progress)
+        solver = ScenarioSolver(case, RoadMap(case).travel_times(), pool, saved, progress)
+        with nullcontext() if saved else solver.keeping_work():
+            yield solver
+
+
+def _answer(saved: list[Any]) -> Answer:
+    staged, *figures = saved
+    return Answer(tuple(staged), *figures)
 
 
 @cache

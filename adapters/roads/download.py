@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import cos, radians
-from pathlib import Path
 from time import sleep
 from typing import Any, TypeVar
 
@@ -13,6 +12,7 @@ import osmnx
 import requests
 from osmnx._overpass import _download_overpass_network
 
+from adapters.cache import cache_folder
 from adapters.roads.osm import check_remark, ways_of_elements
 from adapters.roads.ways import USUAL_SPEED_KMH, Box, Way
 from scenarios import InputError
@@ -73,11 +73,6 @@ def _with_retries(fetch: Callable[[], T]) -> T:
     return fetch()
 
 
-def _cache_folder() -> Path:
-    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("STORMTWIN_CACHE") or caches / "stormtwin") / "osm"
-
-
 def _outline(area: str | Box) -> Any:
     if not isinstance(area, str):
         return osmnx.utils_geo.bbox_to_poly(area)
@@ -106,7 +101,7 @@ def _osmnx_settings() -> Iterator[None]:
     settings = osmnx.settings
     ours = {
         "use_cache": True,
-        "cache_folder": _cache_folder(),
+        "cache_folder": cache_folder() / "osm",
         "overpass_url": os.environ.get("STORMTWIN_OVERPASS_URL") or settings.overpass_url,
         "nominatim_url": os.environ.get("STORMTWIN_NOMINATIM_URL") or settings.nominatim_url,
         # Left alone, OSMnx asks a public resolver and waits a minute when it is offline,
