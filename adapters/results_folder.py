@@ -62,6 +62,16 @@ class WriteError(OSError):
 
 
 @contextmanager
+def saving(result: Any) -> Iterator[None]:
+    """Hand the result over with any failure to write it, so that it can still be shown."""
+    try:
+        yield
+    except WriteError as error:
+        error.result = result
+        raise
+
+
+@contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Name the file in any failure, which the system does not do for a full disk."""
     try:
@@ -86,14 +96,11 @@ def check_folder_is_free(folder: Path | None, overwrite: bool) -> None:
         raise InputError(f"{folder} is not empty; choose another --out, or add --overwrite")
 
 
-def claim_folder(folder: Path, overwrite: bool = False) -> Path:
-    """Make the folder, if it is free, and clear it of earlier results. Other files stay."""
-    check_folder_is_free(folder, overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
-    if (folder / "summary.json").is_file() or (folder / "events.jsonl").is_file():
-        for name in RESULT_FILES:
-            (folder / name).unlink(missing_ok=True)
-    return folder
+def check_file_is_free(path: Path | None, overwrite: bool) -> None:
+    if path and path.exists():
+        if not overwrite:
+            raise InputError(f"{path} exists; choose another name, or add --overwrite")
+        check_not_held(path.parent)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from adapters.plan_file import write_plan
-from adapters.results_folder import claim_folder, write_json
+from adapters.results_folder import new_results, write_json
 from adapters.roads import RoadMap
 from optimizer.corrections import Corrections
 from optimizer.interruption import INTERRUPTED, interrupted, interruptible
@@ -73,10 +73,10 @@ class Restoration:
         return with_verdict(summary, self.intact_violations)
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
-        folder = claim_folder(Path(folder), overwrite)
-        write_plan(folder / "plan.json", self.plan)
-        write_json(folder / "summary.json", self.summary())
-        return folder
+        with new_results(Path(folder), overwrite) as draft:
+            write_plan(draft / "plan.json", self.plan)
+            write_json(draft / "summary.json", self.summary())
+        return Path(folder)
 
 
 @interruptible

@@ -17,7 +17,7 @@ from adapters.case_folder.layout import (
     implied_road_nodes,
     parts_of,
 )
-from adapters.results_folder import write_csv, write_text
+from adapters.results_folder import drafting, write_csv, write_text
 from adapters.tables import adapter, as_cell
 from scenarios import Case, InputError
 from scenarios.gas import GasNetwork
@@ -53,14 +53,12 @@ def save_case(
     tables = _take_tables(case, settings)
     text = case_file_text(_arranged(case, settings), assumed)
 
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in stale:
-        path.unlink()
-    for file, native_json in natives.items():
-        (folder / file).write_text(native_json, encoding="utf-8", newline="")
-    for name, (rows, columns) in tables.items():
-        write_csv(folder / f"{name}.csv", rows, columns)
-    write_text(folder / CASE_FILE, text)  # last, so that a folder half written is no case
+    with drafting(folder, stale) as draft:
+        for file, native_json in natives.items():
+            write_text(draft / file, native_json, newline="")
+        for name, (rows, columns) in tables.items():
+            write_csv(draft / f"{name}.csv", rows, columns)
+        write_text(draft / CASE_FILE, text)
 
 
 def files_to_replace(folder: Path, overwrite: bool) -> list[Path]:

@@ -22,8 +22,15 @@ def write_model(model: Model, path: Path) -> None:
     if kind == "mps":
         options["skip_objective_sense"] = True  # an extension that not every solver reads
     model.effort.deactivate()
-    WriterFactory(kind)(model, str(path), lambda _capability: True, options)
-    model.effort.activate()
+    draft = path.with_name(f".{path.name}.part")  # so that a full disk leaves the old file whole
+    try:
+        WriterFactory(kind)(model, str(draft), lambda _capability: True, options)
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {str(error.strerror).lower()}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+        model.effort.activate()
 
 
 def _label(component: Any) -> str:

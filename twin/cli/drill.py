@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from twin.cli import options
 from twin.cli.console import note, print_json, print_rows, progress_bars
+from twin.cli.saving import saved
 
 if TYPE_CHECKING:
     from twin.drill.server import ControlRoom
@@ -108,20 +109,24 @@ def _play(
     as_json: bool,
 ) -> None:
     from adapters.drill_file import write_script
+    from adapters.results_folder import check_file_is_free
     from scenarios import InputError
     from twin.cli.outcome import conclude
     from twin.drill.debrief import play_drill
     from twin.outputs.wording import clock
 
-    if solve and solve.exists() and not overwrite:
-        raise InputError(f"{solve} exists; choose another file, or add --overwrite")
+    check_file_is_free(solve, overwrite)
     if solve and not solve.parent.is_dir():
         raise InputError(f"{solve.parent}: no such folder")
     with progress_bars() as progress:
         debrief = play_drill(name, script, review=out is not None, progress=progress)
-    folder = debrief.write(out, overwrite) if out else None
-    if solve:
-        write_script(solve, debrief.yardstick.script)
+
+    def write() -> Path | None:
+        folder = debrief.write(out, overwrite) if out else None
+        if solve:
+            write_script(solve, debrief.yardstick.script)
+        return folder
+
     summary = debrief.summary()
     for refusal in summary["refused"]:
         note(f"Refused at {clock(refusal['time_h'])}: {refusal['reason']}")
@@ -136,7 +141,8 @@ def _play(
         ),
         ("Score", f"{debrief.score:.1f}"),
     )
-    conclude(summary, as_json, folder, rows)
+    with saved(write) as folder:
+        conclude(summary, as_json, folder, rows)
 
 
 def _serve(server: "ControlRoom", addresses: dict[str, str], browser: bool, as_json: bool) -> None:

@@ -1,6 +1,6 @@
 """The options of the wire, and the live path of `stormtwin run`."""
 
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +8,7 @@ from typer import Option
 
 from twin.cli.console import note, progress_bars
 from twin.cli.outcome import conclude
+from twin.cli.saving import shown_if_unsaved
 
 if TYPE_CHECKING:
     from scenarios import Case
@@ -53,10 +54,14 @@ def check_options(is_live: bool, open_loop: bool, pace: dict[str, Any]) -> None:
             raise InputError(f"--{name.removesuffix('_s').replace('_', '-')} goes with --live")
 
 
+def concluded_if_unsaved(as_json: bool) -> AbstractContextManager[None]:
+    return shown_if_unsaved(lambda result: conclude(result.summary(), as_json, None))
+
+
 def run_live(case: "Case", as_json: bool, **settings: Any) -> None:
     from twin.live import running
 
-    with ExitStack() as preparing:
+    with concluded_if_unsaved(as_json), ExitStack() as preparing:
 
         def say(message: str) -> None:
             preparing.close()  # a bar that redraws itself would take time from the clock

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 from shlex import quote
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from twin.cli import options
 from twin.cli.check import print_check
 from twin.cli.console import note, print_json
+from twin.cli.saving import shown_if_unsaved
 
 _Folder = Annotated[Path, Argument(metavar="DIR", help="The folder for the new case.")]
 _Grid = Annotated[
@@ -64,30 +65,34 @@ def new(
     """Make a case folder from your own files, with assumed values for what they lack."""
     from twin.case_builder import DAMAGE_FILE, new_case
 
-    result = new_case(
-        folder,
-        grid=grid,
-        gas=gas,
-        like=like,
-        roads=roads,
-        at=at,
-        storm=storm,
-        storm_name=storm_name,
-        damage=damage,
-        storage=storage,
-        crews=crews,
-        base_kv=base_kv,
-        crs=crs,
-        min_voltage=min_voltage,
-        max_voltage=max_voltage,
-        max_loading=max_loading,
-        min_pressure=min_pressure,
-        overwrite=overwrite,
-    )
-    if as_json:
-        print_json({"folder": str(folder)} | result.summary())
-    else:
-        print_check(result)
+    def show(result: Any) -> None:
+        if as_json:
+            print_json({"folder": str(folder)} | result.summary())
+        else:
+            print_check(result)
+
+    with shown_if_unsaved(show):
+        result = new_case(
+            folder,
+            grid=grid,
+            gas=gas,
+            like=like,
+            roads=roads,
+            at=at,
+            storm=storm,
+            storm_name=storm_name,
+            damage=damage,
+            storage=storage,
+            crews=crews,
+            base_kv=base_kv,
+            crs=crs,
+            min_voltage=min_voltage,
+            max_voltage=max_voltage,
+            max_loading=max_loading,
+            min_pressure=min_pressure,
+            overwrite=overwrite,
+        )
+    show(result)
     if result.violations:
         note(f"\nWrote {folder}. Mend it there, or run this command again with --overwrite.")
         raise Exit(1)

@@ -7,6 +7,7 @@ from typer import Option
 
 from twin.cli import options
 from twin.cli.console import note, print_json, print_rows, progress_bars
+from twin.cli.saving import saved
 
 
 def prepare(
@@ -66,14 +67,14 @@ def prepare(
             scheduler=scheduler,
             progress=progress,
         )
-    folder = result.write(out or next_folder(f"{system.name}-staging"), overwrite)
-    summary = result.summary()
-    for sentence in summary["notes"]:
-        note(sentence)
-    if as_json:
-        print_json({**summary, "out": str(folder)})
-    else:
-        print_rows([*_rows(summary), ("Files", str(folder))])
+    summary, stem = result.summary(), f"{system.name}-staging"
+    with saved(lambda: result.write(out or next_folder(stem), overwrite)) as folder:
+        for sentence in summary["notes"]:
+            note(sentence)
+        if as_json:
+            print_json({**summary, "out": str(folder)} if folder else summary)
+        else:
+            print_rows([*_rows(summary), ("Files", str(folder or "not written"))])
 
 
 def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -31,9 +31,10 @@ def replay(
     if resume:
         from twin.live import running
 
-        result = running.resume(
-            folder, speed=speed, paused=paused, manual=manual or None, linger_s=linger_s, **wire
-        )
+        with live.concluded_if_unsaved(as_json):
+            result = running.resume(
+                folder, speed=speed, paused=paused, manual=manual or None, linger_s=linger_s, **wire
+            )
         conclude(result.summary(), as_json, folder)
         return
     if manual:

@@ -8,6 +8,7 @@ from typer import Option
 from twin.cli import options
 from twin.cli.inputs import given_faults
 from twin.cli.outcome import conclude
+from twin.cli.saving import saved
 
 
 def restore(
@@ -47,16 +48,14 @@ def restore(
     With no --faults or --damage, the damage is what the case's storm does with this seed. With no
     --staged, nothing is staged, unless the strategy stages every unit.
     """
-    from adapters.results_folder import check_folder_is_free
-    from scenarios import InputError
+    from adapters.results_folder import check_file_is_free, check_folder_is_free
     from scenarios.wind import draw_damage
     from twin import restoration
     from twin.case_options import open_case
     from twin.running import staging_for
 
     check_folder_is_free(out, overwrite)
-    if write_model and write_model.exists() and not overwrite:
-        raise InputError(f"{write_model} exists; choose another name, or add --overwrite")
+    check_file_is_free(write_model, overwrite)
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
@@ -76,4 +75,5 @@ def restore(
         write_model=write_model,
     )
     routes = tuple((crew.name, " > ".join(crew.route) or "stays") for crew in result.plan.crews)
-    conclude(result.summary(), as_json, out and result.write(out, overwrite), routes)
+    with saved(lambda: out and result.write(out, overwrite)) as folder:
+        conclude(result.summary(), as_json, folder, routes)

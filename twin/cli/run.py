@@ -9,6 +9,7 @@ from twin.cli import live, options
 from twin.cli.console import progress_bars
 from twin.cli.inputs import given_faults
 from twin.cli.outcome import conclude
+from twin.cli.saving import saved
 
 
 def run(
@@ -93,5 +94,5 @@ def run(
         return
     with progress_bars() as progress:
         result = running.run(system, progress=progress, **given)
-    folder = result.write(out or next_folder(system.name), overwrite)
-    conclude(result.summary(), as_json, folder)
+    with saved(lambda: result.write(out or next_folder(system.name), overwrite)) as folder:
+        conclude(result.summary(), as_json, folder)

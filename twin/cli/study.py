@@ -10,6 +10,7 @@ from typer import Argument, BadParameter, Option
 from twin.cli import options
 from twin.cli.console import note, print_json, progress_bars
 from twin.cli.inputs import given_faults
+from twin.cli.saving import saved
 
 T = TypeVar("T")
 
@@ -55,6 +56,7 @@ def study(
 
     If it is interrupted, the same command with the same --out resumes it.
     """
+    from adapters.held_folders import holding
     from twin import studies
     from twin.case_options import open_case
 
@@ -62,7 +64,7 @@ def study(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
     with _resumable(out, overwrite, f"{system.name}-{name}") as checkpoint:
-        with progress_bars() as progress:
+        with holding(checkpoint.parent), progress_bars() as progress:
             result = studies.study(
                 name,
                 system,
@@ -80,14 +82,15 @@ def study(
                 checkpoint=checkpoint,
                 progress=progress,
             )
-        folder = result.write(checkpoint.parent, overwrite=True)
-    summary = result.summary()
-    for sentence in summary["notes"]:
-        note(sentence)
-    if as_json:
-        print_json({**summary, "out": str(folder)})
-    else:
-        print(summary["method"], result.markdown(), f"Files: {folder}", sep="\n\n")
+        summary = result.summary()
+        with saved(lambda: result.write(checkpoint.parent, overwrite=True)) as folder:
+            for sentence in summary["notes"]:
+                note(sentence)
+            if as_json:
+                print_json({**summary, "out": str(folder)} if folder else summary)
+            else:
+                files = f"Files: {folder or 'not written'}"
+                print(summary["method"], result.markdown(), files, sep="\n\n")
 
 
 @contextmanager
@@ -98,6 +101,8 @@ def _resumable(out: Path | None, overwrite: bool, stem: str) -> Iterator[Path]:
 
     folder = out or next_folder(stem)
     check_folder_is_free(folder, overwrite or holds_only_checkpoint(folder))
+    is_new = out is None or not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
     checkpoint = folder / CHECKPOINT_FILE
     if checkpoint.exists():
         note(f"Resuming from {checkpoint}.")
@@ -106,7 +111,7 @@ def _resumable(out: Path | None, overwrite: bool, stem: str) -> Iterator[Path]:
     except BaseException:
         if checkpoint.exists():
             note(f"The finished scenarios are kept. To resume, run again with --out {folder}")
-        elif out is None and not any(folder.iterdir()):
+        elif is_new and not any(folder.iterdir()):
             folder.rmdir()
         raise
 

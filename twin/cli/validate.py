@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from twin.cli import options
 from twin.cli.outcome import conclude
+from twin.cli.saving import saved
 
 
 def validate(
@@ -35,16 +36,18 @@ def validate(
     system = open_case(case, roads=roads, at=at)
     result = validation.validate(system, plan, storage=storage, crews=crews)
     if not repair:
-        conclude(result.summary(), as_json, out and result.write(out, overwrite))
+        with saved(lambda: out and result.write(out, overwrite)) as folder:
+            conclude(result.summary(), as_json, folder)
         return
     from twin import mending
 
     mended = mending.repair(result)
-    folder = mended.write(out or next_folder(f"{system.name}-repaired"), overwrite)
     changes = mended.changes.sentences or ("nothing",)
     rows = (
         ("Violations before", str(len(result.violations))),
         *(("" if index else "Changed", change) for index, change in enumerate(changes)),
         ("Cost of the repair", mended.cost_in_words()),
     )
-    conclude(mended.summary(), as_json, folder, rows)
+    stem = f"{system.name}-repaired"
+    with saved(lambda: mended.write(out or next_folder(stem), overwrite)) as folder:
+        conclude(mended.summary(), as_json, folder, rows)

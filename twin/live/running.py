@@ -11,6 +11,7 @@ from adapters.results_folder import (
     check_folder_is_free,
     new_results,
     next_folder,
+    saving,
     write_csv,
 )
 from adapters.run_log import RunLog, write_log
@@ -176,9 +177,9 @@ def _run_on(
         )
         if not is_written:
             try:
-                write_reports(result, log.folder)
-            except WriteError as error:
-                error.result = result
+                with saving(result):
+                    write_reports(result, log.folder)
+            except WriteError:
                 say(f"The log is whole. `stormtwin replay {log.folder} --resume` writes the rest.")
                 raise
     return result

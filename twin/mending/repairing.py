@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from adapters.results_folder import write_json
+from adapters.results_folder import new_results, write_json
 from scenarios import Plan
 from scenarios.plan import Conditions
 from twin.as_operated import as_operated
@@ -53,9 +53,10 @@ class Repair:
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         changes = "; ".join(self.changes.sentences) or "nothing changed"
         note = f"This is the repaired plan: {changes}. The cost is {self.cost_in_words()}."
-        folder = replace(self.repaired, notes=(*self.repaired.notes, note)).write(folder, overwrite)
-        write_json(folder / "summary.json", self.summary())
-        return folder
+        with new_results(Path(folder), overwrite) as draft:
+            replace(self.repaired, notes=(*self.repaired.notes, note)).write(draft)
+            write_json(draft / "summary.json", self.summary())
+        return Path(folder)
 
     def _cost(self) -> dict[str, float]:
         losses = ("electric_loss_mwh", "gas_loss_m3", "weighted_loss")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.plan_file import write_plan
-from adapters.results_folder import claim_folder
+from adapters.results_folder import new_results
 from optimizer.hedging import Choice
 from scenarios import Plan
 from twin.outputs.charts import COLOURS, DASHES, chart
@@ -42,8 +42,9 @@ def write_preparation(
         tables.append(_iterations(choice))
         plots = [_probability_lines(choice), _probability_map(choice)]
     findings = Findings("Staging", method, tables, plots, list(_tiles(summary)))
-    findings.write(claim_folder(folder, overwrite), summary)
-    write_plan(folder / "plan.json", Plan(staged=choice.staged))
+    with new_results(folder, overwrite) as draft:
+        findings.write(draft, summary)
+        write_plan(draft / "plan.json", Plan(staged=choice.staged))
     return folder
 
 

@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any
 
 from adapters.checkpoint import holds_only_checkpoint
-from adapters.results_folder import claim_folder
+from adapters.results_folder import new_results
 from scenarios import Case, Fault, InputError
 from scenarios.errors import unknown
 from twin.case_options import open_case
@@ -64,8 +64,8 @@ class Study:
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         folder = Path(folder)
-        claim_folder(folder, overwrite or holds_only_checkpoint(folder))
-        self._findings.write(folder, self.summary())
+        with new_results(folder, overwrite or holds_only_checkpoint(folder)) as draft:
+            self._findings.write(draft, self.summary())
         return folder
 
 
