@@ -175,6 +175,17 @@ class Grid:
             return None
         return line.to_bus if opens["from"] else line.from_bus
 
+    def isolated(self, damaged: Iterable[str]) -> frozenset[str]:
+        """Of these damaged lines, those that their switches alone would leave charged."""
+        if not self.native_json:  # only the user's own network knows of charging
+            return frozenset()
+
+        def needs_parting(line: Line) -> bool:
+            end = self.switchless_end(line)
+            return end not in self.fault_zone(line) if end else line.normally_open
+
+        return frozenset(n for n in damaged if n in self.line and needs_parting(self.line[n]))
+
     def fault_zone(self, line: Line) -> frozenset[str]:
         """The buses that stay dark while `line` is broken: none, where it is isolated alone."""
         if self.isolation == "line":

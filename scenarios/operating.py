@@ -1,7 +1,9 @@
 """One instant of the coupled system: what is asked of it, and what physics answers."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from scenarios.values import Message, NameSet, value
 
@@ -69,6 +71,8 @@ class OperatingPoint:
 
     open_lines: NameSet
     """Every line that does not conduct."""
+    isolated_lines: Annotated[NameSet, Field(exclude_if=lambda lines: not lines)] = frozenset()
+    """Open lines that damage parts from an end that would otherwise keep them charged."""
     electric_scale: float = 1.0
     gas_scale: float = 1.0
     cold_load: tuple[tuple[str, float], ...] = ()

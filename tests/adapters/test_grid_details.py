@@ -1,5 +1,7 @@
 """What a pandapower file leaves empty or half open, each against plain `runpp`."""
 
+from dataclasses import replace
+
 import geopandas
 import pandapower as pp
 import pandas as pd
@@ -8,6 +10,9 @@ import shapely
 
 from adapters.power import PowerFlow, read_grid
 from scenarios import InputError
+from scenarios.operating import OperatingPoint
+from tests.networks import bare_case
+from twin.physics import Physics
 
 NAN = float("nan")
 
@@ -92,6 +97,20 @@ class TestOpenAtOneEnd:
         flow = PowerFlow(imported(net).grid)
         net.switch["closed"] = ~net.switch.closed
         assert_same_as_runpp(flow.solve(frozenset({"main"})), net)
+
+    @pytest.mark.parametrize(("isolation", "damaged"), [("section", "0-3"), ("line", "1-2")])
+    def test_a_damaged_cable_is_not_charged(self, imported, isolation, damaged):
+        net = feeder(km=4, nf_per_km=900)
+        tie = pp.create_line_from_parameters(net, 0, 3, 5, 0.3, 0.35, 900, 0.4)
+        pp.create_switch(net, 0, tie, "l", closed=False)
+        pp.create_switch(net, 3, tie, "l")
+        pp.create_switch(net, 2, 1, "l")
+        grid = replace(imported(net).grid, isolation=isolation)
+        point = OperatingPoint(
+            open_lines=grid.ties | {damaged}, isolated_lines=grid.isolated([damaged])
+        )
+        net.line.loc[list(grid.line).index(damaged), "in_service"] = False
+        assert_same_as_runpp(Physics(bare_case(grid)).solve(point), net)
 
     def test_a_substations_breaker_opens_its_own_end(self, imported):
         net = feeder(km=4, nf_per_km=900)

@@ -58,6 +58,7 @@ def rehearse(
         outages = outages.after(case, live, horizon.start_h(step.step))
         point = OperatingPoint(
             open_lines=open_lines,
+            isolated_lines=case.grid.isolated(open_lines.intersection(situation.faults)),
             electric_scale=case.profile.electric_at(step.step) * situation.load_factor,
             gas_scale=case.profile.gas_at(step.step),
             cold_load=outages.factors(case, step.step),

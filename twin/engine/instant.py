@@ -91,6 +91,7 @@ def _operating_point(world: World) -> OperatingPoint:
         cold_load = world.outages.after(case, world.energised(), world.time_h).factors(case, step)
     return OperatingPoint(
         open_lines=frozenset(world.open_lines),
+        isolated_lines=case.grid.isolated(world.open_lines.intersection(world.damaged)),
         electric_scale=case.profile.electric_at(step) * world.load_factor,
         gas_scale=case.profile.gas_at(step),
         cold_load=cold_load,

@@ -126,13 +126,19 @@ class Physics:
         """An island's generator burns gas for its load, of which a pump may be a part."""
         asked = supply.generators
         islands = tuple(each.bus for each in (*supply.storage, *asked) if each.forms_grid)
+        isolated = point.isolated_lines | (supply.open_lines - point.open_lines)
         for _ in range(_ROUNDS):
             gas, generators = self._burn(point, supply.stopped, asked)
             if self._island_sources(generators) != self._island_sources(asked):
                 return gas, AcSolution(), generators
             injected = self._injected_kva(gas, (*supply.storage, *generators))
             power = self._power_flow(
-                supply.open_lines, islands, point.electric_scale, point.cold_load, injected
+                supply.open_lines,
+                islands,
+                point.electric_scale,
+                point.cold_load,
+                injected,
+                isolated,
             )
             if power.unsolved:
                 return gas, power, generators
