@@ -25,10 +25,14 @@ Place = tuple[str | int, ...]
 
 def read_plan(path: str | Path) -> Plan:
     text = read_text(path, MAX_PLAN_MB)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
+        if found := text[error.pos :].partition("\n")[0][:20].strip():
+            where += f", at {found!r}"
         raise InputError(f"{path}: not valid JSON at {where}: {error.msg}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be a plan") from None

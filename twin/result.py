@@ -101,10 +101,10 @@ class Result:
             return None
         end = self._end
         cause = "The horizon cuts the outage off" if end.complete else "The run was stopped"
-        remedy = " Give the case's horizon more steps to see all of it." if end.complete else ""
+        remedy = " More steps in the case's horizon show what follows." if end.complete else ""
         return (
             f"{cause} at {round(end.time_h, 2):g} h, with {' and '.join(still_out)} still out. "
-            f"Losses and customer-hours count up to there, so the true ones are higher.{remedy}"
+            f"The figures count up to there, so the whole outage is larger.{remedy}"
         )
 
     def summary(self) -> dict[str, Any]:

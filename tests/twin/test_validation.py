@@ -248,10 +248,12 @@ def test_an_absurd_pump_ratio_is_a_violation_with_a_report(paper69, tmp_path):
     [
         ('{"format": 1, "faults": ["1-2"], "faults": []}', '"faults" stands twice'),
         ('{"format": ' + "1" * 5000 + "}", "too many digits"),
+        (" \n", "the file is empty"),
+        ('{"format": 1 // mine\n}', "line 1, column 14, at '// mine'"),
     ],
-    ids=["repeated key", "endless number"],
+    ids=["repeated key", "endless number", "empty", "comment"],
 )
-def test_json_that_is_legal_but_makes_no_sense_is_refused(tmp_path, text, cause):
+def test_text_that_makes_no_sense_as_a_plan_is_refused(tmp_path, text, cause):
     (tmp_path / "plan.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_plan(tmp_path / "plan.json")

@@ -7,13 +7,17 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from scenarios import Fault
+from scenarios import Fault, Scenario
 from scenarios.case import Origin
 from scenarios.commands import Close, SendCrew
+from scenarios.setup import Setup
 from scenarios.storm import Storm, TrackPoint
+from tests.live import ANY
 from tests.small_feeder import play, small_feeder
 from tests.whole_event import assert_whole_event
 from twin.cli.outcome import conclude
+from twin.engine import Twin
+from twin.live.running import resume
 
 CUSTOMERS = {"A": 10, "B": 30, "C": 60}
 MEND_BC = [(0.0, SendCrew(crew="crew", route=("BC",))), (1.5, Close(line="BC"))]
@@ -94,6 +98,24 @@ def test_a_run_that_is_stopped_in_the_storm_has_its_loss(tmp_path):
     assert (result.event_loss_mwh, result.electric_loss_mwh) == approx((1.8, 0))
     assert "The run was stopped at -1 h" in result.cut_off_note
     assert assert_whole_event(result.write(tmp_path), CUSTOMERS)["customer_hours"] == approx(180)
+
+
+def test_the_twin_knows_the_whole_loss_as_it_runs():
+    setup = Setup(scenario=Scenario(faults=(Fault(name="BC", time_h=-4),)), through_storm=True)
+    twin = Twin(small_feeder(storm=STORM), setup)
+    for time_h, lost_mwh in ((-5, 0), (-1, 1.8), (1.5, 3.15)):
+        twin.advance(time_h)
+        assert twin.event_losses == approx((lost_mwh, 0))
+
+
+def test_a_run_that_is_resumed_in_the_storm_counts_all_of_it(tmp_path):
+    folder = stormy({"BC": -4}).write(tmp_path)
+    lines = (folder / "events.jsonl").read_text().splitlines(keepends=True)
+    before = (line for line in lines if json.loads(line)["time_h"] < -2)
+    (folder / "events.jsonl").write_text("".join(before))
+    (folder / "summary.json").unlink()
+    resume(folder, speed=1e9, manual=True, linger_s=0, publish=ANY, control=ANY)
+    assert assert_whole_event(folder, CUSTOMERS)["event_loss_mwh"] == approx(2.4 + 1.8)
 
 
 def test_gas_counts_from_its_first_outage(paper69):

@@ -98,7 +98,7 @@ def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Customer-hours", f"{hours:,.0f} ({indices})"
         if in_storm:
             yield "  during the storm", f"{in_storm:,.0f}"
-            yield "  after the storm", f"{hours - in_storm:,.0f}"
+            yield "  after the storm", f"{round(hours) - round(in_storm):,}"  # so that they add up
 
 
 def _override_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

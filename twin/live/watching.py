@@ -37,6 +37,7 @@ class Watch:
     def snapshot(self) -> Reply:
         twin, world, now = self._twin, self._twin.world, self._twin.now()
         electric_mwh, gas_m3, weighted = twin.losses
+        event_mwh, event_m3 = twin.event_losses
         operable = twin.case.grid.switches.union(world.repaired, world.faults)
         return clock_fields(self.heartbeat()) | {
             "case": twin.case.name,
@@ -66,6 +67,8 @@ class Watch:
             "alarms": now.violations,
             "unserved_kw": sum(now.state.unserved_kw.values()),
             "unserved_m3h": sum(now.state.unserved_m3h.values()),
+            "event_loss_mwh": event_mwh,
+            "event_gas_loss_m3": event_m3,
             "electric_loss_mwh": electric_mwh,
             "gas_loss_m3": gas_m3,
             "weighted_loss": weighted,
