@@ -1,7 +1,8 @@
 """Which job a free crew takes next: Horn's rule for a tree of jobs, with the drives counted."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from heapq import heapify, heapreplace
 from math import inf, isinf
 from typing import NamedTuple
@@ -29,36 +30,40 @@ class Batch(NamedTuple):
 def crew_orders(
     case: Case, situation: Situation, tree: RepairTree, free: Collection[str]
 ) -> Iterator[SendCrew]:
-    """One job for each free crew."""
-    busy = (crew for crew in situation.crews if crew.name not in free)
+    """One job for each free crew. It leaves alone those that another crew will reach sooner."""
+    job_named = {job.name: job for job in situation.jobs}
+    busy = [crew for crew in situation.crews if crew.name not in free]
     taken = {job for crew in busy for job in (crew.job, *crew.route) if job}
+    rivals = {crew.name: _after(case, situation, crew, job_named) for crew in busy}
+    rivals |= {crew.name: crew for crew in situation.crews if crew.name in free and not crew.route}
     for crew in situation.crews:
-        if crew.name in free:
-            branches = _branches(situation, tree, taken)
-            if job := _next_job(case, situation, crew, branches):
-                taken.add(job)
-                if (job,) != crew.route:
-                    yield SendCrew(crew=crew.name, route=(job,))
+        if crew.name not in free:
+            continue
+        rivals.pop(crew.name, None)
+        left, others = set[str](), list(rivals.values())
+        while job := _next_job(case, situation, crew, _branches(situation, tree, taken | left)):
+            arrives_h = [
+                each.free_h + _away_h(case, situation, each, job) for each in (crew, *others)
+            ]
+            first = arrives_h.index(min(arrives_h))
+            if first == 0:
+                taken.add(job.name)
+                if (job.name,) != crew.route:
+                    yield SendCrew(crew=crew.name, route=(job.name,))
+                break
+            left.add(job.name)
+            del others[first - 1]
 
 
 def expected_ends_h(case: Case, situation: Situation, tree: RepairTree) -> dict[str, float]:
     """When each job ends, if the best batches go first, each job to the next crew to be free."""
     job_named = {job.name: job for job in situation.jobs}
     ends_h = {crew.job: crew.free_h for crew in situation.crews if crew.job}
-    queues: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
-
-    def after(job: Job, free_h: float, crew: str, place: str) -> tuple[float, str, str]:
-        busy_h = situation.travel.between(place, job.place) + job.work_h
-        ends_h[job.name] = case.crew[crew].finish_h(max(free_h, job.not_before_h), busy_h)
-        if isinf(busy_h):
-            return free_h, crew, place
-        return ends_h[job.name], crew, job.end_place
-
+    queues: dict[str, list[tuple[float, str, CrewState]]] = defaultdict(list)
     for crew in situation.crews:
-        state = crew.free_h, crew.name, crew.place
-        for name in crew.route:
-            state = after(job_named[name], *state)
-        queues[case.crew[crew.name].skill].append(state)
+        later = _after(case, situation, crew, job_named)
+        ends_h |= dict.fromkeys(crew.route, later.free_h)
+        queues[case.crew[crew.name].skill].append((later.free_h, crew.name, later))
     for queue in queues.values():
         heapify(queue)
     batches = (batch for branch in _branches(situation, tree, set(ends_h)) for batch in branch)
@@ -66,8 +71,29 @@ def expected_ends_h(case: Case, situation: Situation, tree: RepairTree) -> dict[
         for job in batch.jobs:
             suited = [queue for skill, queue in queues.items() if job.suits(skill)]
             if suited and job.name not in ends_h:
-                heapreplace(queue := min(suited), after(job, *queue[0]))
+                queue = min(suited)
+                crew = replace(queue[0][-1], route=(job.name,))
+                later = _after(case, situation, crew, job_named)
+                ends_h[job.name] = later.free_h
+                if not isinf(later.free_h):
+                    heapreplace(queue, (later.free_h, crew.name, later))
     return ends_h
+
+
+def _after(case: Case, situation: Situation, crew: CrewState, jobs: Mapping[str, Job]) -> CrewState:
+    """The crew once it has done its route."""
+    for job in (jobs[name] for name in crew.route):
+        busy_h = _away_h(case, situation, crew, job) + job.work_h
+        free_h = case.crew[crew.name].finish_h(crew.free_h, busy_h)
+        crew = CrewState(name=crew.name, place=job.end_place, free_h=free_h)
+    return crew
+
+
+def _away_h(case: Case, situation: Situation, crew: CrewState, job: Job) -> float:
+    """From when the crew is free until it can start the job; infinite if it never can."""
+    if not job.suits(case.crew[crew.name].skill) or job.not_before_h >= case.horizon.end_h:
+        return inf
+    return max(job.not_before_h - crew.free_h, 0) + situation.travel.between(crew.place, job.place)
 
 
 def _branches(situation: Situation, tree: RepairTree, taken: Collection[str]) -> list[list[Batch]]:
@@ -103,23 +129,22 @@ def _branches(situation: Situation, tree: RepairTree, taken: Collection[str]) ->
 
 def _next_job(
     case: Case, situation: Situation, crew: CrewState, branches: list[list[Batch]]
-) -> str | None:
-    """The nearest job of the batch that gives back most for each hour, this crew's drive too."""
-    skill = case.crew[crew.name].skill
+) -> Job | None:
+    """The nearest job of the batches that give back most for each hour, with the drive there.
 
-    def away_h(job: Job) -> float:
-        if not job.suits(skill) or job.not_before_h >= case.horizon.end_h:
-            return inf
-        wait_h = max(job.not_before_h - crew.free_h, 0)
-        return wait_h + situation.travel.between(crew.place, job.place)
-
-    choices = []
+    Among several crews the drive counts twice, since a crew that goes far must also come back.
+    """
+    drives = min(len(situation.crews), 2)
+    best, best_merit = None, (-inf, -inf)
     for branch in branches:
-        worth, hours, drive_h, first = 0.0, 0.0, inf, ""
+        worth, hours, drive_h = 0.0, 0.0, inf
         for batch in branch:
             worth, hours = worth + batch.worth, hours + batch.hours
             if isinf(drive_h):
-                drive_h, first = min((away_h(job), job.name) for job in batch.jobs)
-            if not isinf(drive_h):
-                choices.append((worth / (drive_h + hours), -drive_h, first))
-    return max(choices)[-1] if choices else None
+                away_h = [_away_h(case, situation, crew, job) for job in batch.jobs]
+                drive_h = min(away_h)
+                first = batch.jobs[away_h.index(drive_h)]
+            merit = worth / (drives * drive_h + hours), -drive_h
+            if not isinf(drive_h) and merit > best_merit:
+                best, best_merit = first, merit
+    return best

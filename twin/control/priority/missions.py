@@ -7,7 +7,7 @@ from scenarios import Case
 from scenarios.grid import Grid
 from scenarios.resources import StorageUnit
 from twin.control.priority.areas import Verdict
-from twin.control.priority.sections import Section, islands_from
+from twin.control.priority.sections import Block, Section, islands_from
 from twin.control.priority.sources import LOSSES, fuelled
 from twin.control.priority.supply import impedances_pu
 from twin.control.priority.worth import Valuer
@@ -42,13 +42,16 @@ class Mission:
 
 
 def propping_up(
-    grid: Grid, open_lines: Container[str], verdict: Verdict, serves: frozenset[str], worth: float
+    grid: Grid, open_lines: Container[str], verdict: Verdict, block: Block
 ) -> Mission | None:
-    """The storage that would clear the worst sag or overload of a closing that failed."""
-    fed_by = grid.trace(grid.source_buses, open_lines)
+    """The storage that would clear the worst sag or overload, where picking up a block failed."""
+    serves, fed_by = block.buses, grid.trace(grid.source_buses, open_lines)
+    if any(each.kind == "no_convergence" for each in verdict.violations):
+        # A collapse gives no measure of the need, so the units take most of the block's load.
+        return Mission(serves, tuple(bus for bus in fed_by if bus in serves), 0.75 * block.kva.real)
     weak = (each for each in verdict.violations if each.kind in ("undervoltage", "overload"))
     worst = next(weak, None)
-    if not worth or worst is None or worst.value is None or worst.limit is None:
+    if worst is None or worst.value is None or worst.limit is None:
         return None
     if worst.kind == "overload":
         line = grid.line[worst.element]

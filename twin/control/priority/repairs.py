@@ -10,7 +10,7 @@ from math import inf
 from scenarios import Case, Situation
 from scenarios.grid import Line
 from scenarios.situation import Job
-from twin.control.priority.supply import Supply, impedances_pu
+from twin.control.priority.supply import Supply, drop_pu
 from twin.control.priority.worth import Valuer
 
 
@@ -76,30 +76,28 @@ class RepairTree:
         return self._then(last, [self._job_on.get(("line", line.name)), *held])
 
     def _follow_feeders(self) -> None:
-        grid, last = self._case.grid, dict[str, Repair | None]()
-        for bus, line in grid.trace(grid.source_buses, grid.ties).items():
+        last: dict[str, Repair | None] = {}
+        for bus, line in self._supply.normal.fed_by.items():
             last[bus] = line and self._across(last[line.other_end(bus)], line, bus)
         self.last = {bus: way for bus, way in last.items() if bus not in self._supply.fed_by}
 
     def _follow_ties(self) -> None:
-        grid, supply = self._case.grid, self._supply
-        for bus in list(self.last):
+        grid, supply, by_feeder = self._case.grid, self._supply, dict(self.last)
+        for bus in by_feeder:
             for line in grid.lines_at[bus]:
                 near = line.other_end(bus)
-                is_back_feed = line.normally_open or near in supply.through_ties
-                if is_back_feed and near in supply.fed_by:
-                    self.last |= self._back_feed(line, bus)
+                if line.normally_open or near in supply.through_ties:
+                    self.last |= self._back_feed(by_feeder.get(near), line, bus)
 
-    def _back_feed(self, entry: Line, first: str) -> dict[str, Repair | None]:
+    def _back_feed(self, way: Repair | None, entry: Line, first: str) -> dict[str, Repair | None]:
         """The buses that come back sooner this way, as far as its voltage and rating reach."""
-        grid, supply, near = self._case.grid, self._supply, entry.other_end(first)
-        way = self._across(None, entry, first)
+        grid, near = self._case.grid, entry.other_end(first)
+        way = self._across(way, entry, first)
         if way is None:  # it needs no repair and is still open, so it is too weak
             return {}
-        voltage_pu = supply.voltage_pu.get(near, 0.0)
+        voltage_pu, path_pu = self._supply.strength(near)
         spare_kva = grid.rating_kva(entry) or inf
         order, reached = count(), dict[str, Repair | None]()
-        path_pu = sum(impedances_pu(grid, supply.fed_by, near).values())
         frontier: list[tuple[float, int, str, Line, Repair | None, complex]]
         frontier = [(way.total_h, next(order), first, entry, way, path_pu)]
         while frontier:
@@ -108,7 +106,7 @@ class RepairTree:
             if name in reached or not is_sooner or line.name in self._situation.locked:
                 continue
             bus, path_pu = grid.bus[name], path_pu + complex(*grid.impedance_pu(line))
-            voltage_pu -= (path_pu.real * bus.p_kw + path_pu.imag * bus.q_kvar) / 1000
+            voltage_pu -= drop_pu(path_pu, complex(bus.p_kw, bus.q_kvar))
             spare_kva -= abs(complex(bus.p_kw, bus.q_kvar))
             if voltage_pu < bus.min_pu or spare_kva < 0:
                 return {bus: way for bus, way in reached.items() if _total_h(way) < work_h}

@@ -12,7 +12,7 @@ from twin.control.priority.missions import carrying
 from twin.control.priority.repairs import RepairTree
 from twin.control.priority.sections import demand_kva, sections_of
 from twin.control.priority.sources import Sources
-from twin.control.priority.supply import Supply
+from twin.control.priority.supply import NormalFeeding, Supply
 from twin.control.priority.switching import Switchboard
 from twin.control.priority.trucks import Dispatcher
 from twin.control.priority.worth import Valuer
@@ -27,6 +27,7 @@ class PriorityRule:
 
     def __init__(self) -> None:
         self._areas: Areas | None = None
+        self._normal: NormalFeeding | None = None
         self._supply: Supply | None = None
         self._step = 0
         self._breach = 0.0
@@ -34,9 +35,10 @@ class PriorityRule:
 
     def act(self, desk: Desk) -> None:
         areas = self._areas = self._areas or Areas(desk.case)
+        normal = self._normal = self._normal or NormalFeeding(desk.case.grid)
         is_new_step, self._step = desk.step != self._step, desk.step
         if is_new_step or not self._supply or severity(desk.preview().violations) > self._breach:
-            self._supply = _Turn(desk, areas).play()
+            self._supply = _Turn(desk, areas, normal).play()
             self._breach = severity(desk.preview().violations)
         elif desk.world.faults or desk.world.unpatrolled:
             situation = desk.situation()
@@ -58,7 +60,8 @@ def _send_crews(desk: Desk, situation: Situation, tree: RepairTree) -> None:
 class _Turn:
     """One step: feed from the grid, send crews and trucks, and then form islands."""
 
-    def __init__(self, desk: Desk, areas: Areas) -> None:
+    def __init__(self, desk: Desk, areas: Areas, normal: NormalFeeding) -> None:
+        self._normal = normal
         self._desk, self._areas, self._valuer = desk, areas, Valuer(desk.world)
         self._situation = desk.situation(this_step=True)
         self._demand_kva = demand_kva(desk.world)
@@ -68,7 +71,7 @@ class _Turn:
         desk, areas, case = self._desk, self._areas, self._desk.case
         boards, settings = self._fed(may_switch=True)
         after = desk.preview(commands_for(desk, settings), ignoring_delay=True).after
-        supply = Supply(case.grid, after.point.open_lines, after.state.voltage_pu)
+        supply = Supply(self._normal, after.point.open_lines, after.state.voltage_pu)
         lasts_h = self._send_vehicles(boards, settings, supply)
         if desk.time_h < case.horizon.switching_delay_h - TIME_TOLERANCE_H:
             # So far it has only looked at what the ties will pick up, to send no crew there.
@@ -93,7 +96,9 @@ class _Turn:
             switches = [name for name in grid.line if name in operable]
             sections = sections_of(grid, switches, open_lines, self._unsafe, self._demand_kva)
             sources = Sources(world, grid, self._areas.buses[area], self._valuer)
-            boards.append(Switchboard(grid, open_lines, sections, sources, self._valuer))
+            boards.append(
+                Switchboard(grid, open_lines, sections, self._demand_kva, sources, self._valuer)
+            )
         return boards, self._areas.settle(self._desk, [board.feed() for board in boards])
 
     def _send_vehicles(

@@ -5,16 +5,54 @@ from collections.abc import Container, Mapping
 from scenarios.grid import Grid, Line
 
 
+class NormalFeeding:
+    """The intact grid, with the voltages that a dispatcher knows from its loads."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.fed_by = grid.trace(grid.source_buses, grid.ties)
+        kva = {bus.name: complex(bus.p_kw, bus.q_kvar) for bus in grid.buses}
+        self.voltage_pu = estimated_pu(grid, self.fed_by, kva)
+
+
 class Supply:
     def __init__(
-        self, grid: Grid, open_lines: Container[str], voltage_pu: Mapping[str, float]
+        self, normal: NormalFeeding, open_lines: Container[str], voltage_pu: Mapping[str, float]
     ) -> None:
-        self.voltage_pu = voltage_pu
-        self.fed_by = grid.trace(grid.source_buses, open_lines)
+        self.normal, self.voltage_pu = normal, voltage_pu
+        self.fed_by = normal.grid.trace(normal.grid.source_buses, open_lines)
         self.through_ties: set[str] = set()
         for bus, line in self.fed_by.items():
             if line and (line.normally_open or line.other_end(bus) in self.through_ties):
                 self.through_ties.add(bus)
+
+    def strength(self, bus: str) -> tuple[float, complex]:
+        """A bus's voltage and its impedance from the source; for a dark bus, once it is back."""
+        state = self if bus in self.fed_by else self.normal
+        if bus not in state.fed_by:
+            return 0.0, 0j
+        path = impedances_pu(self.normal.grid, state.fed_by, bus)
+        return state.voltage_pu.get(bus, 0.0), sum(path.values(), 0j)
+
+
+def estimated_pu(
+    grid: Grid, fed_by: Mapping[str, Line | None], kva: Mapping[str, complex]
+) -> dict[str, float]:
+    """Voltages by adding up the drops. They only choose what to try; physics decides."""
+    behind = {bus: kva[bus] for bus in fed_by}
+    feeding = [(bus, line) for bus, line in fed_by.items() if line]
+    for bus, line in reversed(feeding):
+        behind[line.other_end(bus)] += behind[bus]
+    voltage_pu = {source.bus: source.voltage_pu for source in grid.sources}
+    for bus, line in feeding:
+        ratio = line.ratio if bus == line.to_bus else 1 / line.ratio
+        drop = drop_pu(complex(*grid.impedance_pu(line)), behind[bus])
+        voltage_pu[bus] = voltage_pu[line.other_end(bus)] / ratio - drop
+    return voltage_pu
+
+
+def drop_pu(impedance_pu: complex, kva: complex) -> float:
+    return (impedance_pu.real * kva.real + impedance_pu.imag * kva.imag) / 1000
 
 
 def impedances_pu(grid: Grid, fed_by: Mapping[str, Line | None], bus: str) -> dict[str, complex]:

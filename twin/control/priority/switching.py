@@ -10,6 +10,7 @@ from twin.control.priority.areas import Settings, Trials, Verdict
 from twin.control.priority.missions import Mission, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from
 from twin.control.priority.sources import Island, Layout, Sources
+from twin.control.priority.transfers import relieved
 from twin.control.priority.worth import Valuer
 from twin.control.safeguard import WORTHWHILE
 
@@ -31,10 +32,12 @@ class Switchboard:
         grid: Grid,
         open_lines: frozenset[str],
         sections: Mapping[str, Section],
+        kva: Mapping[str, complex],
         sources: Sources,
         valuer: Valuer,
     ) -> None:
         self._grid, self.sections, self._sources, self._valuer = grid, sections, sources, valuer
+        self._kva = kva
         self._verdicts: dict[Settings, Verdict] = {}
         self._present = open_lines
         self.layout = Layout(open_lines)
@@ -123,26 +126,43 @@ class Switchboard:
         return {line: feeder_from(self._grid, entries[line], live) for line in in_order}
 
     def _picked_up(self, layout: Layout, ways: Mapping[str, Block]) -> Trying[Layout | None]:
-        """All of a block by any of its ways in, or else the first section on one of them."""
+        """All of a block by its strongest way in, or else the first section on one of them."""
         parts = {line: Block().joined(block.sections[0]) for line, block in ways.items()}
-        live = self._sources.live(layout)
         for blocks in (ways, parts):
-            trials = {
-                line: replace(layout, open_lines=block.switched(layout.open_lines) - {line})
-                for line, block in blocks.items()
+            plain = {
+                block.switched(layout.open_lines) - {line}: block for line, block in blocks.items()
             }
-            for levels in (FREE, STORED):
-                for trial in trials.values():
-                    if found := (yield from self._supported(trial, levels)):
-                        return found
-            for line, trial in trials.items():
-                utmost = yield from self._try(replace(trial, generation=1.0, discharge=1.0))
-                buses, known = blocks[line].buses, self.weak_ties.get(blocks[line].buses)
-                worth = self._valuer.gain(buses, live)
-                mission = propping_up(self._grid, trial.open_lines, utmost, buses, worth)
+            if found := (yield from self._strongest(layout, plain, FREE)):
+                return found
+            moved = {
+                relieved(self._grid, self.sections, self._kva, open_lines): block
+                for open_lines, block in plain.items()
+            }
+            for options, levels in ((moved, FREE), (plain | moved, STORED)):
+                if found := (yield from self._strongest(layout, options, levels)):
+                    return found
+            for open_lines, block in (plain | moved).items():
+                utmost = yield from self._try(Layout(open_lines, generation=1.0, discharge=1.0))
+                mission = propping_up(self._grid, open_lines, utmost, block)
+                known = self.weak_ties.get(block.buses)
                 if mission and (not known or mission.p_kw < known.p_kw):
-                    self.weak_ties[buses] = mission
+                    self.weak_ties[block.buses] = mission
         return None
+
+    def _strongest(
+        self, layout: Layout, options: Iterable[frozenset[str]], levels: Collection[Support]
+    ) -> Trying[Layout | None]:
+        """Of these sets of open lines, the one that passes with the highest voltages."""
+        best, best_pu = None, 0.0
+        for open_lines in options:
+            if found := (
+                yield from self._supported(replace(layout, open_lines=open_lines), levels)
+            ):
+                voltage_pu = (yield from self._try(found)).voltage_pu
+                lowest_pu = min(voltage_pu[bus] for bus in self._sources.on_grid(found))
+                if lowest_pu > best_pu + 1e-4:
+                    best, best_pu = found, lowest_pu
+        return best
 
     def _supported(self, layout: Layout, levels: Collection[Support]) -> Trying[Layout | None]:
         """The layout with the first support that lets it pass, starting from its own."""
