@@ -1,110 +1,122 @@
-"""The gas network as the search and the Pyomo model both see it: radial, small and linear.
+"""The gas network as the search and the Pyomo model both see it: who is fed, and what is drawn.
 
-Pressures are absolute and squared, in bar². A state is sound when every flow is within its
-node's `max_flow_m3h`, and `pressures_bar2` is at or above `floors_bar2` on every fed node.
+A *gate* is a link that can stop: a pump, or a damaged pipe. Gates part the network into
+*sections*, each of which has gas or has none.
 """
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import pairwise
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.gas_reduction import reduced, with_loops_counted
-from optimizer.gas_tree import Friction, Tree, flows_m3h, heads, spanning_tree, squared
+from optimizer.gas_flow import GasFlow
+from optimizer.gas_friction import Floats
+from optimizer.gas_reduction import districts
 from scenarios import Case
-from scenarios.gas import GasNetwork, Pump
+from scenarios.gas import GasDetails, GasNetwork, GasNode, Pump
 from scenarios.resources import Generator
-
-SECANTS = 8
-"""For each pipe. They overstate its drop by at most 1 / (4 · SECANTS²) of the drop when full."""
-
-
-class Member(NamedTuple):
-    """A real node that a node of the model stands for."""
-
-    name: str
-    demand_m3h: float
-    min_bar: float
-    below_bar2: float = 0.0
-    """How far below the model's node it stands at peak flow."""
 
 
 @dataclass(frozen=True)
 class Node:
-    """A node, with the link that feeds it."""
+    """A real node, or in a large network a district of them."""
 
     name: str
-    parent: int | None
-    """An index into `GasModel.nodes`; None at a well."""
-    link: str | None
-    """The pipe or pump; None at a well, and for a run of pipes that cannot break."""
-    pump: Pump | None
-    max_flow_m3h: float
-    """Into this node. It is finite: never more than can be drawn here and beyond."""
-    secants: tuple[tuple[float, float], ...]
-    """Slopes and intercepts. A pipe's drop is the greatest of `slope · flow + intercept`."""
-    ceiling_bar2: float
-    """The well's pressure, or the most that the nearest pump may give. Nothing here is higher."""
-    members: tuple[Member, ...]
+    section: int
+    """The index of its section's first node. Section 0 is all that is joined to a well."""
+    members: tuple[GasNode, ...]
 
     @cached_property
     def demand_m3h(self) -> float:
         """Nominal; the profile scales it."""
         return sum(member.demand_m3h for member in self.members)
 
-    def drop_bar2(self, flow_m3h: float) -> float:
-        return max((slope * flow_m3h + base for slope, base in self.secants), default=0.0)
+
+class Way(NamedTuple):
+    """A gate, by which one section can feed another."""
+
+    tail: int
+    head: int
+    link: str
+    pump: Pump | None
 
 
-@dataclass(frozen=True)
 class GasModel:
-    nodes: tuple[Node, ...]
-    """Parents first."""
-    stranded_m3h: float = 0.0
-    """The nominal demand that no well can reach, which is always lost."""
+    def __init__(
+        self, gas: GasNetwork, generators: tuple[Generator, ...], damaged: frozenset[str]
+    ) -> None:
+        self.gas, self.generators = gas, generators
+        reached = gas.fed(())
+        self.pumps = [pump for pump in gas.pumps if pump.from_node in reached]
+        self.gates = {
+            name: link
+            for name, link in gas.link.items()
+            if (name in damaged or name in gas.pump) and link.from_node in reached
+        }
+        self.nodes = self._nodes()
+        self.index = {m.name: i for i, node in enumerate(self.nodes) for m in node.members}
+        """By real node, the node that stands for it. Those that no well can reach are left out."""
+        self.stranded_m3h = sum(node.demand_m3h for node in gas.nodes if node.name not in reached)
+        """The nominal demand of those, which is always lost."""
+        self.demand_m3h = np.array([node.demand_m3h for node in self.nodes], float)
+        self.burns_at = np.zeros((len(self.nodes), len(generators)))
+        """By node and generator."""
+        for g, generator in enumerate(generators):
+            if generator.gas_node in self.index:
+                self.burns_at[self.index[generator.gas_node], g] = 1.0
+        self.full_fuel_m3h = np.array([g.fuel_m3h(g.max_p_kw) for g in generators], float)
+        self._all_ways = list(self._ways())
+        self.ways = [way for way in self._all_ways if way.tail in self._sections((), way.head)]
+        """Less those that lead back to where their gas must have come from."""
+
+    def stopped(self, broken: Container[str], live_buses: Container[str]) -> frozenset[str]:
+        """The gates that pass nothing: they are broken, or pumps on a dark bus, or get no gas."""
+        shut = {
+            name
+            for name, link in self.gates.items()
+            if name in broken or (isinstance(link, Pump) and link.bus not in live_buses)
+        }
+        return frozenset(self.gates.keys() - (self.reached_gates(shut) - shut))
+
+    def reached_gates(self, stopped: Container[str]) -> set[str]:
+        """Those to which gas comes, whether they pass it or not."""
+        sections = self._sections(stopped)
+        return {way.link for way in self._all_ways if way.tail in sections}
+
+    def fed(self, stopped: Container[str]) -> list[bool]:
+        """Whether gas reaches each node."""
+        sections = self._sections(stopped)
+        return [node.section in sections for node in self.nodes]
+
+    def spread(self, flow: GasFlow) -> Floats:
+        """By real node of `flow` and node of the model: the share of the draw that falls on it."""
+        shares = np.zeros((len(flow.nodes), len(self.nodes)))
+        for row, real in enumerate(flow.nodes):
+            node = self.nodes[i := self.index[real.name]]
+            own = real.name == node.name
+            shares[row, i] = real.demand_m3h / node.demand_m3h if node.demand_m3h else own
+        return shares
 
     @cached_property
-    def index(self) -> dict[str, int]:
-        """By real node, the node that stands for it. Stranded nodes are left out."""
-        return {member.name: i for i, node in enumerate(self.nodes) for member in node.members}
+    def pumped(self) -> Floats:
+        """By pump and node: the share of the node's draw that passes the pump, while it runs.
 
-    def fed(self, broken: Container[str], live_buses: Container[str]) -> list[bool]:
-        """Whether gas reaches each node. A pump on a dark bus passes nothing."""
-        fed: list[bool] = []
-        for node in self.nodes:
-            passes = node.link not in broken and (not node.pump or node.pump.bus in live_buses)
-            fed.append(node.parent is None or (fed[node.parent] and passes))
-        return fed
-
-    def flows_m3h(self, draw_m3h: Iterable[float]) -> list[float]:
-        """The flow into each node, from the load served and the fuel burnt at each."""
-        flows = list(draw_m3h)
-        for i in reversed(range(len(flows))):
-            if (parent := self.nodes[i].parent) is not None:
-                flows[parent] += flows[i]
-        return flows
-
-    def pressures_bar2(self, flows_m3h: Sequence[float]) -> list[float]:
-        """The highest pressures that the pumps can hold at these flows."""
-        pressures: list[float] = []
-        for node, flow_m3h in zip(self.nodes, flows_m3h, strict=True):
-            inlet = inf if node.parent is None else pressures[node.parent]
-            gain = node.pump.max_ratio**2 if node.pump else 1.0
-            pressures.append(min(gain * inlet - node.drop_bar2(flow_m3h), node.ceiling_bar2))
-        return pressures
-
-    def floors_bar2(self, margin_bar: Mapping[str, float] | None = None) -> list[float]:
-        """Each node's lower limit, with a margin by real node, as in `Corrections`."""
-        margin_bar = margin_bar or {}
-        return [
-            max(squared(m.min_bar + margin_bar.get(m.name, 0)) + m.below_bar2 for m in node.members)
-            for node in self.nodes
-        ]
+        It is 1 or 0 where the pump alone feeds what lies beyond it. Where gas also comes another
+        way, the share is that of the intact network at nominal demand.
+        """
+        shares = np.zeros((len(self.pumps), len(self.nodes)))
+        if not self.pumps:
+            return shares
+        intact = GasFlow(self.gas, ())
+        min_bar = np.array([node.min_bar for node in intact.nodes])
+        flow_m3h = intact.solve(self.spread(intact) @ self.demand_m3h, min_bar).m3h
+        for row, pump, m3h in zip(shares, self.pumps, flow_m3h[-len(shares) :], strict=True):
+            row[[self.index[name] for name in self.gas.reach([pump.to_node], [pump.name])]] = 1.0
+            if beyond_m3h := row @ self.demand_m3h:
+                row *= round(max(m3h / beyond_m3h, 0.0), 6)
+        return shares
 
     def real_shed_m3h(self, shed_m3h: Iterable[float]) -> dict[str, float]:
         """What is shed at each node of the model, spread over the real nodes for a plan."""
@@ -116,74 +128,44 @@ class GasModel:
             if member.demand_m3h
         }
 
+    def _nodes(self) -> tuple[Node, ...]:
+        gas, roots = self.gas, [well.node for well in self.gas.wells]
+        first_root = dict.fromkeys(gas.reach(roots, self.gates), "")
+        for gate in self.gates.values():
+            for end in (gate.from_node, gate.to_node):
+                if end not in first_root:
+                    first_root |= dict.fromkeys(gas.reach([end], self.gates), end)
+                    roots.append(end)
+        head = districts(gas, roots, self.gates, {each.gas_node for each in self.generators})
+        members: dict[str, list[GasNode]] = {name: [] for name in (*roots, *head.values())}
+        for name, kept in head.items():
+            members[kept].append(gas.node[name])
+        section = {"": 0} | {name: i for i, name in enumerate(members)}
+        return tuple(Node(n, section[first_root[n]], tuple(real)) for n, real in members.items())
+
+    def _ways(self) -> Iterator[Way]:
+        for name, gate in self.gates.items():
+            tail, head = (self.nodes[self.index[n]].section for n in (gate.from_node, gate.to_node))
+            yield Way(tail, head, name, self.gas.pump.get(name))
+            if name not in self.gas.pump:
+                yield Way(head, tail, name, None)
+
+    def _sections(self, stopped: Container[str], without: int | None = None) -> set[int]:
+        """Those that are fed, if gas may not enter the section `without`."""
+        sections = {0} - {without}
+        ways = [way for way in self._all_ways if way.link not in stopped and way.head != without]
+        while more := {way.head for way in ways if way.tail in sections} - sections:
+            sections |= more
+        return sections
+
 
 def gas_model(case: Case, damaged: Iterable[str] = ()) -> GasModel:
     """The model of `case.gas` in which these pipes and pumps can be out. It is cached."""
-    return _build(case.gas, case.generators, max(case.profile.gas), frozenset(damaged))
+    return _cached(case.gas, case.gas.details, case.generators, frozenset(damaged))
 
 
-@lru_cache(maxsize=32)
-def _build(
-    gas: GasNetwork, generators: tuple[Generator, ...], peak: float, damaged: frozenset[str]
+@lru_cache(maxsize=64)
+def _cached(
+    gas: GasNetwork, _: GasDetails | None, generators: tuple[Generator, ...], out: frozenset[str]
 ) -> GasModel:
-    draw_m3h = {node.name: node.demand_m3h * peak for node in gas.nodes}
-    for generator in generators:
-        if generator.gas_node is not None:
-            draw_m3h[generator.gas_node] += generator.fuel_m3h(generator.max_p_kw)
-    tree = with_loops_counted(gas, spanning_tree(gas, damaged), draw_m3h, damaged)
-    peak_m3h, ceilings = flows_m3h(tree, draw_m3h), _ceilings_bar2(gas, tree)
-    needed = {generator.gas_node or "" for generator in generators}
-    limits_m3h = {}
-    for name, branch in tree.items():
-        if branch and (limit_m3h := branch.link.max_flow_m3h or inf) < peak_m3h[name]:
-            limits_m3h[name] = limit_m3h
-        if branch and (
-            name in limits_m3h or branch.link.name in damaged or branch.link.name in gas.pump
-        ):
-            needed |= {branch.parent, name}
-    small, owner, below_bar2 = reduced(tree, draw_m3h, needed)
-
-    members, owned_m3h = defaultdict(list), dict.fromkeys(small, 0.0)
-    for name, kept in owner.items():
-        real = gas.node[name]
-        members[kept].append(Member(name, real.demand_m3h, real.min_bar, below_bar2[name]))
-        owned_m3h[kept] += draw_m3h[name]
-    index = {name: i for i, name in enumerate(small)}
-    nodes = []
-    for name, most_m3h in flows_m3h(small, owned_m3h).items():
-        node = Node(name, None, None, None, most_m3h, (), ceilings[name], tuple(members[name]))
-        if branch := small[name]:
-            emptying_m3h = branch.friction.flow_m3h(ceilings[name])
-            most_m3h = min(most_m3h, limits_m3h.get(name, inf), emptying_m3h)
-            is_one_link = branch.parent in (branch.link.from_node, branch.link.to_node)
-            node = replace(
-                node,
-                parent=index[branch.parent],
-                link=branch.link.name if is_one_link else None,
-                pump=branch.link if isinstance(branch.link, Pump) else None,
-                max_flow_m3h=most_m3h,
-                secants=_secants(branch.friction, most_m3h),
-            )
-        nodes.append(node)
-    stranded_m3h = sum(node.demand_m3h for node in gas.nodes if node.name not in tree)
-    return GasModel(tuple(nodes), stranded_m3h)
-
-
-def _ceilings_bar2(gas: GasNetwork, tree: Tree) -> dict[str, float]:
-    """With no flow a pump's pressure reaches all of its nodes, so the lowest limit caps it."""
-    top_bar = {well.node: well.pressure_bar for well in gas.wells}
-    head = heads(tree)
-    for name in tree:
-        if tree[head[name]]:
-            top_bar[head[name]] = min(top_bar.get(head[name], inf), gas.node[name].max_bar)
-    return {name: squared(top_bar[head[name]]) for name in tree}
-
-
-def _secants(friction: Friction, most_m3h: float) -> tuple[tuple[float, float], ...]:
-    """Chords of the drop. It is convex, so they lie above it and the model reads low."""
-    if not friction.drop_bar2(most_m3h):
-        return ()
-    return tuple(
-        (friction.turbulent * (low + high) + friction.laminar, -friction.turbulent * low * high)
-        for low, high in pairwise(np.linspace(0, most_m3h, SECANTS + 1).tolist())
-    )
+    return GasModel(gas, generators, out)

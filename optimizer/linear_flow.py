@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from math import sqrt
 from typing import NamedTuple
 
+import numpy as np
+
+from optimizer.gas_flow import GasFlow
 from optimizer.gas_model import GasModel, gas_model
-from optimizer.gas_tree import gauge_bar
 from optimizer.ratings import Corridor, corridor
 from scenarios import Case
 from scenarios.grid import Grid, Line
@@ -29,7 +31,7 @@ class Prediction:
     """Rated lines only. Without line losses, the current is taken at nominal voltage."""
     pressure_bar: Mapping[str, float]
     gas_flow_m3h: Mapping[str, float]
-    """By each pipe and pump of the gas model, from `from_node` to `to_node`."""
+    """By each pipe and pump that passes gas, from `from_node` to `to_node`."""
     island_kw: Mapping[str, float]
     """By name, what each island's source gives."""
 
@@ -58,44 +60,39 @@ def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Pre
     Set-points are taken as given. A line that would close a loop carries nothing.
     """
     grid, gas = case.grid, gas_model(case, point.gas_out)
-    slacks, burning, fed = _sources(case, point, gas)
+    slacks, burning, stopped = _sources(case, point, gas)
     roots = {slack.bus: 1.0 for slack in slacks} | {s.bus: s.voltage_pu for s in grid.sources}
     feeders = _feeders(grid, roots, point.open_lines)
     island_kw = {slack.name: 0.0 for slack in slacks}
     # An island's generator burns gas for its load, and that load may include the gas's pump.
     for _ in range(_MAX_SWEEPS):
         output_kw = {g.bus: island_kw[g.name] if g in slacks else g.p_kw for g in burning}
-        gas_m3h = _gas_flows_m3h(case, point, gas, fed, output_kw)
+        gas_m3h = _gas_drawn_m3h(case, point, stopped, output_kw)
         draw = _draw_pu(grid, point, [s for s in (*point.storage, *burning) if s not in slacks])
-        for node, flow_m3h in zip(gas.nodes, gas_m3h, strict=True):
-            if pump := node.pump:
-                draw[pump.bus] += pump.kwh_per_m3 * flow_m3h * complex(1, pump.kvar_per_kw) / 1000
+        for pump, shares in zip(gas.pumps, gas.pumped.tolist(), strict=True):
+            flow_m3h = sum(shares[gas.index[name]] * m3h for name, m3h in gas_m3h.items())
+            draw[pump.bus] += pump.kwh_per_m3 * flow_m3h * complex(1, pump.kvar_per_kw) / 1000
         flows = _power_flow(roots, feeders, draw, line_losses)
         before, island_kw = island_kw, {s.name: 1000 * flows.received[s.bus].real for s in slacks}
         if all(abs(island_kw[g.name] - before[g.name]) < 1e-6 for g in burning if g in slacks):
             break
     line_kva, loading_pct = _line_results(grid, feeders, flows)
-    pumps = case.gas.pump
-    ratios = {name: pumps[name].within_limits(r) for name, r in point.pump_ratio if name in pumps}
+    pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
     return Prediction(
         voltage_pu={bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()},
         line_p_kw={name: kva.real for name, kva in line_kva.items()},
         line_q_kvar={name: kva.imag for name, kva in line_kva.items()},
         loading_pct=loading_pct,
-        pressure_bar=_pressures_bar(gas, fed, gas_m3h, ratios),
-        gas_flow_m3h={
-            node.link: flow_m3h if case.gas.link[node.link].to_node == node.name else -flow_m3h
-            for node, flow_m3h, reached in zip(gas.nodes, gas_m3h, fed, strict=True)
-            if node.link and reached
-        },
+        pressure_bar=pressure_bar,
+        gas_flow_m3h=gas_flow_m3h,
         island_kw=island_kw,
     )
 
 
 def _sources(
     case: Case, point: OperatingPoint, gas: GasModel
-) -> tuple[list[Injection], list[Injection], list[bool]]:
-    """The islands' slacks, the generators that run, and the gas nodes that are fed.
+) -> tuple[list[Injection], list[Injection], frozenset[str]]:
+    """The islands' slacks, the generators that run, and the gas links that are stopped.
 
     Islands start one by one, since one may power the pump that fuels the next.
     """
@@ -103,14 +100,14 @@ def _sources(
     while True:
         roots = (*case.grid.source_buses, *(slack.bus for slack in slacks))
         live = case.grid.trace(roots, point.open_lines)
-        fed = gas.fed(point.gas_out, live)
+        fed = gas.fed(stopped := gas.stopped(point.gas_out, live))
         fuelled = [g for g in point.generators if _has_fuel(case, gas, fed, g.bus)]
         for source in (*point.storage, *fuelled):
             if source.forms_grid and source.bus in case.grid.bus and source.bus not in live:
                 slacks.append(source)
                 break
         else:
-            return slacks, [g for g in fuelled if g.bus in live], fed
+            return slacks, [g for g in fuelled if g.bus in live], stopped
 
 
 def _has_fuel(case: Case, gas: GasModel, fed: list[bool], bus: str) -> bool:
@@ -120,47 +117,37 @@ def _has_fuel(case: Case, gas: GasModel, fed: list[bool], bus: str) -> bool:
     return node is None or (node in gas.index and fed[gas.index[node]])
 
 
-def _gas_flows_m3h(
-    case: Case, point: OperatingPoint, gas: GasModel, fed: list[bool], output_kw: dict[str, float]
-) -> list[float]:
-    shed_m3h = dict(point.gas_shed_m3h)
-    draw_m3h = [
-        sum(max(m.demand_m3h * point.gas_scale - shed_m3h.get(m.name, 0), 0) for m in node.members)
-        * reached
-        for node, reached in zip(gas.nodes, fed, strict=True)
-    ]
+def _gas_drawn_m3h(
+    case: Case, point: OperatingPoint, stopped: frozenset[str], output_kw: dict[str, float]
+) -> dict[str, float]:
+    """By each node that is fed."""
+    shed_m3h, fed = dict(point.gas_shed_m3h), case.gas.fed(stopped)
+    draw_m3h = {
+        node.name: max(node.demand_m3h * point.gas_scale - shed_m3h.get(node.name, 0.0), 0.0)
+        for node in case.gas.nodes
+        if node.name in fed
+    }
     for bus, p_kw in output_kw.items():
         generator = case.generator_at[bus]
         if generator.gas_node is not None:
-            draw_m3h[gas.index[generator.gas_node]] += generator.fuel_m3h(max(p_kw, 0.0))
-    return gas.flows_m3h(draw_m3h)
+            draw_m3h[generator.gas_node] += generator.fuel_m3h(max(p_kw, 0.0))
+    return draw_m3h
 
 
-def _pressures_bar(
-    gas: GasModel, fed: list[bool], flows_m3h: list[float], pump_ratio: Mapping[str, float]
-) -> dict[str, float]:
-    """A pump with no ratio of its own holds the lowest that keeps its nodes within limits."""
-    needed = gas.floors_bar2()
-    for i, node in reversed(list(enumerate(gas.nodes))):
-        if node.parent is not None and fed[i]:
-            gain = pump_ratio.get(node.pump.name, node.pump.max_ratio) ** 2 if node.pump else 1
-            inlet = needed[i] / gain + node.drop_bar2(flows_m3h[i])
-            needed[node.parent] = max(needed[node.parent], inlet)
-    bar2: list[float] = []
-    for node, flow_m3h, need in zip(gas.nodes, flows_m3h, needed, strict=True):
-        inlet = node.ceiling_bar2 if node.parent is None else max(bar2[node.parent], 0.0)
-        if not node.pump:
-            bar2.append(inlet - node.drop_bar2(flow_m3h))
-        elif node.pump.name in pump_ratio:
-            bar2.append(inlet * pump_ratio[node.pump.name] ** 2)
-        else:
-            bar2.append(max(inlet, min(need, node.ceiling_bar2, inlet * node.pump.max_ratio**2)))
-    return {
-        member.name: gauge_bar(pressure - member.below_bar2)
-        for node, pressure, reached in zip(gas.nodes, bar2, fed, strict=True)
-        if reached
-        for member in node.members
-    }
+def _gas_results(
+    case: Case, point: OperatingPoint, stopped: frozenset[str], draw_m3h: dict[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Each node's pressure, and each link's flow."""
+    if not draw_m3h:
+        return {}, {}
+    network, pumps = GasFlow(case.gas, stopped), case.gas.pump
+    ratios = {name: pumps[name].within_limits(r) for name, r in point.pump_ratio if name in pumps}
+    draws, min_bar = np.array([(draw_m3h[n.name], n.min_bar) for n in network.nodes], float).T
+    flow = network.solve(draws, min_bar, ratios)
+    return (
+        dict(zip(network.index, network.gauge_bar(flow.bar2).tolist(), strict=True)),
+        {link.name: m3h for link, m3h in zip(network.links, flow.m3h.tolist(), strict=True)},
+    )
 
 
 def _feeders(

@@ -1,10 +1,10 @@
 """The gas network. Pressures are gauge; volumes are at 0 °C and 1.01325 bar."""
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import field
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
@@ -59,6 +59,42 @@ class Well:
     pressure_bar: Positive
 
 
+class Fluid(NamedTuple):
+    density_kg_m3: float
+    """At 0 °C and one atmosphere."""
+    viscosity_pa_s: float
+    """At 0 °C."""
+    viscosity_per_k: float
+    compressibility: float
+    """At no pressure."""
+    compressibility_per_bar: float
+
+
+FLUIDS = {
+    "hgas": Fluid(0.73293, 1.0404e-5, 3.05e-8, 1.0, -0.0022),
+    "lgas": Fluid(0.79948, 1.1194e-5, 3.28e-8, 1.0, -0.0022),
+    "methane": Fluid(0.70787, 1.0395e-5, 3.03e-8, 1.0, -0.0022),
+    "hydrogen": Fluid(0.08871, 0.8398e-5, 2.08e-8, 1.0, 0.0006),
+    "biomethane_pure": Fluid(0.75921, 1.0525e-5, 3.29e-8, 0.99584, -0.00193),
+    "biomethane_treated": Fluid(0.82866, 1.0321e-5, 3.25e-8, 0.99628, -0.00248),
+}
+"""Rounded from pandapipes' fluid library."""
+
+
+@value
+class GasDetails:
+    """What shapes the pressures beyond the outline, as pairs of a name and an amount."""
+
+    fluid: Fluid
+    friction_model: str = "nikuradse"
+    height_m: tuple[tuple[str, float], ...] = ()
+    """By node, as is `infeed_m3h`, which flows while a well reaches the node."""
+    infeed_m3h: tuple[tuple[str, float], ...] = ()
+    temperature_c: tuple[tuple[str, float], ...] = ()
+    """By pipe, as is `loss_coefficient`."""
+    loss_coefficient: tuple[tuple[str, float], ...] = ()
+
+
 @value
 class GasNetwork:
     """Empty in a case with no gas."""
@@ -73,6 +109,8 @@ class GasNetwork:
     temperature_c: float = 10.0
     native_json: str | None = field(default=None, repr=False)
     """The user's own pandapipes network. Physics runs on it; the fields above are its outline."""
+    details: Annotated[GasDetails | None, Field(exclude=True)] = field(default=None, compare=False)
+    """For the optimiser. They are read from that network as a case is opened, and never stored."""
 
     @cached_property
     def node(self) -> dict[str, GasNode]:
@@ -88,13 +126,17 @@ class GasNetwork:
 
     def fed(self, stopped: Container[str]) -> set[str]:
         """The nodes that a well reaches without these pipes and pumps."""
+        return self.reach((well.node for well in self.wells), stopped)
+
+    def reach(self, starts: Iterable[str], stopped: Container[str]) -> set[str]:
+        """The nodes that gas reaches from these, without these pipes and pumps."""
         onward = defaultdict(list)
         for link in self.link.values():
             if link.name not in stopped:
                 onward[link.from_node].append(link.to_node)
                 if link.name not in self.pump:
                     onward[link.to_node].append(link.from_node)
-        frontier = [well.node for well in self.wells]
+        frontier = list(starts)
         reached = set(frontier)
         for node in frontier:
             frontier += set(onward[node]) - reached

@@ -1,11 +1,13 @@
 """A case as the options of a command change it."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count, islice
 from pathlib import Path
 
 from adapters.case_folder import load_case
 from scenarios import Case, InputError
+from scenarios.gas import FLUIDS, GasDetails, GasNetwork
 from scenarios.resources import Crew, StorageUnit
 
 MAX_FLEET = 1000
@@ -32,7 +34,22 @@ def open_case(
         case = with_storage(case, storage)
     if crews is not None:
         case = with_line_crews(case, crews)
-    return case
+    return with_gas_details(case)
+
+
+def with_gas_details(case: Case) -> Case:
+    """The case with all that the optimiser must know of its gas network to agree with physics."""
+    gas = case.gas
+    is_plain = not gas.nodes or (gas.native_json is None and gas.fluid in FLUIDS)
+    details = None if is_plain else _gas_details(gas)
+    return case if details is gas.details else replace(case, gas=replace(gas, details=details))
+
+
+@lru_cache(maxsize=4)
+def _gas_details(gas: GasNetwork) -> GasDetails:
+    from adapters.gas.details import read_details  # pandapipes is slow to import
+
+    return read_details(gas)
 
 
 def _on_the_map(

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from pandapipes.component_models import Compressor, Sink
+from pandapipes.constants import NORMAL_TEMPERATURE
 from pandapipes.idx_branch import IdxBranch
 from pandapipes.idx_node import IdxNode
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged, get_lookup
@@ -100,6 +101,13 @@ class GasFlow:
         if not np.isfinite([*pressure_bar.values(), *flow_m3h.values()]).all():
             return None
         return GasSolution(pressure_bar, flow_m3h, unknowns)
+
+    def temperatures_c(self) -> dict[str, float]:
+        """By pipe and pump, the mean of what pandapipes takes for its sections."""
+        node, branch = self._arrays["node"], self._arrays["branch"]
+        inlet_k = node[branch[:, IdxBranch.FROM_NODE].astype(int), IdxNode.TINIT]
+        celsius = (inlet_k + branch[:, IdxBranch.TOUTINIT]) / 2 - NORMAL_TEMPERATURE
+        return {name: float(celsius[rows].mean()) for name, rows in self._rows_of.items()}
 
     def _stations(self, links: Collection[str], pump_ratio: Mapping[str, float]) -> list[list[str]]:
         """Of the pumps between each two nodes, those at the highest ratio, which do the work.

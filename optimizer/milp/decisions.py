@@ -181,7 +181,8 @@ class Decisions:
             link for link, job in problem.gas_job.items() if self._done_step.get(job, t + 1) > t
         }
         scale = problem.case.profile.gas_at(t)
-        for node, fed in zip(problem.gas.nodes, problem.gas.fed(broken, live), strict=True):
+        gas = problem.gas
+        for node, fed in zip(gas.nodes, gas.fed(gas.stopped(broken, live)), strict=True):
             served_m3h = sum(
                 max(member.demand_m3h * scale - step.gas_shed_m3h.get(member.name, 0.0), 0.0)
                 for member in node.members

@@ -90,9 +90,6 @@ def black_start(m: Model, problem: Problem) -> None:
 
 
 def _pump_buses(gas: GasModel, gas_node: str | None) -> Iterator[str]:
-    index = gas.index.get(gas_node or "")
-    while index is not None:
-        node = gas.nodes[index]
-        if node.pump:
-            yield node.pump.bus
-        index = node.parent
+    """Of the pumps without which the node has no gas."""
+    if gas_node in gas.index:
+        yield from (pump.bus for pump in gas.pumps if not gas.fed([pump.name])[gas.index[gas_node]])

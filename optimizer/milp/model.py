@@ -9,7 +9,7 @@ from optimizer.milp.algebra import KILO, Model, Term
 from optimizer.milp.problem import Problem
 from optimizer.milp.reach import Reach
 
-LIMITS = ("undervoltage", "overvoltage", "overload", "gas_pressure")
+LIMITS = ("undervoltage", "overvoltage", "overload", "gas_pressure", "gas_flow_limit")
 """The constraints that give way when no plan can keep them all."""
 
 
@@ -62,7 +62,8 @@ def state_problem(
     storage.stored_energy(m, problem)
 
     gas.gas_supply(m, problem)
-    gas.gas_flows(m, problem)
+    gas.gas_paths(m, problem)
+    gas.gas_pumping(m, problem)
     gas.gas_pressures(m, problem)
 
     _losses(m, problem)

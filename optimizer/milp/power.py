@@ -61,10 +61,9 @@ def power_balance(m: Model, problem: Problem) -> None:
         inject(bus, t, -problem.reserve_kw(problem.case.generator_at[bus].name) / KILO * forms, 0)
     for (fleet, bus, t), forms in m.unit_forms.items():
         inject(bus, t, -problem.reserve_kw(problem.fleets[fleet].unit.name) / KILO * forms, 0)
-    for node, t in problem.in_each_step(problem.gas.nodes):
-        if node.pump:
-            p = node.pump.kwh_per_m3 * m.gas_flow[node.name, t]
-            inject(node.pump.bus, t, -p, -node.pump.kvar_per_kw * p)
+    for pump, t in problem.in_each_step(problem.gas.pumps):
+        p = pump.kwh_per_m3 * m.gas_pumped[pump.name, t]
+        inject(pump.bus, t, -p, -pump.kvar_per_kw * p)
     for bus, t in problem.in_each_step(problem.case.grid.buses):
         if bus.name not in problem.case.grid.source_buses:
             key, scale, live = (

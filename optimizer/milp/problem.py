@@ -29,7 +29,10 @@ class Problem:
         )
         self.damaged = {*situation.faults, *situation.repaired, *self.line_job}
         """What a plan leaves open unless it lists it as closed, as it does the ties."""
-        self.gas = gas_model(case, self.gas_job)
+        self.gas = gas = gas_model(case, self.gas_job)
+        fuel_m3h = gas.burns_at @ gas.full_fuel_m3h
+        self.most_drawn_m3h = gas.demand_m3h * max(case.profile.gas) + fuel_m3h
+        """By gas node."""
         self.unit_steps = [
             (number, bus, t)
             for number, fleet in enumerate(self.fleets)

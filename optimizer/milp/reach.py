@@ -83,10 +83,11 @@ def _draws(problem: Problem) -> dict[str, Box]:
         draws[g.bus] += _box(
             (-g.max_p_kw, problem.reserve_kw(g.name)), (-g.max_q_kvar, g.max_q_kvar)
         )
-    for node in problem.gas.nodes:
-        if pump := node.pump:
-            p_kw = pump.kwh_per_m3 * node.max_flow_m3h
-            draws[pump.bus] += _box([p_kw], [p_kw * pump.kvar_per_kw])
+    for pump, m3h in zip(
+        problem.gas.pumps, problem.gas.pumped @ problem.most_drawn_m3h, strict=True
+    ):
+        p_kw = pump.kwh_per_m3 * m3h
+        draws[pump.bus] += _box([p_kw], [p_kw * pump.kvar_per_kw])
     return draws
 
 

@@ -10,6 +10,7 @@ from pyomo.environ import value
 from optimizer.corrections import Corrections
 from optimizer.milp import export
 from optimizer.milp.decisions import Decisions
+from optimizer.milp.gas import is_ever_too_low
 from optimizer.milp.model import LIMITS, build_model
 from optimizer.milp.problem import Problem
 from optimizer.milp.program import Program, Vector, compile_model
@@ -64,7 +65,7 @@ def solve_milp(
         lower_bound=without_rounding(max(bound, 0.0), loss),
         solve_seconds=perf_counter() - began,
         timed_out=run.timed_out,
-        within_limits=within_limits,
+        within_limits=within_limits and not is_ever_too_low(run.model, problem),
     )
 
 

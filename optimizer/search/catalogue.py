@@ -127,7 +127,7 @@ class Appraisal:
         shed_m3h = np.array([state.shed_m3h for state in states])[self._state_of_row]
         given = np.minimum(per_m3h[:, None] * shed_m3h, most)
         self.relief = most - given
-        self._per_fuel = (per_mw * gas.pump_mwh_per_m3) @ gas.beyond[gas.pump_node] @ gas.burns_at
+        self._per_fuel = (per_mw * gas.pump_mwh_per_m3) @ gas.pumped @ gas.burns_at
         self.relief_price = problem.case.gas.weight * problem.step_h / np.maximum(per_m3h, 1e-30)
         return np.outer((per_mw * pump_mw).sum(axis=1), gas.scale) - given
 

@@ -24,7 +24,9 @@ class Chart(NamedTuple):
     waits: Ints
     """Pairs of a switch and a job that it waits for."""
     gas: Ints
-    """By gas node: its parent, its pump's block and its repair, each -1 if it has none."""
+    """By gas node: the first node of its section."""
+    gas_ways: Ints
+    """From a section and to one; and the pump's block and the repair, each -1 if there is none."""
     gas_worth: Floats
     elapsed: Floats
     """By step: the hours before it, weighted by the load in each."""
@@ -50,13 +52,9 @@ def chart_of(problem: Problem) -> Chart:
     links = links[np.argsort(depth[network.wires.ends[links]].max(axis=1), kind="stable")]
     waits = problem.link_jobs[links] | problem.block_jobs[network.link_blocks[links]].any(axis=1)
     repair = {link: job for job, link in gas.repairs.items()}
-    nodes = [
-        (
-            -1 if node.parent is None else node.parent,
-            network.block[network.index[node.pump.bus]] if node.pump else -1,
-            repair.get(node.link, -1),
-        )
-        for node in gas.model.nodes
+    ways = [
+        (tail, head, network.block[network.index[pump.bus]] if pump else -1, repair.get(link, -1))
+        for tail, head, link, pump in gas.model.ways
     ]
     gas_scale = gas.scale.mean() / (problem.scale.mean() or 1.0)
     return Chart(
@@ -65,7 +63,8 @@ def chart_of(problem: Problem) -> Chart:
         is_root=network.is_root,
         worth=problem.block_worth,
         waits=np.ascontiguousarray(np.argwhere(waits)),
-        gas=np.array(nodes, np.int64).reshape(-1, 3),
+        gas=np.array([node.section for node in gas.model.nodes], np.int64),
+        gas_ways=np.array(ways, np.int64).reshape(-1, 4),
         gas_worth=problem.case.gas.weight * gas.demand_m3h * gas_scale,
         elapsed=np.append(0.0, np.cumsum(problem.scale * problem.step_h * ~problem.frozen)),
         step_h=problem.step_h,
@@ -127,10 +126,20 @@ def _dark_cost(chart: Chart, worth: Floats, back_h: Floats) -> float:
 
 @subroutine
 def time_gas(chart: Chart, times: Times) -> None:
-    for node in range(len(chart.gas)):
-        parent, block, job = chart.gas[node, 0], chart.gas[node, 1], chart.gas[node, 2]
-        times.gas_h[node] = max(
-            times.gas_h[parent] if parent >= 0 else 0.0,
-            times.block_h[block] if block >= 0 else 0.0,
-            times.done_h[job] if job >= 0 else 0.0,
-        )
+    gas_h, ways = times.gas_h, chart.gas_ways
+    for node in range(len(gas_h)):
+        gas_h[node] = inf if node else 0.0
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        for way in range(len(ways)):
+            tail, head, block, job = ways[way, 0], ways[way, 1], ways[way, 2], ways[way, 3]
+            fed_h = max(
+                gas_h[tail],
+                times.block_h[block] if block >= 0 else 0.0,
+                times.done_h[job] if job >= 0 else 0.0,
+            )
+            if fed_h < gas_h[head]:
+                gas_h[head], has_changed = fed_h, True
+    for node in range(len(gas_h)):
+        gas_h[node] = gas_h[chart.gas[node]]

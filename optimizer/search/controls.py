@@ -44,7 +44,7 @@ class Controls:
         fuel_m3h += problem.generators.idle_fuel_m3h[:, None] * pick[self.on]
         self.to_draw = gas.burns_at @ fuel_m3h - SHED_UNIT_M3H * pick[self.shed]
         """From a step's values to the change in each gas node's draw."""
-        self.draw_to_pumps = gas.pump_mwh_per_m3[:, None] * gas.beyond[gas.pump_node]
+        self.draw_to_pumps = gas.pump_mwh_per_m3[:, None] * gas.pumped
         pump_mw = self.draw_to_pumps @ self.to_draw
         self.to_p = np.vstack([pick[self.take] - pick[self.give], pump_mw])
         """From a step's values to the change in each port's load."""

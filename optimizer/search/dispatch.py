@@ -153,20 +153,24 @@ class _Dispatcher:
     def _measure(self, steps: Ints) -> None:
         if not len(steps):
             return
-        closed, gas = self.schedule.layouts.closed[steps], self.problem.gas
+        closed = self.schedule.layouts.closed[steps]
         readings = self.problem.network.solve(closed, *self._loads(steps), self.source_v[steps])
         self.readings[steps], self.excess[steps] = readings, 0.0
         self.excess[steps, :LIMITS, : readings.shape[2]] = readings[:, :LIMITS]
         for step in steps.tolist():
             for element, excess, *_ in self._island_limits(step):
                 self.excess[step, ISLAND, element] = excess
-            if not (state := self.controls.gas_states[step]).is_roomy:
-                for node, weights, limit_m3h in gas.cuts(state.fed, draw_m3h := self._draw(step)):
-                    excess = float(weights @ draw_m3h - limit_m3h) / SHED_UNIT_M3H
-                    self.excess[step, GAS, node] = max(self.excess[step, GAS, node], excess)
+            for node, _, excess in self._gas_limits(step):
+                self.excess[step, GAS, node] = max(self.excess[step, GAS, node], excess)
 
-    def _draw(self, step: int) -> Floats:
-        return self.controls.demand_m3h[step] + self.controls.to_draw @ self.values[step]
+    def _gas_limits(self, step: int) -> Iterator[tuple[int, Floats, float]]:
+        """For each that is broken: its node, its slope, and its excess."""
+        controls, state = self.controls, self.controls.gas_states[step]
+        if state.levels[step].cuts:
+            draw_m3h = controls.demand_m3h[step] + controls.to_draw @ self.values[step]
+            for cut in state.cuts(step, draw_m3h):
+                excess = float(cut.weights @ draw_m3h - cut.limit_m3h) / SHED_UNIT_M3H
+                yield cut.node, cut.weights @ controls.to_draw / SHED_UNIT_M3H, excess
 
     def _island_limits(self, step: int) -> Iterator[tuple[int, float, int, float]]:
         """Each slack's output must match the program's, and its reactive power its rating.
@@ -206,14 +210,8 @@ class _Dispatcher:
                     own = self.controls.to_p[source] * (reading == P_IN)
                     self._cut((step, ISLAND, element), sign * (slope + own), excess)
             if is_broken[GAS].any():
-                fed, draw_m3h = self.controls.gas_states[step].fed, self._draw(step)
-                for node, weights, limit_m3h in self.problem.gas.cuts(fed, draw_m3h):
-                    slope = weights @ self.controls.to_draw / SHED_UNIT_M3H
-                    self._cut(
-                        (step, GAS, node),
-                        slope,
-                        float(weights @ draw_m3h - limit_m3h) / SHED_UNIT_M3H,
-                    )
+                for node, slope, excess in self._gas_limits(step):
+                    self._cut((step, GAS, node), slope, excess)
         return True
 
     def _slopes(self, steps: Ints) -> Iterator[Floats]:

@@ -27,17 +27,12 @@ def check_intact(case: Case, *, line_losses: bool = False) -> None:
 
 
 def _gas_fault(problem: Problem) -> str | None:
-    gas, step = problem.gas, int(problem.gas.scale.argmax())
-    cuts = gas.cuts(problem.all_gas.fed, gas.demand_m3h * gas.scale[step])
-    failing = [*np.flatnonzero(gas.never_sound), *(cut.node for cut in cuts)]
-    if not failing:
-        return None
-    node = gas.model.nodes[failing[0]]
-    name = max(node.members, key=lambda member: member.below_bar2 + member.min_bar).name
-    return (
-        f"gas node {name} cannot be supplied within its limits of pressure and flow "
-        f"in step {problem.numbers[step]}"
-    )
+    gas, state, step = problem.gas, problem.all_gas, int(problem.gas.scale.argmax())
+    cuts = list(state.cuts(step, gas.demand_m3h * gas.scale[step]))
+    when = f"in step {problem.numbers[step]}"
+    if low := [*state.never_sound, *(cut.element for cut in cuts if not cut.is_flow)]:
+        return f"gas node {low[0]} cannot be supplied within its limit of pressure {when}"
+    return f"gas link {cuts[0].element} is above its limit of flow {when}" if cuts else None
 
 
 def _grid_fault(problem: Problem) -> str | None:

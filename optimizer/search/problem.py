@@ -174,10 +174,8 @@ class Problem:
     @cached_property
     def unshed_generator_mw(self) -> Floats:
         """By step and generator: what each can give, running alone, with no gas shed for it."""
-        gas, g = self.gas, self.generators
-        scales, of_step = np.unique(gas.scale, return_inverse=True)
-        spare_m3h = np.array([[gas.spare_m3h(node, s) for node in gas.burns_at.T] for s in scales])
-        most_mw = (spare_m3h[of_step] - g.idle_fuel_m3h) / np.maximum(g.fuel_m3_per_mwh, 1e-9)
+        g, spare_m3h = self.generators, self.gas.spare_m3h(self.all_gas)
+        most_mw = (spare_m3h - g.idle_fuel_m3h) / np.maximum(g.fuel_m3_per_mwh, 1e-9)
         return most_mw.clip(0.0, g.max_mw)
 
     @cached_property

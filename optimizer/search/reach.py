@@ -107,13 +107,18 @@ class _Relaxation:
     def _feed_gas(self) -> None:
         gas = self._problem.gas
         repair = {link: job for job, link in gas.repairs.items()}
-        for share, node in zip(self._gas, gas.model.nodes, strict=True):
-            if node.parent is not None:
-                self._within([share], [self._gas[node.parent]])
-            if node.link in repair:
-                self._within([share], [self._done[repair[node.link]]])
-        for outlet, block in zip(gas.pump_node, gas.pump_block, strict=True):
-            self._within([self._gas[outlet]], [self._fed[block], self._islanded[block]])
+        inflows: list[list[int]] = [[] for _ in self._gas]
+        for way, share in zip(gas.model.ways, self._shares(len(gas.model.ways)), strict=True):
+            inflows[way.head].append(share)
+            self._within([share], [self._gas[way.tail]])
+            if way.link in repair:
+                self._within([share], [self._done[repair[way.link]]])
+            if way.pump:
+                block = gas.pump_block[gas.pumps.index(way.pump)]
+                self._within([share], [self._fed[block], self._islanded[block]])
+        for i, node in enumerate(gas.model.nodes):
+            if node.section:
+                self._within([self._gas[i]], inflows[i] or [self._gas[node.section]])
 
     def _crew_hours(self, step: int) -> float:
         problem, roster = self._problem, self._problem.crews.roster

@@ -58,7 +58,7 @@ def board_of(problem: Problem) -> Board:
     """A pump's bus is worth the gas behind it, and a generator's is worth a little."""
     network, gas = problem.network, problem.gas
     worth = problem.p_mw * [bus.weight for bus in problem.case.grid.buses]
-    gas_worth = problem.case.gas.weight * gas.beyond[gas.pump_node] @ gas.demand_m3h
+    gas_worth = problem.case.gas.weight * gas.pumped @ gas.demand_m3h
     np.add.at(worth, gas.pump_bus, gas_worth * gas.scale.mean() / (problem.scale.mean() or 1.0))
     worth[problem.generators.bus] += 1e-6
     return Board(

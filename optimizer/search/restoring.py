@@ -65,6 +65,7 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
         fleet = present_fleet(problem, roaming=True)
     floor = survey.lower_bound(fleet, prospects, result.broken_steps)
     loss = float(result.step_loss.sum())
+    gas_states, _ = problem.gas_states(result.schedule.layouts)
     return Solution(
         plan=plan_of(result),
         electric_loss_mwh=result.electric_loss_mwh,
@@ -73,7 +74,7 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
         lower_bound=without_rounding(floor, loss),
         solve_seconds=budget.elapsed_s,
         timed_out=budget.timed_out,
-        within_limits=not result.broken_steps and not problem.gas.never_sound.any(),
+        within_limits=not result.broken_steps and not any(gas.never_sound for gas in gas_states),
     )
 
 

@@ -6,15 +6,15 @@ import pytest
 from adapters.gas import read_gas
 from optimizer.gas_model import gas_model
 from optimizer.gas_reduction import MOST_NODES
-from optimizer.gas_tree import FLUIDS, friction, gauge_bar
 from optimizer.linear_flow import predict
-from scenarios.gas import GasNetwork, GasNode, Pipe, Well
+from scenarios.gas import FLUIDS, GasNetwork, GasNode, Pipe, Well
 from scenarios.operating import Injection, OperatingPoint
+from twin.case_options import open_case
 from twin.physics import Physics
 
 
 def with_gas(case, gas):
-    return replace(case, gas=gas, generators=())
+    return open_case(replace(case, gas=gas, generators=()))
 
 
 def network(pipes, demand_m3h, wells=(("a", 4.0),), **settings):
@@ -39,12 +39,12 @@ def errors_bar(case, **settings):
     return min(errors), max(errors)
 
 
-@pytest.mark.parametrize("fluid", FLUIDS)
+@pytest.mark.parametrize("fluid", [*FLUIDS, "air"])
 @pytest.mark.parametrize("scale", [0.3, 1.0])
-def test_weymouth_agrees_with_pandapipes_and_errs_low(paper69, fluid, scale):
+def test_weymouth_agrees_with_pandapipes(paper69, fluid, scale):
     gas = network({"ab": 2, "bc": 3}, 250, fluid=fluid, temperature_c=15)
     least, most = errors_bar(with_gas(paper69, gas), gas_scale=scale)
-    assert -0.012 < least <= most < 1e-4
+    assert -1e-4 < least <= most < 1e-4
 
 
 @pytest.mark.parametrize(("ratio", "documented_bar"), [(1.0, 1.65), (1.2, 2.86)])
@@ -53,30 +53,15 @@ def test_paper69_with_both_generators_at_full_output(paper69, ratio, documented_
     point = OperatingPoint(
         open_lines=paper69.grid.ties, generators=generators, pump_ratio=(("2-3", ratio),)
     )
-    assert documented_bar - 0.03 < predict(paper69, point).pressure_bar["5"] < documented_bar
-
-
-def test_secants_never_understate_the_drop(paper69):
-    for node in gas_model(paper69).nodes:
-        if node.link and not node.pump:
-            exact = friction(paper69.gas, paper69.gas.link[node.link]).drop_bar2
-            for flow_m3h in (node.max_flow_m3h * share / 97 for share in range(98)):
-                excess = node.drop_bar2(flow_m3h) - exact(flow_m3h)
-                assert -1e-9 < excess < 0.004 * exact(node.max_flow_m3h)
-
-
-def test_a_pump_stops_at_the_lowest_upper_limit_of_its_nodes(paper69):
-    model = gas_model(paper69)
-    at_rest = model.pressures_bar2([0.0] * len(model.nodes))
-    assert gauge_bar(at_rest[model.index["2"]]) == pytest.approx(4)
-    assert gauge_bar(at_rest[model.index["5"]]) == pytest.approx(6)
+    assert predict(paper69, point).pressure_bar["5"] == pytest.approx(documented_bar, abs=0.005)
 
 
 def test_a_dark_pump_or_a_broken_pipe_cuts_off_what_lies_beyond(paper69):
     model = gas_model(paper69, ["3-4"])
 
     def fed(broken, live):
-        return {n.name for n, on in zip(model.nodes, model.fed(broken, live), strict=True) if on}
+        fed = model.fed(model.stopped(broken, live))
+        return {n.name for n, on in zip(model.nodes, fed, strict=True) if on}
 
     assert fed((), ()) == {"1", "2"}
     assert fed({"3-4"}, {"42"}) == {"1", "2", "3", "6", "7"}
@@ -90,7 +75,7 @@ MESH = {"ab": 2, "bc": 1, "cd": 2, "ad": 3, "bd": 1.5, "de": 1, "ed2": 2}
 def test_loops_and_further_wells_count(paper69, wells, broken):
     case = with_gas(paper69, network(MESH, 150, wells))
     least, most = errors_bar(case, gas_out=frozenset(broken))
-    assert -0.02 < least <= most < 0.002
+    assert -1e-4 < least <= most < 1e-4
 
 
 def test_demand_that_no_well_reaches_is_stranded(paper69):
@@ -105,10 +90,10 @@ def test_a_town_is_reduced_and_keeps_its_demand_pressures_and_damage(paper69):
     broken = frozenset(pipe.name for pipe in Random(1).sample(gas.pipes, 4))
     model = gas_model(case, broken)
     assert len(gas.nodes) > 2500
-    assert len(model.nodes) <= MOST_NODES + 1
+    assert len(model.nodes) <= MOST_NODES + 2 * len(broken)
     assert model is gas_model(case, sorted(broken))
     demand_m3h = [node.demand_m3h for node in model.nodes]
     shed = model.real_shed_m3h(demand_m3h)
     assert shed == pytest.approx({n.name: n.demand_m3h for n in gas.nodes if n.demand_m3h})
     least, most = errors_bar(case, gas_out=broken)
-    assert -0.01 < least <= most < 0.001
+    assert -1e-4 < least <= most < 1e-4
