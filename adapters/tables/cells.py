@@ -75,6 +75,7 @@ def as_number(cell: str, marks: set[str], separator: str) -> float | None:
     if cell.lower() in _NOTHING:
         return None
     text = re.sub("^[−–]", "-", cell).removeprefix("'").removesuffix("%").strip()
+    text = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", text)  # as accountants write a minus
     if unclear := _TWO_READINGS.fullmatch(text):
         marks = marks or {"," if separator == ";" else "."} & {unclear[1]}
         if len(marks) != 1:

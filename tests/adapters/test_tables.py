@@ -78,6 +78,8 @@ def test_any_usual_encoding_gives_the_same_rows(saved, encoding):
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", ";"),
         CLEAN.replace("7", "7.0"),
+        CLEAN.replace("-0.25", "(0.25)"),
+        CLEAN.replace("-0.25", "0.25-"),
         CLEAN.replace(",", " ,\xa0"),
         CLEAN.replace("\n", ",,\n\n,,,,,\n"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
