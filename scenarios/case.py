@@ -23,7 +23,7 @@ GAS_PREFIX = "gas:"
 class Horizon:
     """Time 0 is when the storm has passed. Step k covers [(k - 1) · step_h, k · step_h)."""
 
-    steps: Annotated[int, Field(ge=1)] = 24
+    steps: Annotated[int, Field(ge=1, le=10_000)] = 24
     step_h: Positive = 0.5
     switching_delay_h: NonNegative = 0.5
 

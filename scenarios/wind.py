@@ -15,6 +15,7 @@ from scenarios.holland import Floats, WindField
 from scenarios.passage import MIN_WINDOW_H, Passage, middle
 from scenarios.storm import GALE_MS, Fragility, Storm, TrackPoint
 
+MAX_SCENARIOS = 100_000
 _ELEMENTS_AT_ONCE = 2000  # a road map has too many to follow through the storm together
 
 
@@ -101,8 +102,11 @@ def forecast_scenarios(
 
     The first n of a longer draw are the same n.
     """
-    if count < 1:
-        raise InputError(f"the number of scenarios must be 1 or more, not {count}")
+    if not 1 <= count <= MAX_SCENARIOS:
+        raise InputError(
+            f"the number of {'fresh ' * fresh}scenarios must be 1 or more, and at most "
+            f"{MAX_SCENARIOS:,}, not {count}"
+        )
     passage, exposure = _passage(case), _networks(case)
     stream = _Stream.FRESH if fresh else _Stream.FORECAST
     scenarios = []

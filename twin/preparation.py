@@ -27,6 +27,7 @@ Scenarios = int | str | Path | Sequence[DamageScenario]
 """How many to draw from the forecast, a file that lists them, or the scenarios themselves."""
 
 METHODS = ("selective", "standard", "extensive")
+MAX_EFFORT = 1000
 FRESH_FROM_STORM = "The fresh scenarios come from the case's storm, not from the given list."
 _LARGEST_EXTENSIVE = 20_000
 """Buses times steps times scenarios."""
@@ -150,7 +151,8 @@ def prepare(
     if fresh:
         check_sample_size(fresh)
     buses = None if staged is None else checked_staging(case, staged, strategy)
-    damage = scenarios_from(case, scenarios, seed)
+    notes: list[str] = []
+    damage = scenarios_from(case, scenarios, seed, notes)
     unseen = forecast_scenarios(case, fresh, seed, fresh=True) if fresh and case.storm else ()
 
     with open_solver(case, workers, scheduler, progress=progress) as solver:
@@ -174,7 +176,7 @@ def prepare(
         seconds = perf_counter() - began
         gain = _gain(solver, unseen, strategy, choice.staged) if unseen else None
 
-    notes = cautions(choice.outcomes)
+    notes += cautions(choice.outcomes)
     if not choice.converged:
         cause = "The solver ran out of time" if hedging == "extensive" else "Hedging hit its cap"
         notes.append(f"{cause} before it converged. The staging is the best that was found.")
@@ -196,11 +198,13 @@ def is_drawn(scenarios: Scenarios) -> bool:
     return isinstance(scenarios, Integral)
 
 
-def scenarios_from(case: Case, scenarios: Scenarios, seed: int) -> tuple[DamageScenario, ...]:
+def scenarios_from(
+    case: Case, scenarios: Scenarios, seed: int, notes: list[str] | None = None
+) -> tuple[DamageScenario, ...]:
     if isinstance(scenarios, int | Integral):
         return forecast_scenarios(case, int(scenarios), seed)
     if isinstance(scenarios, str | Path):
-        scenarios = read_scenarios(scenarios, case)
+        scenarios = read_scenarios(scenarios, case, notes)
     checked = []
     for number, scenario in enumerate(scenarios, start=1):
         try:
@@ -217,8 +221,10 @@ def fault_names(case: Case, faults: Iterable[Fault | str]) -> tuple[str, ...]:
 
 
 def check_settings(effort: float, sample: int | None) -> None:
-    if not (isfinite(effort) and effort > 0):
-        raise InputError(f"the effort must be a number above 0, not {effort}")
+    if not 0 < effort <= MAX_EFFORT:
+        raise InputError(
+            f"the effort must be a number above 0, and at most {MAX_EFFORT:,}, not {effort}"
+        )
     if sample is not None and sample < 1:
         raise InputError(f"an iteration must sample 1 scenario or more, not {sample}")
 

@@ -25,6 +25,8 @@ def _workers(count: int | None, scheduler: str | None) -> Workers:
 
     if count is not None and count < 1:
         raise InputError(f"the number of workers must be 1 or more, not {count}")
+    if count is not None and count > (most := max(64, 4 * cpu_count())):
+        raise InputError(f"the number of workers is at most {most} on this machine, not {count}")
     if scheduler is not None:
         if count is not None:
             raise InputError("give --workers or --scheduler; a cluster brings its own workers")

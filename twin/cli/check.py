@@ -8,6 +8,7 @@ from typer import Exit
 
 from twin.cli import options
 from twin.cli.console import print_json, print_rows
+from twin.cli.inputs import given_faults
 
 if TYPE_CHECKING:
     from twin.checking import CaseCheck
@@ -25,12 +26,10 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Read a case, solve it intact, and list its problems and assumed values."""
-    from adapters.damage_file import read_damage
     from twin.case_options import open_case
 
     opened = open_case(case, roads=roads, at=at, storm=storm, storm_name=storm_name)
-    if damage:
-        read_damage(damage, opened)
+    opened, _ = given_faults(opened, None, damage)
     from twin.checking import check  # after the files, so that a typing mistake is answered at once
 
     result = check(opened)

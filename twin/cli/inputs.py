@@ -1,5 +1,7 @@
 """Options that several commands turn into the same things."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +13,23 @@ if TYPE_CHECKING:
 
 def given_faults(
     case: "Case", faults: str | None, damage: Path | None
-) -> "list[Fault | str] | None":
-    """What `--faults` and `--damage` list together; None if neither was given."""
+) -> "tuple[Case, list[Fault | str] | None]":
+    """The case with any notes on the file, and what `--faults` and `--damage` list, if given."""
     from adapters.damage_file import read_damage
 
     if faults is None and damage is None:
-        return None
-    return [*comma_list(faults or ""), *(read_damage(damage, case) if damage else ())]
+        return case, None
+    notes = list(case.notes)
+    listed = read_damage(damage, case, notes) if damage else ()
+    return replace(case, notes=tuple(notes)), [*_names(faults or "", case.find_fault), *listed]
+
+
+def given_buses(case: "Case", staged: str | None) -> list[str] | None:
+    """What `--staged` lists, if it was given."""
+    return None if staged is None else _names(staged, case.grid.find_bus)
+
+
+def _names(text: str, find: Callable[[str], object]) -> list[str]:
+    from adapters.tables.lists import split_names
+
+    return split_names(text, find) if comma_list(text) else []

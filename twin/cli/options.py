@@ -61,6 +61,6 @@ def count_or_file(text: str) -> int | Path:
 
 
 def comma_list(text: str) -> list[str]:
-    """The items of `--faults` or `--staged`."""
+    """The items of a list, in which none holds a comma."""
     items = [item.strip() for item in text.split(",") if item.strip()]
     return [] if [item.lower() for item in items] == ["none"] else items

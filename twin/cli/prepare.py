@@ -7,6 +7,7 @@ from typer import Option
 
 from twin.cli import options
 from twin.cli.console import note, print_json, print_rows, progress_bars
+from twin.cli.inputs import given_buses
 from twin.cli.saving import saved
 
 
@@ -57,7 +58,7 @@ def prepare(
             scenarios=options.count_or_file(scenarios or "50"),
             strategy=strategy,
             hedging=hedging,
-            staged=None if staged is None else options.comma_list(staged),
+            staged=given_buses(system, staged),
             fresh=fresh,
             seed=seed,
             effort=effort,

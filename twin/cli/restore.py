@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from twin.cli import options
-from twin.cli.inputs import given_faults
+from twin.cli.inputs import given_buses, given_faults
 from twin.cli.outcome import conclude
 from twin.cli.saving import saved
 
@@ -59,14 +59,14 @@ def restore(
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
-    known = given_faults(system, faults, damage)
+    system, known = given_faults(system, faults, damage)
     must_stage = staged is None and strategy in ("pre", "reroute")
     result = restoration.restore(
         system,
         draw_damage(system, seed) if known is None else known,
         staged=staging_for(system, strategy, seed, workers=workers, scheduler=scheduler)
         if must_stage
-        else options.comma_list(staged or ""),
+        else given_buses(system, staged) or (),
         strategy=strategy,
         linear=linear,
         method=method,

@@ -7,7 +7,7 @@ from typer import Option
 
 from twin.cli import live, options
 from twin.cli.console import progress_bars
-from twin.cli.inputs import given_faults
+from twin.cli.inputs import given_buses, given_faults
 from twin.cli.outcome import conclude
 from twin.cli.saving import saved
 
@@ -78,10 +78,11 @@ def run(
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
+    system, known = given_faults(system, faults, damage)
     given: dict[str, Any] = {
-        "faults": given_faults(system, faults, damage),
+        "faults": known,
         "scenario": scenario,
-        "staged": None if staged is None else options.comma_list(staged),
+        "staged": given_buses(system, staged),
         "strategy": strategy,
         "controller": "open-loop" if open_loop else controller,
         "scenarios": scenarios,

@@ -63,6 +63,7 @@ def study(
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
+    system, known = given_faults(system, faults, damage)
     with _resumable(out, overwrite, f"{system.name}-{name}") as checkpoint:
         with holding(checkpoint.parent), progress_bars() as progress:
             result = studies.study(
@@ -70,7 +71,7 @@ def study(
                 system,
                 scenarios=None if scenarios is None else options.count_or_file(scenarios),
                 fresh=fresh,
-                faults=given_faults(system, faults, damage),
+                faults=known,
                 repair_h=_numbers("--repair-h", repair_h, float),
                 travel_pct=_numbers("--travel-pct", travel_pct, float),
                 sizes=_numbers("--sizes", sizes, int),

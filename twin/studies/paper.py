@@ -3,6 +3,8 @@
 They are only ever shown beside ours. All but `DAMAGE` and `STAGED` are for the 69-bus system.
 """
 
+from dataclasses import replace
+
 from adapters.case_folder import load_case
 from scenarios import Case, Strategy
 from twin.estimates import Estimate
@@ -73,7 +75,8 @@ HEDGING = {
 
 def paper_case(case: Case) -> str | None:
     """The case's name, if it is one of the paper's and nothing in it was changed."""
-    return case.name if case.name in DAMAGE and case == load_case(case.name) else None
+    unchanged = case.name in DAMAGE and replace(case, notes=()) == load_case(case.name)
+    return case.name if unchanged else None
 
 
 def verdict(holds: bool) -> Verdict:

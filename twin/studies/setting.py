@@ -31,7 +31,7 @@ class Setting:
         return self.solver.case
 
     def forecast(self, scenarios: Scenarios) -> tuple[DamageScenario, ...]:
-        return scenarios_from(self.case, scenarios, self.seed)
+        return scenarios_from(self.case, scenarios, self.seed, self.remarks)
 
     def fresh(self, count: int, prepared_on: Scenarios) -> tuple[DamageScenario, ...]:
         check_sample_size(count)
