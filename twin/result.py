@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 
 from scenarios import Case, Fault, Plan, Violation
 from scenarios.commands import Order
+from scenarios.errors import listing
 from scenarios.events import Alarm, Event, RunFinished, StateSolved, StormPassed
 from scenarios.setup import Setup
-from scenarios.values import name_to_json
+from scenarios.values import ROUND_OFF, name_to_json
 from twin.as_operated import as_operated
 from twin.engine import Controller, Twin
 from twin.metrics import Metrics, measure
@@ -109,6 +110,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """As in `summary.json`."""
+        warnings = self._late_start_note, self.cut_off_note
         return {
             "format": 1,
             "case": self.case.name,
@@ -127,7 +129,7 @@ class Result:
             "metrics": asdict(self.metrics),
             "violations": [violation.model_dump() for violation in self.violations],
             **({"overrides": list(self.overrides)} if self.given_plan else {}),
-            "notes": [*self.case.notes, *self.notes, *filter(None, [self.cut_off_note])],
+            "notes": [*self.case.notes, *self.notes, *filter(None, warnings)],
         }
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
@@ -135,6 +137,14 @@ class Result:
         from twin.outputs.folder import write_result
 
         return write_result(self, Path(folder), overwrite)
+
+    @property
+    def _late_start_note(self) -> str | None:
+        first_h = self.setup.storm_arrives_h or 0.0
+        early = [f.name for f in self.setup.scenario.faults if f.time_h < first_h - ROUND_OFF]
+        if not early:
+            return None
+        return f"{listing(early)} failed before {first_h:g} h, but the figures count from there."
 
     @property
     def _end(self) -> RunFinished:

@@ -16,6 +16,7 @@ from tests.live import ANY
 from tests.small_feeder import play, small_feeder
 from tests.whole_event import assert_whole_event
 from twin.cli.outcome import conclude
+from twin.cli.replay import replay
 from twin.engine import Twin
 from twin.live.running import resume
 
@@ -116,6 +117,17 @@ def test_a_run_that_is_resumed_in_the_storm_counts_all_of_it(tmp_path):
     (folder / "summary.json").unlink()
     resume(folder, speed=1e9, manual=True, linger_s=0, publish=ANY, control=ANY)
     assert assert_whole_event(folder, CUSTOMERS)["event_loss_mwh"] == approx(2.4 + 1.8)
+
+
+def test_a_replay_gives_the_whole_event(result, tmp_path, capsys):
+    folder = result.write(tmp_path)
+    replay(folder, speed=1e9, linger_s=0, publish=ANY, control=ANY, as_json=True)
+    assert json.loads(capsys.readouterr().out)["event_loss_mwh"] == approx(3.15)
+
+
+def test_a_run_that_starts_after_a_failure_says_so():
+    notes = play(small_feeder(), [Fault(name="BC", time_h=-4)], MEND_BC).summary()["notes"]
+    assert notes == ["BC failed before 0 h, but the figures count from there."]
 
 
 def test_gas_counts_from_its_first_outage(paper69):

@@ -46,6 +46,19 @@ def replay(
         losses = ("electric_loss_mwh", "gas_loss_m3", "weighted_loss")
         summary = {"events": last["seq"], "time_h": last["time_h"]}
         summary["complete"] = last.get("complete", False)
-        print_json(summary | {key: last[key] for key in losses if key in last})
+        summary |= {key: last[key] for key in losses if key in last}
+        print_json(summary | (_event_losses(folder) if last.get("type") == "run.finished" else {}))
     else:
         print_rows([("Published", f"{last['seq']:,} events, up to {last['time_h']:.2f} h")])
+
+
+def _event_losses(folder: Path) -> dict[str, float]:
+    """The last event has only the losses from time 0."""
+    from adapters.run_log import EVENTS_FILE, EventFile
+    from twin.history import spells
+
+    history = spells(list(EventFile(folder / EVENTS_FILE).read(without={"telemetry.scan"})))
+    return {
+        "event_loss_mwh": sum(spell.unserved_kw * spell.hours for spell in history) / 1000,
+        "event_gas_loss_m3": sum(spell.unserved_m3h * spell.hours for spell in history),
+    }
