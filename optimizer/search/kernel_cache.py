@@ -6,6 +6,7 @@ subroutines, records and constants that this file imports, so we watch those too
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -20,6 +21,14 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         stamp = _fingerprint(function.__module__)
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """On a full disk the kernel runs all the same, and is compiled again next time."""
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            with suppress(OSError):  # the new index could point to an older kernel's code
+                Path(self._cache_file._index_path).unlink()
 
 
 @cache

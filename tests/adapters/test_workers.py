@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -136,6 +137,18 @@ def test_a_cluster_that_loses_every_worker_is_given_up_after_its_finished_work(
         with pytest.raises(WorkerError, match=f"{address} has had no worker for 1 s"):
             next(results)
     assert "waiting up to 1 s" in caplog.text
+
+
+def test_a_scheduler_that_goes_away_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "CONNECT_S", 3.0)
+    monkeypatch.setattr(cluster, "_LOOK_EVERY_S", 0.2)
+    with ExitStack() as stack:
+        with dask_cluster(tmp_path, workers=1) as (address, _):
+            workers = stack.enter_context(open_workers(scheduler=address))
+            results = workers.run(Job(time.sleep), {"quick": 0, "slow": 3600})
+            next(results)
+        with pytest.raises(WorkerError, match=address):
+            next(results)
 
 
 def test_the_memory_gauge_warns_once_for_each_step_of_growth(monkeypatch):

@@ -14,6 +14,8 @@ from adapters.checkpoint import Checkpoint
 from adapters.results_folder import WriteError
 from adapters.run_log import RunLog
 from adapters.wire import make_keys
+from optimizer.search.flow import kernel
+from tests.drills import Client
 from tests.live import FREE_PORTS, serving
 from tests.support import DATA
 from twin.cli import main
@@ -29,6 +31,7 @@ WRITERS = {
     f"prepare case {FEW} --fresh 0 --out out": "expected_weighted_loss",
     f"study strategies case {FEW} --faults AB --out out": "tables",
     "drill calm.toml --script script.json --out out": "score",
+    "new out --like case": "load_mw",
 }
 
 
@@ -104,6 +107,27 @@ def test_a_full_disk_leaves_a_model_file_whole_and_no_half_key(command, here, ca
     assert status == 2 and "cannot write model.lp" in said
     assert (here / "model.lp").read_text() == "mine" and not contents(here / "keys")
     assert "Going on with no checkpoint" in caplog.text
+
+
+def test_the_control_room_says_what_it_cannot_save(here):
+    with twin.ControlRoom("calm.toml", port=0, records=here / "records") as server:
+        trainee = Client(server.url)
+        trainee.do("skip")
+        session = (here / "records/calm-1/session.json").read_text()
+        with disk_full_at(50):
+            answer = trainee.ask("speed", speed=30)
+        assert not answer["ok"] and "calm-1/session.json: file too large" in answer["reason"]
+        assert (here / "records/calm-1/session.json").read_text() == session
+
+
+def test_a_kernel_that_cannot_be_cached_still_runs(monkeypatch, tmp_path):
+    def double(number):
+        return 2 * number
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    with disk_full_at(2000):
+        assert kernel(double)(21) == 42
+    assert not any(contents(tmp_path / "cache").values())
 
 
 def test_no_command_writes_over_a_run_that_is_going(command, here):

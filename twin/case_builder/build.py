@@ -6,6 +6,7 @@ from pathlib import Path
 from adapters.case_folder import load_case, save_case
 from adapters.case_folder.save import files_to_replace
 from adapters.damage_file import read_damage, write_damage
+from adapters.results_folder import saving
 from scenarios import Case, InputError
 from scenarios.remarks import subject
 from twin.case_builder.assumptions import completed_case
@@ -62,7 +63,8 @@ def new_case(
     result = check(case, max_loading=max_loading)
 
     assumed = {key for sentence in case.assumed if (key := subject(sentence))}
-    save_case(case, folder, overwrite=overwrite, assumed=assumed)
-    if faults is not None:
-        write_damage(folder / DAMAGE_FILE, faults)
+    with saving(result):
+        save_case(case, folder, overwrite=overwrite, assumed=assumed)
+        if faults is not None:
+            write_damage(folder / DAMAGE_FILE, faults)
     return result
