@@ -130,7 +130,7 @@ def _networks(case: Case) -> list[_Element]:
             elements.append(_Element(line.name, *ends, poles=poles))
         elif line.kind == "cable" and fragility.cable_floods_per_km:
             elements.append(_Element(line.name, *ends, floods=km * fragility.cable_floods_per_km))
-    for link in (*gas.pipes, *gas.pumps) if fragility.gas_faults_per_km else ():
+    for link in gas.link.values() if fragility.gas_faults_per_km else ():
         ends = _at(gas.node[link.from_node]), _at(gas.node[link.to_node])
         floods = getattr(link, "length_km", 1.0) * fragility.gas_faults_per_km
         elements.append(_Element(f"gas:{link.name}", *ends, floods=floods))
