@@ -88,6 +88,8 @@ class Situation:
     """Where units were staged; the plan records it."""
     held: tuple[Injection, ...] = ()
     """Units and generators at an operator's set-point, which a plan must work around."""
+    closed_roads: Mapping[str, float] = field(default_factory=dict)
+    """When each reopens; infinite for never. `travel` and the jobs allow for them already."""
 
 
 def repair_job(case: Case, fault: str, work_h: float | None = None) -> Job:

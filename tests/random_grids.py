@@ -33,7 +33,7 @@ def chain(loads_mw, source_pu=1.0, **parameters):
 def imported(net, folder):
     """The case that `stormtwin new --grid` makes of it."""
     pp.to_json(net, str(folder / "grid.json"))
-    return completed_case("imported", read_networks(folder / "grid.json", None, None, None))[0]
+    return completed_case("imported", read_networks(folder / "grid.json", None, None, None))
 
 
 def random_grid(seed):

@@ -10,7 +10,6 @@ from typing import Any
 
 from adapters.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
-from optimizer.search import check_intact
 from optimizer.solution import TIMED_OUT, without_rounding
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
 from scenarios.errors import unknown
@@ -19,6 +18,7 @@ from scenarios.values import name_to_json
 from scenarios.wind import forecast_scenarios
 from twin.arguments import checked_faults, strategy_named
 from twin.case_options import open_case, with_damage_known
+from twin.control.intact import refuse_if_unsound
 from twin.estimates import Estimate, check_sample_size, mean_of, saving
 from twin.progress import Progress, silent
 from twin.scenario_solver import ScenarioSolver, open_solver
@@ -190,7 +190,7 @@ def prepare(
 
 def plannable(case: Case) -> Case:
     """The case as preparation sees it, with all damage known at time 0."""
-    check_intact(case)
+    refuse_if_unsound(case)
     return with_damage_known(case)
 
 
@@ -256,7 +256,9 @@ def _extensive(
         )
     if not time_limit_s >= 0:
         raise InputError(f"the time limit must be 0 s or more, not {time_limit_s}")
-    exact = solve_extensive(case, solver.travel, scenarios, strategy, time_limit_s=time_limit_s)
+    exact = solve_extensive(
+        solver.model, solver.travel, scenarios, strategy, time_limit_s=time_limit_s
+    )
     if exact.timed_out:
         choice = choose_staging(case, damage, strategy, solver, rivals=[exact.staged])
         bound = max(choice.lower_bound, exact.lower_bound)

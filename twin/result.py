@@ -1,7 +1,7 @@
 """A finished run, and playing one out."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ from twin.engine import Controller, Twin
 from twin.metrics import Metrics, measure
 from twin.physics import Physics
 from twin.progress import Progress, silent
+from twin.unsound import with_verdict
 
 E = TypeVar("E", bound=Event)
 
@@ -38,6 +39,8 @@ class Result:
     """The case before that plan's conditions were applied."""
     overrides: tuple[str, ...] = ()
     """Each of that case's values which the conditions replaced."""
+    intact_violations: tuple[Violation, ...] = field(default=(), kw_only=True)
+    """The limits that the case breaks with nothing broken."""
 
     def of(self, kind: type[E]) -> Iterator[E]:
         return (event for event in self.events if isinstance(event, kind))
@@ -111,7 +114,7 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """As in `summary.json`."""
         warnings = self._late_start_note, self.cut_off_note
-        return {
+        summary = {
             "format": 1,
             "case": self.case.name,
             "strategy": self.setup.strategy.value,
@@ -131,6 +134,7 @@ class Result:
             **({"overrides": list(self.overrides)} if self.given_plan else {}),
             "notes": [*self.case.notes, *self.notes, *filter(None, warnings)],
         }
+        return with_verdict(summary, self.intact_violations)
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write the plan, the summary, the events, the tables and the report."""

@@ -13,7 +13,7 @@ from scenarios.wind import draw_closures, draw_damage
 from twin.arguments import checked_faults, strategy_named
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop
-from twin.control.intact import refuse_if_unsound
+from twin.control.intact import intact_violations, refuse_if_unsound
 from twin.control.open_loop import OpenLoop
 from twin.control.planner import Planner
 from twin.engine import Controller
@@ -59,7 +59,8 @@ def run(
         progress=progress,
     )
     result = Recording(case, setup, controller, physics).play_out(progress)
-    return replace(result, notes=controller.notes) if isinstance(controller, ClosedLoop) else result
+    notes = controller.notes if isinstance(controller, ClosedLoop) else ()
+    return replace(result, notes=notes, intact_violations=intact_violations(case, physics))
 
 
 def set_up(

@@ -19,6 +19,7 @@ from adapters.workers.memory import MemoryGauge
 from optimizer.hedging import Answer, Question, Subproblems, loss_question
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.roads import RoadNetwork, TravelTimes
+from twin.control.anchoring import Anchoring
 from twin.progress import Progress, silent
 
 Policy = tuple[Strategy, tuple[str, ...]]
@@ -102,6 +103,8 @@ class ScenarioSolver:
 
     def _take(self, case: Case, travel: TravelTimes, label: str = "") -> None:
         self.case, self.travel = case, travel
+        self.model = case = Anchoring(case).widened()
+        """The case as the optimiser sees it."""
         lean = replace(  # without the parts that can be huge, and that the optimiser never reads
             case,
             grid=replace(case.grid, native_json=None),

@@ -36,7 +36,7 @@ def conclude(
                 *files,
             ]
         )
-    if summary["violations"]:
+    if summary["violations"] or "intact_violations" in summary:
         raise typer.Exit(1)
 
 
@@ -53,7 +53,7 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if metrics:
         yield from _metric_rows(metrics)
     if "lower_bound" in summary:
-        yield "Lower bound", f"{summary['lower_bound']:,.4f}, in the linear model"
+        yield "Lower bound", f"{summary['lower_bound']:,.4f}, in the {summary['lower_bound_of']}"
         yield "Solved in", f"{summary['solve_seconds']:.2f} s"
     if summary.get("min_voltage_pu") is not None:
         yield "Lowest voltage", f"{summary['min_voltage_pu']:.4f} p.u."

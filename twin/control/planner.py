@@ -17,6 +17,8 @@ from twin.control.anchoring import Anchoring, BoundOf
 from twin.control.feedback import corrected
 from twin.control.probes import pick_ups
 from twin.control.rehearsal import RehearsedStep, job_ends_h, losses, rehearse
+from twin.control.rival import can_rival, is_affordable, rule_plan
+from twin.control.severity import severity
 from twin.physics import Physics
 
 Solver = Callable[[Case, Situation, Corrections], Solution]
@@ -46,13 +48,6 @@ class VerifiedPlan:
     """It is the priority rule's, which did better than the solver."""
     points: dict[int, OperatingPoint] = field(default_factory=dict, repr=False)
     """By step, as far as it was rehearsed."""
-
-
-def severity(violations: Iterable[Violation]) -> float:
-    """How badly limits are broken: the sum of the breaches, each as a share of its limit."""
-    return sum(
-        abs(v.value / v.limit - 1) if v.value is not None and v.limit else 1.0 for v in violations
-    )
 
 
 def by_search(case: Case, situation: Situation, corrections: Corrections) -> Solution:
@@ -92,7 +87,9 @@ class Planner:
         if rival and self._loosen(rival.points.values(), tries):
             tries += self._tightened(situation)
         self._lookahead = REPLAN_LOOKAHEAD
-        best = min([*tries, rival] if rival else tries, key=_rank)
+        best = min(tries, key=_rank)
+        if rival:
+            best = min(best, rival, key=_standing)
         bound, bound_of = self._bound(situation, tries[-1], best.solution.weighted_loss)
         return replace(
             best,
@@ -148,8 +145,6 @@ class Planner:
 
     def _rule_plan(self, situation: Situation, tries: list[VerifiedPlan]) -> VerifiedPlan | None:
         """None if it does no better than these, which a bound may show without playing it."""
-        from twin.control.rival import can_rival, rule_plan  # the rule imports this module
-
         case, best = self._case, min(tries, key=_rank)
         if not (self._tries_rule and can_rival(case, situation)) or _is_cut_short(tries):
             return None
@@ -179,7 +174,8 @@ class Planner:
         """Physics may pass a plan that the model refuses. The model's bound is then no guide."""
         if (bound := without_rounding(last.lower_bound, loss)) <= loss:
             return bound, last.bound_of
-        bound = repair_bound(*_around_held_outputs(self._case, situation))
+        case, situation = _around_held_outputs(self._case, situation)
+        bound = repair_bound(case, situation) if is_affordable(case) else 0.0
         return without_rounding(bound, loss), "network without limits"
 
     def _rehearsed(
@@ -201,6 +197,11 @@ class Planner:
 
 def _rank(plan: VerifiedPlan) -> tuple[float, float]:
     return round(severity(plan.violations), 6), round(plan.solution.weighted_loss, 7)
+
+
+def _standing(plan: VerifiedPlan) -> tuple[int, float]:
+    """A breach that neither of two rivals can avoid must not decide between them by a hair."""
+    return len({each.step for each in plan.violations}), round(plan.solution.weighted_loss, 7)
 
 
 def _is_cut_short(tries: list[VerifiedPlan]) -> bool:

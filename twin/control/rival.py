@@ -1,9 +1,10 @@
 """The priority rule as the optimiser's rival: played out on a copy, and written down as a plan."""
 
 from collections.abc import Iterable
+from math import isinf
 
 from optimizer.interruption import interrupted
-from scenarios import Case, Fault, Plan, Scenario, Situation, Strategy
+from scenarios import Case, Fault, Plan, RoadClosure, Scenario, Situation, Strategy
 from scenarios.commands import Command
 from scenarios.events import Event
 from scenarios.setup import Setup
@@ -12,7 +13,7 @@ from twin.engine import Preview, Twin
 from twin.physics import Physics
 from twin.result import Result
 
-_WORK = 2_000_000
+_WORK = 1_000_000
 """For one playing, in buses times previews."""
 _PREVIEW_BUSES = 100
 """What a preview costs beyond its buses."""
@@ -20,12 +21,16 @@ _PREVIEWS_PER_STEP = 10
 """The least to expect. A playing that could not afford even that is not begun."""
 
 
+def is_affordable(case: Case) -> bool:
+    return _previews(case) >= _PREVIEWS_PER_STEP * case.horizon.steps
+
+
 def can_rival(case: Case, situation: Situation) -> bool:
     """A run cannot be copied once it is under way, and hidden damage cannot be played."""
     return (
         situation.time_h == 0
         and all(job.kind != "patrol" for job in situation.jobs)
-        and _previews(case) >= _PREVIEWS_PER_STEP * case.horizon.steps
+        and is_affordable(case)
     )
 
 
@@ -82,6 +87,10 @@ def _setup(case: Case, situation: Situation) -> Setup:
         strategy = Strategy.REROUTE if moves_staged else Strategy.PRE
     scenario = Scenario(
         faults=tuple(Fault(name=job.name, repair_h=job.work_h or None) for job in situation.jobs),
+        closures=tuple(
+            RoadClosure(road=road, until_h=None if isinf(until_h) else until_h)
+            for road, until_h in situation.closed_roads.items()
+        ),
         load_factor=situation.load_factor,
     )
     return Setup(scenario=scenario, strategy=strategy, staged=staged)

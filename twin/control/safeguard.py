@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scenarios.commands import Close, Command, Open, SetOutput
 from scenarios.events import OutputSet
-from twin.control.planner import severity
+from twin.control.severity import severity
 from twin.engine import Desk, Outcome, Preview
 from twin.engine.instant import loss_rates
 

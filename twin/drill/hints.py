@@ -11,7 +11,8 @@ from scenarios.operating import Injection, SystemState
 from scenarios.plan import PlanStep
 from scenarios.values import Message
 from twin.control.follower import crew_commands, step_commands, truck_commands
-from twin.control.planner import VerifiedPlan, severity
+from twin.control.planner import VerifiedPlan
+from twin.control.severity import severity
 from twin.drill.play import Stage
 from twin.drill.words import job_name
 from twin.drill.yardstick import Optimiser

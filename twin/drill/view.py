@@ -16,7 +16,7 @@ from scenarios.operating import Injection
 from scenarios.resources import Generator
 from scenarios.roads import bus_place
 from scenarios.situation import repair_job
-from twin.control.planner import severity
+from twin.control.severity import severity
 from twin.drill.play import Stage
 from twin.drill.scoring import served_pct, status
 from twin.drill.sections import unpatrolled_sections

@@ -49,6 +49,7 @@ def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool)
         faults=tuple(world.damaged),
         staged=tuple(unit.staged_on for unit in world.units.values() if unit.staged_on),
         held=tuple(s for s in settings if ("output", s.name) in world.taken_over),
+        closed_roads=dict(world.closed_roads),
     )
 
 

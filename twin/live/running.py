@@ -16,10 +16,10 @@ from adapters.results_folder import (
 )
 from adapters.run_log import RunLog, write_log
 from adapters.wire import WireServer
-from optimizer.solution import TIMED_OUT
 from scenarios import Case, InputError
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop
+from twin.control.intact import intact_violations
 from twin.live.loop import Say, play, quiet, stop_signal
 from twin.live.planning import BackgroundPlanner
 from twin.live.scanned_twin import ScannedTwin
@@ -165,14 +165,14 @@ def _run_on(
             except WriteError:
                 say(_stopped_short(twin, log))
                 raise
-        timed_out = isinstance(twin.controller, ClosedLoop) and twin.controller.timed_out
         result = LiveResult(
             case=twin.case,
             setup=twin.setup,
             events=tuple(log.events.read(without={"telemetry.scan"})),
             orders=tuple(log.orders()),
             failures=twin.failures,
-            notes=(TIMED_OUT,) if timed_out else (),
+            notes=twin.controller.notes if isinstance(twin.controller, ClosedLoop) else (),
+            intact_violations=intact_violations(twin.case, twin.physics),
             folder=log.folder,
         )
         if not is_written:

@@ -12,8 +12,9 @@ from scenarios.plan import Conditions
 from twin.as_operated import as_operated
 from twin.control.closed_loop import ClosedLoop
 from twin.control.follower import crew_commands, step_commands, truck_commands
-from twin.control.planner import Planner, severity
+from twin.control.planner import Planner
 from twin.control.safeguard import made_safe
+from twin.control.severity import severity
 from twin.engine import Controller, Desk
 from twin.mending.changes import Changes, changes_between
 from twin.mending.set_points import with_set_points_mended

@@ -5,7 +5,6 @@ from functools import cache
 
 from scenarios import Situation
 from scenarios.values import TIME_TOLERANCE_H
-from twin.control.planner import severity
 from twin.control.priority.areas import Areas, Settings, commands_for
 from twin.control.priority.crews import crew_orders, expected_ends_h
 from twin.control.priority.missions import carrying
@@ -17,6 +16,7 @@ from twin.control.priority.switching import Switchboard
 from twin.control.priority.trucks import Dispatcher
 from twin.control.priority.worth import Valuer
 from twin.control.safeguard import made_safe
+from twin.control.severity import severity
 from twin.engine import Desk
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import TypeVar
 
 from scenarios.grid import Grid
-from twin.control.planner import severity
 from twin.control.priority.areas import Settings, Trials, Verdict
 from twin.control.priority.missions import Mission, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from
@@ -13,6 +12,7 @@ from twin.control.priority.sources import Island, Layout, Sources
 from twin.control.priority.transfers import relieved
 from twin.control.priority.worth import Valuer
 from twin.control.safeguard import WORTHWHILE
+from twin.control.severity import severity
 
 T = TypeVar("T")
 Trying = Generator[Settings, Verdict, T]
