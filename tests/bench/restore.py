@@ -2,19 +2,21 @@
 
 import csv
 import resource
-from statistics import mean, median, quantiles
+import time
+from statistics import mean, median
 
 from adapters.case_folder import load_case
 from adapters.roads import RoadMap
 from optimizer.search import search
 from scenarios import Strategy, after_storm
-from tests.bench.table import QUICK, print_table, timed_command
+from tests.bench.table import QUICK, UNTIMED, percentile, print_table, timed_command
 from tests.support import DATA, PAPER_FAULTS
 
 STAGED = ("25", "27")
 PAPER141_FAULTS = ("5-35", "7-111", "21-22", "47-83", "91-101")
 PAPER141_STAGED = ("128", "130", "141")
-SIDE_BY_SIDE_ROWS, MILP_CAP_S = (2, 10) if QUICK else (10, 120)
+SIDE_BY_SIDE_ROWS, MILP_CAP_S = (2, 10) if QUICK else (5, 20)
+VERIFIED_ROWS = 2 if QUICK else 15
 
 
 def both_ways(case, travel, faults, staged):
@@ -40,9 +42,6 @@ def quality_rows(rows, without, staged):
     yield "Rows better than the best known", "", sum(ratio < 1 - 1e-4 for ratio in known)
     yield "Rows under the listed bound", "", under_bound
     yield "Rows proven optimal", "", f"{proven} of {len(rows)}; mean gap {1 - bound / loss:.1%}"
-    seconds = [solution.solve_seconds for solution in staged]
-    yield "Median time", "0.3 s", f"{median(seconds):.3f} s"
-    yield "95th percentile", "2 s", f"{quantiles(seconds, n=20, method='inclusive')[-1]:.3f} s"
 
 
 def paper_rows(case, travel):
@@ -55,10 +54,31 @@ def paper_rows(case, travel):
     yield "`paper141`, the paper's damage", "3 s", f"{found.solve_seconds:.3f} s; {outcome}"
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     yield "Peak memory of these searches", "500 MB", f"{peak_mb:.0f} MB"
+
+
+def spread(seconds):
+    return f"{median(seconds):.3f} s, {percentile(seconds, 95):.3f} s"
+
+
+def time_rows(case, rows, staged):
+    """From the search alone, in a process that has searched before, up to the whole command."""
+    from twin import restore  # only now, so that the physics is not in the searches' memory
+
+    searches_s = [solution.solve_seconds for solution in staged]
+    yield "The search alone, warm and unverified: median, 95%", "0.3 s, 2 s", spread(searches_s)
+    restore(case, PAPER_FAULTS, staged=STAGED)  # to warm up
+    verified_s = []
+    for row in rows[:VERIFIED_ROWS]:
+        began = time.perf_counter()
+        assert not restore(case, row["faults"].split(), staged=STAGED).violations
+        verified_s.append(time.perf_counter() - began)
+    yield f"A verified plan, warm, first {VERIFIED_ROWS} rows: median, 95%", "", spread(verified_s)
     damage = ("--faults", ",".join(PAPER_FAULTS), "--staged", ",".join(STAGED))
-    seconds, peak_mb, _, status = timed_command("restore", "paper69", *damage, "--linear")
-    assert status == 0
-    yield "`restore --linear`, imports included", "500 MB", f"{peak_mb:.0f} MB, {seconds:.1f} s"
+    for options, target in (((), ""), (("--linear",), "500 MB")):
+        seconds, peak_mb, _, status = timed_command("restore", "paper69", *damage, *options)
+        assert status == 0
+        label = f"The whole command `{' '.join(('restore', *options))}`"
+        yield label, target, f"{seconds:.1f} s, {peak_mb:.0f} MB"
 
 
 def side_by_side(case, travel, rows):
@@ -83,11 +103,15 @@ def main():
         rows = list(csv.DictReader(file))
     both_ways(case, travel, PAPER_FAULTS, STAGED)  # to warm up
     solutions = [both_ways(case, travel, row["faults"].split(), STAGED) for row in rows]
-    figures = [*quality_rows(rows, *zip(*solutions, strict=True)), *paper_rows(case, travel)]
+    without, staged = zip(*solutions, strict=True)
+    print_table([*quality_rows(rows, without, staged), *paper_rows(case, travel)])
+    if UNTIMED:
+        return
 
+    figures = list(time_rows(case, rows, staged))
     races = list(side_by_side(case, travel, rows[:SIDE_BY_SIDE_ROWS]))
     speed_up = median(milp_s / search_s for _, search_s, milp_s, _ in races)
-    label = f"Median speed-up over the cold Pyomo model, first {len(races)} rows"
+    label = f"The search's median speed-up over the cold Pyomo model, first {len(races)} rows"
     print_table([*figures, (label, "50 times", f"{speed_up:.0f} times")])
     print_table(
         (

@@ -4,14 +4,19 @@ import resource
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from statistics import mean, median
 
 from scenarios.setup import Setup
-from tests.bench.table import QUICK, print_table
+from tests.bench.table import QUICK, UNTIMED, print_table, workers
+from tests.bench.verification import STAGED, random_damage
 from tests.big_storms import big_storm, equipped
-from twin import Twin, new_case, run
+from twin import Twin, new_case, open_case, run
 from twin.control.closed_loop import ClosedLoop
 from twin.control.planner import Planner
+
+TIE = 0.001
+"""Losses within this share of each other are a tie."""
 
 
 def plan_times(case, scenario, until_h=0.0):
@@ -59,7 +64,7 @@ def speed_rows():
     few, many = (
         median(
             plan_times(case, big_storm(case, faults, seed))[0][0]
-            for seed in range(1 if QUICK else 5)
+            for seed in range(1 if QUICK else 3)
         )
         for faults in (3, 30)
     )
@@ -70,38 +75,57 @@ def speed_rows():
     )
 
 
-def quality_rows(storms):
-    def outcome(controller, **features):
-        case = equipped("paper141", **features)
-        results = [
-            run(case, scenario=big_storm(case, 30, seed), staged=(), controller=controller)
-            for seed in range(storms)
-        ]
-        return [r.weighted_loss for r in results], sum(len(r.violations) for r in results)
+def few_faults(seed):
+    return open_case("paper69"), {"faults": random_damage(seed), "staged": STAGED}
 
-    rule, rule_violations = outcome("priority")
-    full, violations = outcome("optimiser")
-    wins = sum(ours < theirs for ours, theirs in zip(full, rule, strict=True))
-    yield (
-        f"Priority rule, mean loss over {storms} storms",
-        "",
-        f"{mean(rule):.1f}; {rule_violations} violations",
+
+def many_faults(seed, islands=True):
+    case = equipped("paper141", islands=islands)
+    return case, {"scenario": big_storm(case, 30, seed), "staged": ()}
+
+
+SAMPLES = {
+    "`paper141`, 30 faults": (many_faults, 10),
+    "The same, with no islands": (partial(many_faults, islands=False), 10),
+    "`paper69`, 3 to 6 faults": (few_faults, 20),
+}
+
+
+def contest(storm, seed):
+    """The rule's loss, the optimiser's, and the violations of both."""
+    case, damage = storm(seed)
+    rule, ours = (run(case, **damage, controller=name) for name in ("priority", "optimiser"))
+    return rule.weighted_loss, ours.weighted_loss, len(rule.violations) + len(ours.violations)
+
+
+def lead_row(label, contests):
+    rule, ours, violations = zip(*contests, strict=True)
+    leads = [1 - our / their if their else -our for their, our in zip(rule, ours, strict=True)]
+    won, lost = sum(lead > TIE for lead in leads), sum(lead < -TIE for lead in leads)
+    return (
+        label,
+        f"{mean(rule):.1f}",
+        f"{mean(ours):.1f}",
+        f"{1 - mean(ours) / mean(rule):.1%}",
+        f"{mean(leads):.1%}, {median(leads):.1%}",
+        f"{min(leads):.1%} to {max(leads):.1%}",
+        f"{won}, {len(leads) - won - lost}, {lost}",
+        sum(violations),
     )
-    gap = f"{mean(full):.1f} ({mean(full) / mean(rule) - 1:+.1%}); better in {wins} of {storms}"
-    yield "Optimiser", "20% below the rule", gap
-    yield "Its violations", "none avoidable", violations
-    stays = mean(outcome("optimiser", moving=False)[0])
-    label = "Optimiser, with storage that neither moves again nor recharges"
-    yield label, "", f"{stays:.1f} ({stays / mean(full) - 1:+.1%})"
-    ours, theirs = (mean(outcome(name, islands=False)[0]) for name in ("optimiser", "priority"))
-    yield "Optimiser, without islands", "", f"{ours:.1f} ({ours / mean(full) - 1:+.1%})"
-    gap = f"{theirs:.1f}; the optimiser is {ours / theirs - 1:+.1%} from it"
-    yield "Priority rule, without islands", "", gap
+
+
+def lead_rows():
+    with workers() as pool:
+        for label, (storm, count) in SAMPLES.items():
+            yield lead_row(label, pool.map(partial(contest, storm), range(1 if QUICK else count)))
 
 
 def main():
-    print_table(speed_rows())
-    print_table(quality_rows(2 if QUICK else 50))
+    if not UNTIMED:
+        print_table(speed_rows())
+    losses = ("Rule's mean loss", "Optimiser's", "Lead")
+    spread = ("By storm: mean, median", "Range", "Won, tied, lost")
+    print_table(lead_rows(), header=("Storms", *losses, *spread, "Violations"))
 
 
 if __name__ == "__main__":

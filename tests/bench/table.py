@@ -1,21 +1,35 @@
-"""What the benchmarks share: their option, their table, and a way to time a whole command."""
+"""What the benchmarks share: their options, their table, their workers and their timer."""
 
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from itertools import chain
+from multiprocessing import get_context
+from statistics import quantiles
 from typing import NamedTuple
 
 import psutil
 
 QUICK = "--quick" in sys.argv
+UNTIMED = "--untimed" in sys.argv
+"""Measure losses only, which repeat exactly on a busy machine."""
 
 
 def print_table(rows, header=("Figure", "Target", "Measured")):
     for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
+
+
+def percentile(values, rank):
+    return quantiles(values, n=100, method="inclusive")[rank - 1]
+
+
+def workers():
+    """For figures that are not times."""
+    return ProcessPoolExecutor(2, mp_context=get_context("spawn"))
 
 
 class Usage(NamedTuple):

@@ -2,21 +2,26 @@
 
 import random
 from dataclasses import replace
-from statistics import mean
+from functools import cache, partial
+from statistics import mean, median
+from typing import NamedTuple
 
 from adapters.case_folder import load_case
 from adapters.roads import RoadMap
+from optimizer.corrections import Corrections
 from optimizer.search import search
 from scenarios import Fault, Scenario, after_storm
-from tests.bench.table import QUICK, print_table
-from twin import run, validate
-from twin.control.planner import Planner
+from scenarios.wind import draw_damage
+from tests.bench.table import QUICK, percentile, print_table, workers
+from twin import restore, run, validate
 from twin.physics import Physics
 
 CASE = load_case("paper69")
 TRAVEL = RoadMap(CASE).travel_times()
 STAGED = ("25", "27")
+STORMS, DRAWS = (4, 2) if QUICK else (40, 10)
 MARGIN_STEP_PU = 0.001
+physics = cache(partial(Physics, CASE))
 
 
 def random_damage(seed):
@@ -26,54 +31,81 @@ def random_damage(seed):
     return draw.sample(lines, draw.randint(3, 6))
 
 
-def with_flat_margin(margin_pu):
+def hurricane_damage(seed):
+    """The lines that the case's own hurricane breaks, made as strong as it takes to break 3 to 6."""
+    count = random.Random(f"hurricane {seed}").randint(3, 6)
+    return [fault.name for fault in draw_damage(CASE, seed, faults=count)]
+
+
+class Played(NamedTuple):
+    loss: float
+    fails: bool
+
+
+def played(faults, margin_pu=0.0, line_losses=False):
+    """An unverified plan, in physics."""
     buses = tuple(replace(bus, min_pu=bus.min_pu + margin_pu) for bus in CASE.grid.buses)
-    return replace(CASE, grid=replace(CASE.grid, buses=buses))
+    case = replace(CASE, grid=replace(CASE.grid, buses=buses)) if margin_pu else CASE
+    situation = after_storm(CASE, TRAVEL, faults, STAGED)
+    plan = search(case, situation, corrections=Corrections(line_losses=line_losses)).plan
+    result = validate(CASE, plan, physics=physics())
+    return Played(result.weighted_loss, bool(result.violations))
 
 
-def smallest_safe_margin(situations, physics):
+def three_plans(faults):
+    """By plain LinDistFlow, with line losses, and verified."""
+    verified = restore(CASE, faults, staged=STAGED)
+    checked = Played(verified.weighted_loss, bool(verified.violations))
+    return played(faults), played(faults, line_losses=True), checked
+
+
+def smallest_safe_margin(damages):
     """The first margin with which no plan fails, and the mean loss with it."""
-    order = list(situations)
+    order = list(damages)
     for margin_pu in (step * MARGIN_STEP_PU for step in range(1, 21)):
-        case, losses = with_flat_margin(margin_pu), []
-        for situation in order:
-            played = validate(CASE, search(case, situation).plan, physics=physics)
-            if played.violations:
-                order.insert(0, order.pop(order.index(situation)))  # likely to fail again
+        losses = []
+        for faults in order:
+            loss, fails = played(faults, margin_pu)
+            if fails:
+                order.insert(0, order.pop(order.index(faults)))  # likely to fail again
                 break
-            losses.append(played.weighted_loss)
+            losses.append(loss)
         else:
             return margin_pu, mean(losses)
     return None, None
 
 
-def verification_rows(scenarios):
-    physics = Physics(CASE)
-    situations = [after_storm(CASE, TRAVEL, random_damage(s), STAGED) for s in range(scenarios)]
-    linear = [validate(CASE, search(CASE, each).plan, physics=physics) for each in situations]
-    plans = [Planner(CASE, physics)(each).solution.plan for each in situations]
-    verified = [validate(CASE, plan, physics=physics) for plan in plans]
-    linear_loss, verified_loss = (mean(r.weighted_loss for r in rs) for rs in (linear, verified))
-    failed = sum(bool(result.violations) for result in linear)
-    margin_pu, margin_loss = smallest_safe_margin(situations, physics)
+def sample_column(plans, margin_pu, margin_loss):
+    linear, with_losses, verified = zip(*plans, strict=True)
+    linear_loss, verified_loss = (mean(each.loss for each in kind) for kind in (linear, verified))
+    costs = [v.loss / each.loss - 1 for each, v in zip(linear, verified, strict=True) if each.loss]
     flat = "none up to 0.02 p.u. is safe"
     if margin_pu:
-        flat = f"{margin_loss:.3f} ({margin_loss / linear_loss - 1:+.1%}) at {margin_pu:.3f} p.u."
-    return [
-        (
-            f"Linear plans that fail in physics, of {scenarios}",
-            "",
-            f"{failed} ({failed / scenarios:.0%})",
-        ),
-        ("Verified plans with a violation", "0", sum(bool(r.violations) for r in verified)),
-        ("Mean weighted loss of the linear plans", "", f"{linear_loss:.3f}"),
-        (
-            "The same, verified",
-            "within 3%",
-            f"{verified_loss:.3f} ({verified_loss / linear_loss - 1:+.1%})",
-        ),
-        ("The same, with the smallest safe flat margin", "above the verified", flat),
-    ]
+        flat = f"{margin_loss:.2f} ({margin_loss / linear_loss - 1:+.1%}), at {margin_pu:.3f} p.u."
+
+    def failures(kind):
+        return f"{sum(each.fails for each in kind)} of {len(kind)}"
+
+    return {
+        "Plans that fail in physics: plain LinDistFlow": failures(linear),
+        "With `line_losses`": failures(with_losses),
+        "Verified": failures(verified),
+        "Mean loss: plain LinDistFlow": f"{linear_loss:.2f}",
+        "Mean loss: verified": f"{verified_loss:.2f} ({verified_loss / linear_loss - 1:+.1%})",
+        "Mean loss: the smallest safe flat margin": flat,
+        "Cost of verification by storm: mean": f"{mean(costs):+.1%}",
+        "Its median": f"{median(costs):+.1%}",
+        "Its 90th percentile": f"{percentile(costs, 90):+.1%}",
+        "Its worst": f"{max(costs):+.1%}",
+    }
+
+
+def verification_rows(pool):
+    samples = [list(map(draw, range(STORMS))) for draw in (random_damage, hurricane_damage)]
+    margins = pool.map(smallest_safe_margin, samples)
+    plans = [pool.map(three_plans, damages) for damages in samples]
+    first, second = (sample_column(p, *margin) for p, margin in zip(plans, margins, strict=True))
+    return [(figure, first[figure], second[figure]) for figure in first]
 
 
 def departures(seed):
@@ -85,26 +117,23 @@ def departures(seed):
     return Scenario(faults=tuple(faults), travel_factor=draw.uniform(0.5, 1.5))
 
 
-def loop_rows(draws):
-    rows = []
-    for label, controller in (("Closed loop", "optimiser"), ("Open loop", "open-loop")):
-        results = [
-            run(CASE, scenario=departures(seed), staged=STAGED, controller=controller)
-            for seed in range(draws)
-        ]
-        failing = sum(bool(result.violations) for result in results)
-        measured = (
-            f"mean loss {mean(result.weighted_loss for result in results):.3f}; "
-            f"{sum(len(result.violations) for result in results)} violations, in {failing} runs"
-        )
-        target = "no violation" if controller == "optimiser" else ""
-        rows.append((f"{label}, times off by up to 50%, {draws} draws", target, measured))
-    return rows
+def under_departures(controller, seed):
+    result = run(CASE, scenario=departures(seed), staged=STAGED, controller=controller)
+    return result.weighted_loss, len(result.violations)
+
+
+def loop_rows(pool):
+    for label, controller in (("Closed loop", "optimiser"), ("`--open-loop`", "open-loop")):
+        results = pool.map(partial(under_departures, controller), range(DRAWS))
+        losses, violations = zip(*results, strict=True)
+        failing = sum(map(bool, violations))
+        yield label, f"{mean(losses):.2f}", f"{sum(violations)}, in {failing} of {DRAWS} runs"
 
 
 def main():
-    scenarios, draws = (10, 5) if QUICK else (200, 50)
-    print_table([*verification_rows(scenarios), *loop_rows(draws)])
+    with workers() as pool:
+        print_table(verification_rows(pool), header=("Figure", "Random lines", "Hurricane"))
+        print_table(loop_rows(pool), header=("Controller", "Mean loss", "Violations"))
 
 
 if __name__ == "__main__":

@@ -60,7 +60,8 @@ def propping_up(
         p_kw = (grid.rating_kva(line) or 0.0) * (worst.value / worst.limit - 1)
     else:
         effect = impedances_pu(grid, fed_by, worst.element) if worst.element in fed_by else {}
-        p_kw = 1000 * (worst.limit - worst.value) * worst.limit
+        # At the end of a line from 1 p.u., R P + X Q = V (1 - V); this is its change.
+        p_kw = 1000 * (worst.limit - worst.value) * (worst.limit + worst.value - 1)
     whole = sum(effect.values())
     if whole.real <= 0:
         return None
