@@ -32,7 +32,7 @@ def random_damage(seed):
 
 
 def hurricane_damage(seed):
-    """The lines that the case's own hurricane breaks, made as strong as it takes to break 3 to 6."""
+    """What the case's own hurricane breaks, when it is scaled to break three to six lines."""
     count = random.Random(f"hurricane {seed}").randint(3, 6)
     return [fault.name for fault in draw_damage(CASE, seed, faults=count)]
 

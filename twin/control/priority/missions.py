@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from scenarios import Case
 from scenarios.grid import Grid
-from scenarios.resources import StorageUnit
+from scenarios.resources import Generator, StorageUnit
 from twin.control.priority.areas import Verdict
 from twin.control.priority.sections import Block, Section, islands_from
-from twin.control.priority.sources import LOSSES, fuelled
+from twin.control.priority.sources import LOSSES, fuelled, rating_kva
 from twin.control.priority.supply import impedances_pu
 from twin.control.priority.worth import Valuer
 
@@ -82,10 +82,10 @@ def carrying(
     case: Case, sections: Iterable[Section], live: Container[str], fed: set[str], valuer: Valuer
 ) -> Iterator[Mission]:
     """The islands that could grow from each waiting section. `fed` are the nodes with gas."""
-    sources = (*case.units, *case.generators)
+    sources: list[Generator | StorageUnit] = [*case.units, *case.generators]
     if not any(each.grid_forming for each in sources):
         return
-    most_kva = sum(complex(each.max_p_kw, each.max_q_kvar) for each in sources)
+    most_kva = rating_kva(sources)
     blocks = {
         block.buses: block
         for first in sections

@@ -26,7 +26,7 @@ class Repair:
     """Of the load for which it is the last job."""
 
 
-def on_the_way(last: Repair | None) -> Iterator[Repair]:
+def _on_the_way(last: Repair | None) -> Iterator[Repair]:
     while last:
         yield last
         last = last.after
@@ -63,7 +63,7 @@ class RepairTree:
 
     def _then(self, last: Repair | None, jobs: Iterable[Job | None]) -> Repair | None:
         for job in jobs:
-            if job and not any(job is earlier.job for earlier in on_the_way(last)):
+            if job and not any(job is earlier.job for earlier in _on_the_way(last)):
                 last = Repair(job, last, _total_h(last) + job.work_h)
                 self.repairs.append(last)
         return last
@@ -78,7 +78,7 @@ class RepairTree:
     def _follow_feeders(self) -> None:
         last: dict[str, Repair | None] = {}
         for bus, line in self._supply.normal.fed_by.items():
-            last[bus] = line and self._across(last[line.other_end(bus)], line, bus)
+            last[bus] = self._across(last[line.other_end(bus)], line, bus) if line else None
         self.last = {bus: way for bus, way in last.items() if bus not in self._supply.fed_by}
 
     def _follow_ties(self) -> None:
@@ -144,7 +144,9 @@ class RepairTree:
                     work_h = sum(map(_total_h, (then, *dark)))
                     heappush(frontier, (work_h, next(order), end, then, dark))
 
-    def back_h(self, bus: str, ends_h: Mapping[str, float]) -> float:
-        """When the grid returns to a dark bus, if the jobs end at these times."""
-        way = on_the_way(self.last.get(bus))
-        return max((ends_h.get(repair.job.name, inf) for repair in way), default=inf)
+    def back_h(self, ends_h: Mapping[str, float]) -> dict[str, float]:
+        """When the grid returns to each bus that waits for repairs, if they end at these times."""
+        done_h: dict[Repair | None, float] = {None: 0.0}
+        for repair in self.repairs:
+            done_h[repair] = max(done_h[repair.after], ends_h.get(repair.job.name, inf))
+        return {bus: done_h[last] for bus, last in self.last.items() if last}

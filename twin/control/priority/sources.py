@@ -1,6 +1,6 @@
 """The set-points of one area's units and generators."""
 
-from collections.abc import Collection, Container, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from scenarios.grid import Grid
@@ -12,7 +12,7 @@ from twin.control.priority.worth import Valuer
 from twin.engine.world import World
 
 LOSSES = 0.02
-"""The share of an island's load that is allowed for its lines, until physics says better."""
+"""The share of an island's load that is allowed for its lines."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Sources:
             for each in generators
         )
         battery_kw = max(p_kw - generated_kw, 0.0)
-        most_kvar = sum(g.max_q_kvar for g in generators) + sum(u.max_q_kvar for u in units)
+        most_kvar = rating_kva([*generators, *units]).imag
         if battery_kw > sum(map(self.discharge_kw, units)) or abs(block.kva.imag) > most_kvar:
             return None
         return Island(block, former, tuple(generators), tuple(units), battery_kw)
@@ -124,7 +124,7 @@ class Sources:
     def _carrying(self, island: Island) -> Iterator[StorageSetting | GeneratorSetting]:
         """Generators give first, the units share the rest, and the former takes what is left."""
         kva, former = island.block.kva, island.former
-        most_kvar = sum(each.max_q_kvar for each in (*island.generators, *island.units))
+        most_kvar = rating_kva([*island.generators, *island.units]).imag
         q_share = max(min(kva.imag * (1 + LOSSES) / (most_kvar or 1.0), 1.0), -1.0)
         left_kw = kva.real * (1 - LOSSES)
         if isinstance(former, Generator):
@@ -151,6 +151,10 @@ class Sources:
         before_kw = self._world.ramp_from_kw.get(generator.bus, 0.0)
         ramp_kw = generator.ramp_kw_per_h * self._step_h
         return min(max(wanted_kw, generator.min_p_kw, before_kw - ramp_kw), before_kw + ramp_kw)
+
+
+def rating_kva(sources: Iterable[Generator | StorageUnit]) -> complex:
+    return sum((complex(each.max_p_kw, each.max_q_kvar) for each in sources), 0j)
 
 
 def fuelled(

@@ -8,7 +8,7 @@ from scenarios.grid import Grid
 from twin.control.priority.areas import Settings, Trials, Verdict
 from twin.control.priority.missions import Mission, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from
-from twin.control.priority.sources import Island, Layout, Sources
+from twin.control.priority.sources import Island, Layout, Sources, rating_kva
 from twin.control.priority.transfers import relieved
 from twin.control.priority.worth import Valuer
 from twin.control.safeguard import WORTHWHILE
@@ -48,21 +48,10 @@ class Switchboard:
         """By the buses that a closing would have picked up, the storage that it lacked."""
 
     def feed(self) -> Trials:
-        """Grow from normal feeding, and from the present layout if that leaves load waiting."""
+        """Grow from normal feeding; if load waits, also from the present layout and from none."""
         bare = Block(tuple(self.sections.values())).switched(self._present)
-        normal = bare
-        for bus in self._grid.source_buses:
-            live = self._grid.trace(self._grid.source_buses, normal)
-            normal -= feeder_from(self._grid, self.sections[bus], live).closed
-        present = self._present
-        if normal != present:  # lines between dark sections stay as they are
-            live = self._grid.trace(self._grid.source_buses, normal)
-            ends = ((name, self._grid.line[name]) for name in normal - present)
-            normal -= {
-                n for n, line in ends if line.from_bus not in live and line.to_bus not in live
-            }
         grown: list[Layout] = []
-        for open_lines in dict.fromkeys([normal, present, bare]):
+        for open_lines in dict.fromkeys([self._normal_feeding(bare), self._present, bare]):
             start = yield from self._supported(Layout(open_lines), (*FREE, *STORED))
             if not start and not grown and open_lines == bare:
                 start = yield from self._least_bad(Layout(bare))
@@ -89,6 +78,24 @@ class Switchboard:
             else:
                 break
         return self._sources.settings(self.layout)
+
+    def warm_up(self, generation: float) -> Trials:
+        """Start the generators' ramps, for the support that later closings will need."""
+        trial = replace(self.layout, generation=max(generation, self.layout.generation))
+        if (yield from self._passes(trial)):
+            self.layout = trial
+        return self._sources.settings(self.layout)
+
+    def _normal_feeding(self, bare: frozenset[str]) -> frozenset[str]:
+        """Each feeder as far as its own lines reach. Switches among dark buses stay as they are."""
+        grid, open_lines = self._grid, bare
+        live = set(grid.trace(grid.source_buses, bare))
+        for bus in grid.source_buses:
+            feeder = feeder_from(grid, self.sections[bus], live)
+            open_lines -= feeder.closed
+            live |= feeder.buses
+        beside_live = {line for bus in live for line in self.sections[bus].links}
+        return open_lines & (self._present | beside_live)
 
     def _merit(self, layout: Layout) -> tuple[float, bool]:
         return round(self._valuer.gain(self._sources.live(layout), ()), 9), not layout.discharge
@@ -184,9 +191,8 @@ class Switchboard:
         """Spend no more stored energy than it takes, and recharge where that passes."""
         sources = self._sources
         on_grid = sources.on_grid(layout)
-        layout = (
-            yield from self._supported(replace(layout, generation=0, discharge=None), FREE)
-        ) or layout
+        unsupported = Layout(layout.open_lines)
+        layout = (yield from self._supported(unsupported, FREE)) or layout
         units = [unit for unit in sources.units if sources.bus_of[unit.name] in on_grid]
         for unit in units:
             for share in (None, 0.0) if layout.discharge is not None else ():
@@ -211,19 +217,11 @@ class Switchboard:
                     break
         return layout
 
-    def warm_up(self, generation: float) -> Trials:
-        """Start the generators' ramps, for the support that later closings will need."""
-        trial = replace(self.layout, generation=max(generation, self.layout.generation))
-        if (yield from self._passes(trial)):
-            self.layout = trial
-        return self._sources.settings(self.layout)
-
     def _islands(self, lasts_h: Callable[[Iterable[str]], float]) -> Iterator[tuple[float, Island]]:
         """Those that the sources on dark buses could carry, each with the loss it would save."""
         sources, live = self._sources, self._sources.live(self.layout)
         sites = [*(each.bus for each in sources.generators), *sources.bus_of.values()]
-        ratings = (complex(s.max_p_kw, s.max_q_kvar) for s in (*sources.generators, *sources.units))
-        most_kva = sum(ratings)
+        most_kva = rating_kva([*sources.generators, *sources.units])
         for first in dict.fromkeys(self.sections[bus] for bus in sites):
             for block in islands_from(first, live, most_kva, self._valuer):
                 if first.is_waiting(live) and (island := sources.island(block, live)):

@@ -69,8 +69,8 @@ class Dispatcher:
             spare = {n: u for n, u in spare.items() if not self._helps(u, best.mission)}
         for unit in spare.values():
             is_low = case.unit[unit.name].max_charge_kw and self._fullness(unit) < CHARGED
-            if is_low and unit.may_move and (bus := self._charging_site(unit)):
-                yield from self._send(unit, bus)
+            if is_low and unit.may_move and (site := self._charging_site(unit)):
+                yield from self._send(unit, site)
 
     def _send(self, unit: UnitState, bus: str) -> Iterator[SendStorage]:
         if bus != unit.bus:
