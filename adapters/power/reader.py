@@ -25,6 +25,7 @@ from adapters.power import files, gaps
 from adapters.power.flow import PowerFlow
 from adapters.power.from_matpower import to_pandapower
 from adapters.power.native import ASSUMED_LIMITS_PU, Native
+from adapters.power.time_series import take_peak
 from adapters.power.units import units_hint
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
@@ -59,10 +60,7 @@ def read_grid(source: str | Path) -> ImportedGrid:
             raise InputError("it has no substation: no external grid or slack bus is in service")
         dispatchable = _take_dispatchable(net)
         gaps.check_values(net)
-        for settle in (gaps.fill_load_shares, gaps.fill_tap_types, gaps.rest_spent_storage):
-            assumed += settle(net)
-        if net.pop("profiles", None):  # SimBench's year of quarter hours, which dwarfs the grid
-            notes.append("The file's time series are not used; profile.csv shapes the demand.")
+        assumed += [*gaps.fill_load_shares(net), *gaps.fill_tap_types(net), *_set_powers(net)]
         native = Native(net)
         notes += _left_out(native)
         native = _without_loops(native, notes)
@@ -115,6 +113,17 @@ def _open(source: str | Path) -> tuple[Any, list[str], list[str]]:
             one_phase = "The file gives the powers of one phase, and so does every result."
             return *to_pandapower(case), [one_phase] if case.per_phase else []
     raise InputError("a grid must be pandapower's .json or .xlsx, or MATPOWER's .m")
+
+
+def _set_powers(net: Any) -> Iterator[str]:
+    """The case keeps no time series, since a year of them dwarfs the grid."""
+    profiles = net.pop("profiles", None)
+    if sentence := take_peak(net, profiles):
+        yield sentence
+        return
+    if isinstance(profiles, dict) and profiles:
+        yield "The powers are those in the file's tables, and its time series are not used."
+    yield from gaps.rest_spent_storage(net)
 
 
 def _take_dispatchable(net: Any) -> list[int]:

@@ -208,3 +208,33 @@ def test_shapes_from_a_gis_are_plain_data(imported):
     net["border"], net["borders"] = shapes[:2]
     net.bus["plot"] = shapes
     assert_same_as_runpp(PowerFlow(imported(net).grid).solve(frozenset()), feeder())
+
+
+class TestTimeSeries:
+    @pytest.fixture
+    def net(self):
+        """Demand is 1.3, 1.8 and 1.1 MW in turn."""
+        net = feeder()
+        net.load["profile"] = ["home", "home", "farm"]
+        net.load["sn_mva"] = abs(1 + 0.25j)
+        pp.create_sgen(net, 2, 2.0, sn_mva=2.0, profile="wind")
+        pp.create_storage(net, 1, -0.4, 1, soc_percent=0, profile="cell")
+        loads = {"home_pload": [0.2, 0.8, 0.3], "farm_pload": [0.9, 0.2, 0.5]}
+        loads |= {"home_qload": 0.4, "farm_qload": 0.1, "time": ["dawn", "noon", "dusk"]}
+        net["profiles"] = {
+            "load": pd.DataFrame(loads),
+            "renewables": pd.DataFrame({"wind": [1.0, 0.25, 0.0]}),
+            "storage": pd.DataFrame({"cell": [0.0, 0.5, -1.0]}),
+        }
+        return net
+
+    def test_ratings_give_way_to_the_moment_of_highest_demand(self, imported, net):
+        result = imported(net)
+        powers = [(bus.p_kw, bus.q_kvar, bus.embedded_p_kw) for bus in result.grid.buses[1:]]
+        assert powers == [(800, 100, 200), (800, 100, 500), (200, 25, 0)]
+        assert any("1.8 MW at noon" in sentence for sentence in result.assumed)
+
+    @pytest.mark.parametrize(("table", "column"), [("load", "p_mw"), ("sgen", "scaling")])
+    def test_an_operating_point_of_the_users_own_is_kept(self, imported, net, table, column):
+        net[table][column] *= 0.5
+        assert imported(net).grid.bus["3"].p_kw == 1000 * net.load.p_mw[2]
