@@ -18,7 +18,11 @@ from adapters.results_folder import write_text
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
 from adapters.wire import Request
 from scenarios import Case, InputError, Scenario, Strategy
-from scenarios.commands import (
+from scenarios.damage.faults import Fault, RoadClosure
+from scenarios.damage.sampling import draw_closures, draw_damage
+from scenarios.drill import SURPRISE, Briefing, Drill, Objective
+from scenarios.errors import FileProblems, Problem, unknown
+from scenarios.messages.commands import (
     CloseRoad,
     Command,
     CutLink,
@@ -27,13 +31,9 @@ from scenarios.commands import (
     Order,
     parse_incident,
 )
-from scenarios.damage import Fault, RoadClosure
-from scenarios.drill import SURPRISE, Briefing, Drill, Objective
-from scenarios.errors import FileProblems, Problem, unknown
 from scenarios.setup import Setup
 from scenarios.situation import checked_staging
 from scenarios.values import Name, value
-from scenarios.wind import draw_closures, draw_damage
 
 BUILT_IN = Path(scenarios.__file__).parent / "drills"
 MAX_SCRIPT_MB = 10

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from adapters.tables import read_text
 from scenarios import InputError
 from scenarios.errors import FileProblems, Problem, unknown
-from scenarios.storm import MAX_TRACK_H, MAX_WIND_MS
+from scenarios.storm.track import MAX_TRACK_H, MAX_WIND_MS
 
 MAX_FILE_MB = 50
 KM_PER_MILE = 1.852  # nautical

@@ -13,7 +13,7 @@ from math import cos, pi
 from optimizer.linear_flow import Prediction
 from optimizer.ratings import SIDES
 from scenarios import Case
-from scenarios.grid import Bus, Line
+from scenarios.network.grid import Bus, Line
 from scenarios.operating import LOADING_TOLERANCE_PCT, VOLTAGE_TOLERANCE_PU, SystemState
 from scenarios.values import value
 

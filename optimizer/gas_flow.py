@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.gas_friction import Floats, LinkLaw, air_bar, details_of
-from scenarios.gas import GasNetwork
+from scenarios.network.gas import GasNetwork
 
 Ints = NDArray[np.int64]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.gas import ATMOSPHERE_BAR, FLUIDS, GasDetails, GasNetwork, Pipe, Pump
+from scenarios.network.gas import ATMOSPHERE_BAR, FLUIDS, GasDetails, GasNetwork, Pipe, Pump
 
 Floats = NDArray[np.float64]
 

@@ -15,8 +15,8 @@ from optimizer.gas_flow import GasFlow
 from optimizer.gas_friction import Floats
 from optimizer.gas_reduction import districts
 from scenarios import Case
-from scenarios.gas import GasDetails, GasNetwork, GasNode, Pump
-from scenarios.resources import Generator
+from scenarios.network.gas import GasDetails, GasNetwork, GasNode, Pump
+from scenarios.resources.sources import Generator
 
 
 @dataclass(frozen=True)

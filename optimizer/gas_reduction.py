@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable
 from heapq import heappop, heappush
 
-from scenarios.gas import GasNetwork
+from scenarios.network.gas import GasNetwork
 
 MOST_NODES = 40
 """A network with more is cut into about this many districts."""

@@ -10,7 +10,7 @@ from optimizer.gas_flow import GasFlow
 from optimizer.gas_model import GasModel, gas_model
 from optimizer.ratings import Corridor, corridor
 from scenarios import Case
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 from scenarios.operating import Injection, OperatingPoint
 from scenarios.values import value
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 
 SIDES = 24
 _ANGLES = (2 * np.arange(SIDES) + 1) * np.pi / SIDES

@@ -1,12 +1,14 @@
 """The vocabulary: cases, storms, damage, known state and plans, as frozen values."""
 
 from scenarios.case import Case
-from scenarios.damage import DamageScenario, Fault, LinkOutage, RoadClosure, Scenario
+from scenarios.damage.faults import DamageScenario, Fault, LinkOutage, RoadClosure, Scenario
 from scenarios.errors import InputError
 from scenarios.operating import Violation
 from scenarios.plan import Plan
+from scenarios.resources.strategy import Strategy
 from scenarios.situation import Situation, after_storm
-from scenarios.strategy import Strategy
+
+__path__.append(f"{__path__[0]}/released")
 
 __all__ = [
     "Case",

@@ -7,12 +7,13 @@ from typing import Annotated
 from pydantic import Field
 
 from scenarios.errors import unknown
-from scenarios.gas import GasNetwork
-from scenarios.grid import Grid
+from scenarios.network.gas import GasNetwork
+from scenarios.network.grid import Grid
+from scenarios.network.roads import RoadNetwork
 from scenarios.remarks import Sentence
-from scenarios.resources import Crew, Depot, Generator, StorageUnit
-from scenarios.roads import RoadNetwork
-from scenarios.storm import Fragility, Storm
+from scenarios.resources.crews import Crew, Depot
+from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.storm.track import Fragility, Storm
 from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
 
 GAS_PREFIX = "gas:"

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from scenarios.case import Case
-from scenarios.commands import Order
+from scenarios.messages.commands import Order
 from scenarios.setup import Setup
 from scenarios.values import Message, Name, NonNegative, value
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from scenarios.damage import Scenario
-from scenarios.grid import Grid
+from scenarios.damage.faults import Scenario
+from scenarios.network.grid import Grid
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 

@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from scenarios.damage import Scenario
+from scenarios.damage.faults import Scenario
 from scenarios.plan import Arrival
-from scenarios.strategy import Strategy
+from scenarios.resources.strategy import Strategy
 from scenarios.values import Message
 
 

@@ -5,11 +5,11 @@ from dataclasses import field
 from typing import Literal
 
 from scenarios.case import GAS_PREFIX, Case
-from scenarios.damage import Fault
+from scenarios.damage.faults import Fault
 from scenarios.errors import InputError
+from scenarios.network.roads import TravelTimes, bus_place, depot_place, gas_place
 from scenarios.operating import Injection
-from scenarios.roads import TravelTimes, bus_place, depot_place, gas_place
-from scenarios.strategy import Strategy
+from scenarios.resources.strategy import Strategy
 from scenarios.values import value
 
 

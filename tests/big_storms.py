@@ -4,7 +4,7 @@ from dataclasses import replace
 from random import Random
 
 from scenarios import Scenario
-from scenarios.wind import draw_damage
+from scenarios.damage.sampling import draw_damage
 from twin import open_case
 
 

@@ -4,8 +4,8 @@ import pandapipes
 import pandapower
 
 from scenarios import Case
-from scenarios.gas import GasNetwork
-from scenarios.roads import RoadNetwork
+from scenarios.network.gas import GasNetwork
+from scenarios.network.roads import RoadNetwork
 
 
 def bare_case(grid, gas=None, **parts):

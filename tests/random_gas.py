@@ -8,9 +8,9 @@ import pandapipes as ppi
 from adapters.gas import read_gas
 from scenarios import Case
 from scenarios.case import GAS_PREFIX, Horizon, Profile
-from scenarios.gas import FLUIDS
+from scenarios.network.gas import FLUIDS
 from scenarios.operating import OperatingPoint
-from scenarios.resources import Crew
+from scenarios.resources.crews import Crew
 from tests.random_systems import random_case
 from twin.case_options import open_case
 from twin.physics import Physics

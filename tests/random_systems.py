@@ -9,11 +9,12 @@ from adapters.roads import RoadMap
 from optimizer.linear_flow import predict
 from scenarios import Case, Strategy, after_storm
 from scenarios.case import GAS_PREFIX, Horizon, Profile
-from scenarios.gas import GasNetwork, GasNode, Pipe, Pump, Well
-from scenarios.grid import Bus, Grid, Line, Source
+from scenarios.network.gas import GasNetwork, GasNode, Pipe, Pump, Well
+from scenarios.network.grid import Bus, Grid, Line, Source
+from scenarios.network.roads import Road, RoadNetwork, RoadNode, bus_place
 from scenarios.operating import OperatingPoint
-from scenarios.resources import Crew, Depot, Generator, Shift, StorageUnit
-from scenarios.roads import Road, RoadNetwork, RoadNode, bus_place
+from scenarios.resources.crews import Crew, Depot, Shift
+from scenarios.resources.sources import Generator, StorageUnit
 from scenarios.situation import CrewState
 
 FEATURES = (

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 import twin
-from scenarios.wind import draw_damage, storm_window
+from scenarios.damage.sampling import draw_damage, storm_window
 from tests.live import ANY
 from twin.drill.room import Room
 

@@ -2,10 +2,10 @@
 
 from scenarios import Case, Fault, Scenario
 from scenarios.case import Horizon, Profile
-from scenarios.commands import Close, Open, SendCrew
-from scenarios.grid import Bus, Grid, Line, Source
-from scenarios.resources import Crew, Depot
-from scenarios.roads import Road, RoadNetwork, RoadNode
+from scenarios.messages.commands import Close, Open, SendCrew
+from scenarios.network.grid import Bus, Grid, Line, Source
+from scenarios.network.roads import Road, RoadNetwork, RoadNode
+from scenarios.resources.crews import Crew, Depot
 from scenarios.setup import Setup
 from twin.result import Recording
 

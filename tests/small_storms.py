@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from scenarios.wind import default_storm
+from scenarios.damage.sampling import default_storm
 from tests.random_systems import random_case
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from scenarios import Plan
-from scenarios.commands import Incident
-from scenarios.events import (
+from scenarios.messages.commands import Incident
+from scenarios.messages.events import (
     CrewArrived,
     CrewPatrolled,
     CrewSent,

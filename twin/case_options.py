@@ -7,8 +7,9 @@ from pathlib import Path
 
 from adapters.case_folder import load_case
 from scenarios import Case, InputError
-from scenarios.gas import FLUIDS, GasDetails, GasNetwork
-from scenarios.resources import Crew, StorageUnit
+from scenarios.network.gas import FLUIDS, GasDetails, GasNetwork
+from scenarios.resources.crews import Crew
+from scenarios.resources.sources import StorageUnit
 
 MAX_FLEET = 1000
 

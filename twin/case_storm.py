@@ -9,10 +9,10 @@ from adapters.geography import from_local, to_local
 from adapters.storm_tracks import Track
 from scenarios import Case, InputError
 from scenarios.case import Origin
-from scenarios.passage import Passage, middle
+from scenarios.damage.passage import Passage, middle
+from scenarios.damage.sampling import expected_line_faults
 from scenarios.remarks import STORM, Remark, not_about
-from scenarios.storm import GALE_MS, MS_PER_MPH, Storm, TrackPoint
-from scenarios.wind import expected_line_faults
+from scenarios.storm.track import GALE_MS, MS_PER_MPH, Storm, TrackPoint
 
 TRACK_ERROR_KMH = 2.0
 """How fast the standard deviation of a forecast's error grows with its lead time."""

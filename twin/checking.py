@@ -11,9 +11,9 @@ from adapters.power import units_hint
 from adapters.roads import RoadMap
 from scenarios import Case, Violation
 from scenarios.errors import FileProblems
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
+from scenarios.network.roads import bus_place, depot_place
 from scenarios.operating import OperatingPoint, SystemState
-from scenarios.roads import bus_place, depot_place
 from scenarios.values import name_to_json
 from twin.limit_advice import limit_advice
 from twin.physics import Physics

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from scenarios import Case
-from scenarios.events import Event, StateSolved
+from scenarios.messages.events import Event, StateSolved
 from scenarios.operating import Injection, OperatingPoint, SystemState
 
 

@@ -7,8 +7,8 @@ from math import fsum
 from typing import Literal
 
 from scenarios import Case
-from scenarios.events import Event
-from scenarios.grid import Bus
+from scenarios.messages.events import Event
+from scenarios.network.grid import Bus
 from scenarios.values import ROUND_OFF, TIME_TOLERANCE_H
 from twin.history import Spell, spells
 

@@ -5,7 +5,7 @@ from math import fsum, inf, isclose
 
 from adapters.roads import RoadMap
 from scenarios import Case, Scenario
-from scenarios.events import CrewDeparted, CrewPatrolled, Event, StorageSent, VehicleMoved
+from scenarios.messages.events import CrewDeparted, CrewPatrolled, Event, StorageSent, VehicleMoved
 from scenarios.plan import Conditions
 from scenarios.values import ROUND_OFF
 

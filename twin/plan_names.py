@@ -8,7 +8,7 @@ from unicodedata import normalize
 from scenarios import Case, InputError, LinkOutage, Plan, RoadClosure
 from scenarios.case import GAS_PREFIX
 from scenarios.errors import FileProblems, Problem, unknown
-from scenarios.patrol import PATROL_PREFIX, patrols
+from scenarios.network.patrol import PATROL_PREFIX, patrols
 from scenarios.plan import (
     Arrival,
     Conditions,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from scenarios import Case, Plan
 from scenarios.errors import listing
-from scenarios.events import CrewArrived, Event, StorageReached
+from scenarios.messages.events import CrewArrived, Event, StorageReached
 from scenarios.plan import Conditions
 from scenarios.values import ROUND_OFF, TIME_TOLERANCE_H
 

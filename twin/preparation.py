@@ -12,10 +12,10 @@ from adapters.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
 from optimizer.solution import TIMED_OUT, without_rounding
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
+from scenarios.damage.sampling import forecast_scenarios
 from scenarios.errors import unknown
 from scenarios.situation import checked_staging
 from scenarios.values import name_to_json
-from scenarios.wind import forecast_scenarios
 from twin.arguments import checked_faults, strategy_named
 from twin.case_options import open_case, with_damage_known
 from twin.control.intact import refuse_if_unsound

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from scenarios import Case, Fault, Plan, Violation
-from scenarios.commands import Order
 from scenarios.errors import listing
-from scenarios.events import Alarm, Event, RunFinished, StateSolved, StormPassed
+from scenarios.messages.commands import Order
+from scenarios.messages.events import Alarm, Event, RunFinished, StateSolved, StormPassed
 from scenarios.setup import Setup
 from scenarios.values import ROUND_OFF, name_to_json
 from twin.as_operated import as_operated

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from adapters.damage_file import read_scenario
 from scenarios import Case, Fault, Scenario, Strategy
+from scenarios.damage.sampling import draw_closures, draw_damage
 from scenarios.errors import unknown
 from scenarios.setup import Setup
 from scenarios.situation import checked_staging
-from scenarios.wind import draw_closures, draw_damage
 from twin.arguments import checked_faults, strategy_named
 from twin.case_options import open_case
 from twin.control.closed_loop import ClosedLoop

@@ -18,7 +18,7 @@ from adapters.workers import Job, WorkerError, Workers, open_workers
 from adapters.workers.memory import MemoryGauge
 from optimizer.hedging import Answer, Question, Subproblems, loss_question
 from scenarios import Case, DamageScenario, Strategy
-from scenarios.roads import RoadNetwork, TravelTimes
+from scenarios.network.roads import RoadNetwork, TravelTimes
 from twin.control.anchoring import Anchoring
 from twin.progress import Progress, silent
 

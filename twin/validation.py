@@ -7,7 +7,7 @@ from typing import Any
 
 from adapters.plan_file import plan_from, read_plan
 from scenarios import Case, Fault, Plan, Strategy
-from scenarios.commands import AnnouncePlan, SendStorage
+from scenarios.messages.commands import AnnouncePlan, SendStorage
 from scenarios.plan import Conditions
 from scenarios.setup import Setup
 from twin.case_options import open_case, with_damage_known

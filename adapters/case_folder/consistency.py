@@ -8,7 +8,7 @@ from typing import NamedTuple
 from adapters.case_folder.layout import PARTS, Parts, parts_of
 from scenarios import Case
 from scenarios.errors import Problem, listing, unknown
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 
 _EXPLAINED = 20
 """How many findings of a kind get a hint that takes a pass over the whole network."""

@@ -8,10 +8,11 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from adapters.tables import Kind, Layout
 from scenarios import Case
-from scenarios.gas import GasNode, Pipe, Pump, Well
-from scenarios.grid import Bus, Line, Source
-from scenarios.resources import Crew, Depot, Generator, StorageUnit
-from scenarios.roads import Road, RoadNode
+from scenarios.network.gas import GasNode, Pipe, Pump, Well
+from scenarios.network.grid import Bus, Line, Source
+from scenarios.network.roads import Road, RoadNode
+from scenarios.resources.crews import Crew, Depot
+from scenarios.resources.sources import Generator, StorageUnit
 
 FORMAT = 1
 CASE_FILE = "case.toml"

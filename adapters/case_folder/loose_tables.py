@@ -10,8 +10,8 @@ from adapters.tables import Place, sheet_names
 from scenarios import InputError
 from scenarios.case import Origin
 from scenarios.errors import Problem
-from scenarios.gas import GasNetwork
-from scenarios.grid import Bus, Grid
+from scenarios.network.gas import GasNetwork
+from scenarios.network.grid import Bus, Grid
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 

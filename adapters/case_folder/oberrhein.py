@@ -12,10 +12,11 @@ from adapters.geography import WGS84
 from adapters.power import read_grid
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
+from scenarios.damage.sampling import default_storm
 from scenarios.remarks import STORM, Remark
-from scenarios.resources import Crew, Depot, Generator, StorageUnit
-from scenarios.storm import Fragility
-from scenarios.wind import default_storm
+from scenarios.resources.crews import Crew, Depot
+from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.storm.track import Fragility
 
 _GAS_CRS = "EPSG:31467"
 _CRITICAL = ("Bus 51", "Bus 60", "Bus 74", "Bus 90")

@@ -20,7 +20,7 @@ from adapters.case_folder.layout import (
 from adapters.results_folder import drafting, write_csv, write_text
 from adapters.tables import adapter, as_cell
 from scenarios import Case, InputError
-from scenarios.gas import GasNetwork
+from scenarios.network.gas import GasNetwork
 from scenarios.values import name_to_json
 
 Rows = list[dict[str, Any]]

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from adapters.geography import origin_of, to_local
 from scenarios.case import Origin
-from scenarios.gas import GasNode
-from scenarios.grid import Bus
+from scenarios.network.gas import GasNode
+from scenarios.network.grid import Bus
 
 Site = TypeVar("Site", Bus, GasNode)
 Positions = dict[str, complex]

@@ -10,7 +10,7 @@ from adapters.gas.flow import GasFlow
 from adapters.gas.net import build_net, kg_per_s_per_m3h, table_of
 from adapters.imported import number
 from adapters.network_files import reading
-from scenarios.gas import Fluid, GasDetails, GasNetwork
+from scenarios.network.gas import Fluid, GasDetails, GasNetwork
 
 
 def read_details(gas: GasNetwork) -> GasDetails:

@@ -10,7 +10,7 @@ from pandapipes.constants import NORMAL_TEMPERATURE
 from adapters.gas.files import net_from_json
 from adapters.network_files import quietly, reading
 from scenarios.errors import InputError
-from scenarios.gas import GasNetwork, Pipe
+from scenarios.network.gas import GasNetwork, Pipe
 
 LINK_STATUS = {"pipe": "in_service", "valve": "opened", "compressor": "in_service"}
 """The tables of what joins two nodes, each with the column that says whether it passes gas."""

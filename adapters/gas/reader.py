@@ -26,7 +26,7 @@ from adapters.imported import (
 from adapters.network_files import MAX_NETWORK_MB, reading
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
-from scenarios.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well
+from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well
 from scenarios.remarks import MAX_PRESSURE, MIN_PRESSURE, Remark
 
 UNASSIGNED_BUS = "?"

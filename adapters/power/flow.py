@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from adapters.power.matrices import Matrices, grid_matrices
 from adapters.power.native import KVA_PER_PU, Native
 from adapters.power.newton import Equations
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 
 _KEPT_CIRCUITS = 128
 

@@ -9,7 +9,7 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from adapters.network_files import reading
 from adapters.power.files import net_from_json
 from adapters.power.native import KVA_PER_PU, Native, stub_admittance_pu
-from scenarios.grid import Bus, Grid, Line
+from scenarios.network.grid import Bus, Grid, Line
 
 LEAST_IMPEDANCE_PU = 1e-7
 """A coupler's reactance: too small to show in a result, large enough for Newton's method."""

@@ -17,7 +17,7 @@ from adapters.imported import given_name, node_names, number, unique_names
 from adapters.power.branches import Branch, branches, star_point
 from adapters.power.gaps import NEEDED, working
 from scenarios.errors import InputError, listing
-from scenarios.grid import NO_LIMITS_PU, Bus, Grid, Line, Source
+from scenarios.network.grid import NO_LIMITS_PU, Bus, Grid, Line, Source
 
 KVA_PER_PU = 1000.0
 ASSUMED_LIMITS_PU = (0.9, 1.1)

@@ -29,9 +29,9 @@ from adapters.power.time_series import take_peak
 from adapters.power.units import units_hint
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 from scenarios.remarks import MAX_VOLTAGE, MIN_VOLTAGE, Remark
-from scenarios.resources import Generator
+from scenarios.resources.sources import Generator
 
 _SUBSTATIONS = ""
 """No bus has this name; in the search for loops it stands for all of the sources."""

@@ -1,7 +1,7 @@
 """Loads that are a thousand times off."""
 
 from adapters.power.flow import PowerFlow
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 
 _FAR_LIGHTER = 0.05
 _UNLOADED_DROP_PU = 5e-4

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import networkx as nx
 import numpy as np
 
-from scenarios.grid import Bus, Grid
+from scenarios.network.grid import Bus, Grid
+from scenarios.network.roads import Road, RoadNetwork, RoadNode
 from scenarios.remarks import ROADS, Remark
-from scenarios.resources import Depot
-from scenarios.roads import Road, RoadNetwork, RoadNode
+from scenarios.resources.crews import Depot
 
 SPEED_KMH = 20.0
 DERIVED_ROADS = Remark(

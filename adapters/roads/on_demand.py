@@ -25,7 +25,7 @@ _ENTRIES_KEPT = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class SearchedHours:
-    """A `scenarios.roads.HoursOnDemand` between the nodes of a graph."""
+    """A `scenarios.network.roads.HoursOnDemand` between the nodes of a graph."""
 
     outward: Arcs
     inward: Arcs

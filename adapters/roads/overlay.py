@@ -12,14 +12,14 @@ from adapters.roads.road_map import RoadMap, assets
 from adapters.roads.sources import read_ways
 from adapters.roads.ways import Box, road_network
 from scenarios import Case, InputError
-from scenarios.exposure import position
-from scenarios.gas import GasNode
-from scenarios.grid import Bus
-from scenarios.passage import middle
+from scenarios.damage.exposure import position
+from scenarios.damage.passage import middle
+from scenarios.network.gas import GasNode
+from scenarios.network.grid import Bus
+from scenarios.network.roads import RoadNetwork
 from scenarios.remarks import ROADS, Remark, not_about
-from scenarios.resources import Depot
-from scenarios.roads import RoadNetwork
-from scenarios.storm import TrackPoint
+from scenarios.resources.crews import Depot
+from scenarios.storm.track import TrackPoint
 
 MARGIN_KM = 10.0
 """Roads further than this outside the network are left out."""

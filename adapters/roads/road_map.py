@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from scenarios import Case, InputError
-from scenarios.roads import (
+from scenarios.network.roads import (
     HoursOnDemand,
     RoadNetwork,
     TravelTimes,

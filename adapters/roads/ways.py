@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from adapters.geography import to_local
 from scenarios import InputError
 from scenarios.case import Origin
-from scenarios.roads import Road, RoadNetwork, RoadNode
+from scenarios.network.roads import Road, RoadNetwork, RoadNode
 
 MAX_WAYS = 500_000
 MAX_ROADS = 150_000

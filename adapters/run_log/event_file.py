@@ -12,7 +12,7 @@ from pydantic_core import from_json
 
 from adapters.run_log.lines import append, whole_lines
 from scenarios import InputError
-from scenarios.events import Event
+from scenarios.messages.events import Event
 
 EVENTS_FILE = "events.jsonl"
 PAGE_EVENTS = 1000

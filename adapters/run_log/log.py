@@ -19,9 +19,9 @@ from adapters.results_folder import write_text
 from adapters.run_log.event_file import EVENTS_FILE, EventFile
 from adapters.run_log.lines import append, whole_lines
 from scenarios import Case, InputError
-from scenarios.commands import Order
 from scenarios.errors import describe_invalid
-from scenarios.events import Event
+from scenarios.messages.commands import Order
+from scenarios.messages.events import Event
 from scenarios.setup import Setup
 
 M = TypeVar("M", bound=BaseModel)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
-from scenarios.commands import Command
+from scenarios.messages.commands import Command
 from scenarios.values import Message, Name
 
 _Count = Annotated[int, Field(strict=True, ge=0)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from optimizer.search import StagingSearch
 from scenarios import Case, Strategy
-from scenarios.roads import TravelTimes
+from scenarios.network.roads import TravelTimes
 
 Faults = tuple[str, ...]
 Staging = tuple[str, ...]

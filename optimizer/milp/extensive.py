@@ -17,8 +17,8 @@ from optimizer.milp.solvers import ANY_SOLUTION, Limits, pick_solver
 from optimizer.search import staging_sites
 from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, InputError, Strategy, after_storm
-from scenarios.resources import StorageUnit
-from scenarios.roads import TravelTimes, bus_place, depot_place
+from scenarios.network.roads import TravelTimes, bus_place, depot_place
+from scenarios.resources.sources import StorageUnit
 from scenarios.situation import UnitState
 from scenarios.values import value
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from optimizer.corrections import Corrections
 from scenarios import Case, Situation
-from scenarios.resources import StorageUnit
-from scenarios.roads import bus_place
+from scenarios.network.roads import bus_place
+from scenarios.resources.sources import StorageUnit
 from scenarios.situation import UnitState
 
 

@@ -9,7 +9,7 @@ from optimizer.milp.generators import fuel
 from optimizer.milp.problem import Problem
 from optimizer.milp.switching import live_at
 from optimizer.search.gas_limits import gas_limits
-from scenarios.gas import Pump
+from scenarios.network.gas import Pump
 
 MOST_STATES = 1024
 """Further states of the gates get no limits. The bound holds, and physics judges the plan."""

@@ -6,7 +6,7 @@ from optimizer.gas_model import GasModel
 from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
 from optimizer.milp.problem import Problem
 from optimizer.milp.switching import live_at
-from scenarios.resources import Generator
+from scenarios.resources.sources import Generator
 
 
 def add_variables(m: Model, problem: Problem) -> None:

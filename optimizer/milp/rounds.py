@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from scenarios import Case, Situation
 from scenarios.plan import CrewRoute
-from scenarios.resources import Crew
+from scenarios.resources.crews import Crew
 from scenarios.situation import CrewState, Job
 from scenarios.values import TIME_TOLERANCE_H
 

@@ -9,7 +9,7 @@ from networkx.utils import UnionFind
 
 from optimizer.ratings import Corridor, corridor
 from scenarios import InputError, Situation
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 
 
 class Branch(NamedTuple):

@@ -11,8 +11,8 @@ from optimizer.search.flow import Floats, Ints
 from optimizer.search.packing import Ratings
 from optimizer.search.problem import Problem
 from scenarios import Strategy
-from scenarios.resources import StorageUnit
-from scenarios.roads import bus_place, depot_place
+from scenarios.network.roads import bus_place, depot_place
+from scenarios.resources.sources import StorageUnit
 from scenarios.situation import UnitState
 
 NOWHERE = -1

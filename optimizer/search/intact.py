@@ -10,7 +10,7 @@ from optimizer.search.flow import LIMITS, OVER, UNDER
 from optimizer.search.problem import Problem
 from optimizer.search.schedule import schedule_of
 from scenarios import Case, InputError, Situation
-from scenarios.roads import TravelTimes
+from scenarios.network.roads import TravelTimes
 
 
 def check_intact(case: Case, *, line_losses: bool = False) -> None:

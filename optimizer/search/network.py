@@ -12,7 +12,7 @@ from optimizer.corrections import Corrections
 from optimizer.ratings import corridor
 from optimizer.search.flow import Flags, Floats, Ints, Wires, new_flow, solve_all
 from scenarios import Situation
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 
 DARK, GRID = -1, 0
 """What feeds a block: nothing, or a substation. Islands count from 1."""

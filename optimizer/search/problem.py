@@ -12,8 +12,8 @@ from optimizer.search.flow import LIMITS, TOLERANCE, Flags, Floats, Ints
 from optimizer.search.gas import GasState, GasSupply
 from optimizer.search.network import DARK, Layouts, Network
 from scenarios import Case, Situation
-from scenarios.resources import Generator, StorageUnit
-from scenarios.roads import bus_place
+from scenarios.network.roads import bus_place
+from scenarios.resources.sources import Generator, StorageUnit
 from scenarios.values import TIME_TOLERANCE_H
 
 _EASED_BY = 1e-3

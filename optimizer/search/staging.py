@@ -12,7 +12,7 @@ from optimizer.search.restoring import solve
 from optimizer.search.survey import Prospects, Survey
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Strategy, after_storm
-from scenarios.roads import TravelTimes
+from scenarios.network.roads import TravelTimes
 from scenarios.values import value
 
 _EFFORT = 0.6

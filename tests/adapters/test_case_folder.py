@@ -14,11 +14,12 @@ from adapters.case_folder.load import BUILT_IN
 from scenarios import Case, InputError
 from scenarios.case import ColdLoad, Horizon, Origin, Profile, Rules
 from scenarios.errors import FileProblems
-from scenarios.gas import GasNetwork, GasNode, Pipe, Pump, Well
-from scenarios.grid import Bus, Grid, Line, Source
-from scenarios.resources import Crew, Depot, Generator, Shift, StorageUnit
-from scenarios.roads import Road, RoadNetwork, RoadNode
-from scenarios.storm import Fragility
+from scenarios.network.gas import GasNetwork, GasNode, Pipe, Pump, Well
+from scenarios.network.grid import Bus, Grid, Line, Source
+from scenarios.network.roads import Road, RoadNetwork, RoadNode
+from scenarios.resources.crews import Crew, Depot, Shift
+from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.storm.track import Fragility
 
 
 @pytest.fixture

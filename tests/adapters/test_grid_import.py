@@ -12,7 +12,7 @@ from pandapower.io_utils import to_dict_of_dfs
 
 from adapters.power import PowerFlow, files, read_grid, units_hint
 from scenarios import InputError
-from scenarios.grid import Bus, Line
+from scenarios.network.grid import Bus, Line
 from tests.networks import by_name
 
 CABLE, OVERHEAD = "NA2XS2Y 1x185 RM/25 12/20 kV", "94-AL1/15-ST1A 20.0"

@@ -12,7 +12,7 @@ from adapters.roads.overlay import lay_over_roads
 from adapters.roads.sources import read_ways
 from scenarios import InputError
 from scenarios.case import Origin
-from scenarios.wind import draw_damage
+from scenarios.damage.sampling import draw_damage
 from tests.maps import CONNECTED, NODES, WAYS, town_xml
 
 EQUATOR = Origin(latitude=0, longitude=0)

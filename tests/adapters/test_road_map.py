@@ -9,8 +9,8 @@ import pytest
 
 from adapters.roads import RoadMap
 from adapters.roads.derive import roads_along_lines
-from scenarios.resources import Depot
-from scenarios.roads import Road, RoadNetwork, RoadNode
+from scenarios.network.roads import Road, RoadNetwork, RoadNode
+from scenarios.resources.crews import Depot
 
 
 def with_roads(case, nodes, roads):

@@ -4,8 +4,8 @@ import pytest
 
 from adapters.run_log import EventFile, RunLog
 from scenarios import InputError
-from scenarios.commands import Close, Order
-from scenarios.events import StormArrived
+from scenarios.messages.commands import Close, Order
+from scenarios.messages.events import StormArrived
 from scenarios.setup import Setup
 
 

@@ -11,7 +11,7 @@ from adapters.roads import RoadMap
 from optimizer.corrections import Corrections
 from optimizer.search import search
 from scenarios import Fault, Scenario, after_storm
-from scenarios.wind import draw_damage
+from scenarios.damage.sampling import draw_damage
 from tests.bench.table import QUICK, percentile, print_table, workers
 from twin import restore, run, validate
 from twin.physics import Physics

@@ -11,9 +11,9 @@ from optimizer.linear_flow import predict
 from optimizer.milp import check_plan, solve_milp
 from optimizer.search import check_intact, search
 from scenarios import InputError, Strategy, after_storm
-from scenarios.gas import GasNetwork
+from scenarios.network.gas import GasNetwork
+from scenarios.network.roads import bus_place
 from scenarios.operating import Injection, OperatingPoint
-from scenarios.roads import bus_place
 from tests.random_systems import random_case, random_situation, under_way
 
 TOLERANCE = 1e-4

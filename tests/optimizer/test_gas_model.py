@@ -7,7 +7,7 @@ from adapters.gas import read_gas
 from optimizer.gas_model import gas_model
 from optimizer.gas_reduction import MOST_NODES
 from optimizer.linear_flow import predict
-from scenarios.gas import FLUIDS, GasNetwork, GasNode, Pipe, Well
+from scenarios.network.gas import FLUIDS, GasNetwork, GasNode, Pipe, Well
 from scenarios.operating import Injection, OperatingPoint
 from twin.case_options import open_case
 from twin.physics import Physics

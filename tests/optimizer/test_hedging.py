@@ -9,7 +9,7 @@ from optimizer.hedging.budget import budget_for
 from optimizer.hedging.stagings import Stagings
 from optimizer.milp import solve_extensive
 from scenarios import DamageScenario, InputError, Strategy
-from scenarios.wind import forecast_scenarios
+from scenarios.damage.sampling import forecast_scenarios
 from tests.random_systems import random_case, random_faults
 from tests.small_storms import remote_case
 

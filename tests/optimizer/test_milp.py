@@ -10,11 +10,12 @@ from optimizer.corrections import Corrections
 from optimizer.milp import check_plan, itineraries, solve_milp
 from scenarios import Case, InputError, Plan, Strategy, after_storm
 from scenarios.case import ColdLoad, Horizon, Profile, Rules
-from scenarios.gas import GasNetwork, GasNode, Pipe, Well
-from scenarios.grid import Bus, Grid, Line, Source
+from scenarios.network.gas import GasNetwork, GasNode, Pipe, Well
+from scenarios.network.grid import Bus, Grid, Line, Source
+from scenarios.network.roads import RoadNetwork, TravelTimes, bus_place, gas_place
 from scenarios.plan import CrewRoute, GeneratorSetting, StorageSetting
-from scenarios.resources import Crew, Depot, Generator, Shift, StorageUnit
-from scenarios.roads import RoadNetwork, TravelTimes, bus_place, gas_place
+from scenarios.resources.crews import Crew, Depot, Shift
+from scenarios.resources.sources import Generator, StorageUnit
 from tests.random_systems import random_case, random_situation, under_way
 from tests.support import DATA, PAPER_FAULTS
 

@@ -4,7 +4,7 @@ from math import inf, pi, sqrt
 import pytest
 
 from optimizer.ratings import corridor, polygon_kva
-from scenarios.grid import Bus, Grid, Line, Source
+from scenarios.network.grid import Bus, Grid, Line, Source
 
 
 def test_the_polygon_lies_inside_the_circle_and_gives_up_under_one_percent():

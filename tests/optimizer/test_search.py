@@ -11,7 +11,7 @@ from optimizer.corrections import Corrections
 from optimizer.linear_flow import predict
 from optimizer.search import check_intact, search
 from scenarios import InputError, Strategy, after_storm
-from scenarios.roads import TravelTimes, bus_place
+from scenarios.network.roads import TravelTimes, bus_place
 from scenarios.situation import Job
 from tests.random_systems import random_case, random_situation
 from tests.support import DATA, PAPER_FAULTS

@@ -11,7 +11,7 @@ from optimizer.milp import check_plan
 from optimizer.search import listing, search
 from scenarios import after_storm
 from scenarios.case import ColdLoad
-from scenarios.resources import Shift
+from scenarios.resources.crews import Shift
 from tests.big_storms import big_storm, equipped
 from tests.random_systems import FEATURES, random_case, random_situation, under_way
 from twin import validate

@@ -19,7 +19,7 @@ from optimizer.search.problem import Problem
 from optimizer.search.simplex import least_sum
 from scenarios import after_storm
 from scenarios.operating import OperatingPoint
-from scenarios.resources import Crew, Shift
+from scenarios.resources.crews import Crew, Shift
 from tests.random_systems import random_case, random_situation
 from tests.support import PAPER_FAULTS
 

@@ -3,8 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from scenarios.holland import WindField
-from scenarios.storm import Storm, TrackPoint
+from scenarios.storm.holland import WindField
+from scenarios.storm.track import Storm, TrackPoint
 
 
 def test_the_fields_peak_is_the_tracks_wind_whatever_the_pressure():

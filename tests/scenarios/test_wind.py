@@ -5,10 +5,8 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 
 from scenarios import InputError
-from scenarios.exposure import Element, Exposure
-from scenarios.holland import WindField, vortex
-from scenarios.storm import GALE_MS, HURRICANE_MS, Fragility, Storm, TrackPoint
-from scenarios.wind import (
+from scenarios.damage.exposure import Element, Exposure
+from scenarios.damage.sampling import (
     default_storm,
     draw_closures,
     draw_damage,
@@ -17,6 +15,8 @@ from scenarios.wind import (
     storm_window,
     wind_at,
 )
+from scenarios.storm.holland import WindField, vortex
+from scenarios.storm.track import GALE_MS, HURRICANE_MS, Fragility, Storm, TrackPoint
 
 POINT = TrackPoint(time_h=0, x_km=0, y_km=0, max_wind_ms=54, pressure_hpa=950, radius_km=30)
 MPH_120 = 53.6448

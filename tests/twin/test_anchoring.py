@@ -11,7 +11,7 @@ from adapters.case_folder import save_case
 from adapters.roads import RoadMap
 from optimizer.search import search
 from scenarios import DamageScenario, Fault, InputError, RoadClosure, Scenario, after_storm
-from scenarios.events import PlanAdopted
+from scenarios.messages.events import PlanAdopted
 from tests.random_grids import chain, imported, random_grid, tie
 from tests.support import stormtwin
 from twin import check, prepare, restore, run, validate

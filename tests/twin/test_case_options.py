@@ -5,8 +5,8 @@ import pytest
 from adapters.case_folder import load_case, save_case
 from adapters.geography import from_local
 from scenarios import InputError
-from scenarios.resources import Crew, Depot, Shift
-from scenarios.wind import draw_damage, forecast_scenarios
+from scenarios.damage.sampling import draw_damage, forecast_scenarios
+from scenarios.resources.crews import Crew, Depot, Shift
 from tests.maps import town_xml
 from twin.case_options import open_case
 

@@ -6,8 +6,8 @@ import pytest
 
 from scenarios import Fault, RoadClosure, Scenario
 from scenarios.case import ColdLoad
-from scenarios.commands import Close, Open, SendCrew, SetOutput
-from scenarios.events import CrewArrived, DamageFound, PlanAdopted, StateSolved
+from scenarios.messages.commands import Close, Open, SendCrew, SetOutput
+from scenarios.messages.events import CrewArrived, DamageFound, PlanAdopted, StateSolved
 from scenarios.setup import Setup
 from tests.big_storms import big_storm, equipped
 from tests.random_systems import random_case, random_faults

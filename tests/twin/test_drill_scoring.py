@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from adapters.drill_file import built_in_drills, load_drill, read_script, script_from, write_script
-from scenarios.commands import Close, SendCrew
-from scenarios.events import CommandRefused, OutputSet, StateSolved
+from scenarios.messages.commands import Close, SendCrew
+from scenarios.messages.events import CommandRefused, OutputSet, StateSolved
 from tests.drills import close, send, write_drill
 from twin.cli.app import app
 from twin.drill.attempt import Attempt

@@ -7,7 +7,8 @@ import pytest
 
 from scenarios import Fault, InputError, LinkOutage, RoadClosure, Scenario, Strategy
 from scenarios.case import ColdLoad
-from scenarios.commands import (
+from scenarios.damage.sampling import draw_damage
+from scenarios.messages.commands import (
     Close,
     CloseRoad,
     InjectFault,
@@ -17,9 +18,8 @@ from scenarios.commands import (
     SetOutput,
     TripPump,
 )
-from scenarios.resources import Crew, Shift
+from scenarios.resources.crews import Crew, Shift
 from scenarios.setup import Setup
-from scenarios.wind import draw_damage
 from twin.result import Recording
 
 DEPOT_H = 0.2

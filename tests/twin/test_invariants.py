@@ -9,9 +9,9 @@ import pytest
 
 from scenarios import Fault, RoadClosure, Scenario, Strategy
 from scenarios.case import ColdLoad
-from scenarios.commands import Close, InjectFault, Open, SendCrew, SendStorage, SetOutput
-from scenarios.events import CrewArrived, DamageRepaired, StateSolved, VehicleMoved
-from scenarios.resources import Shift
+from scenarios.messages.commands import Close, InjectFault, Open, SendCrew, SendStorage, SetOutput
+from scenarios.messages.events import CrewArrived, DamageRepaired, StateSolved, VehicleMoved
+from scenarios.resources.crews import Shift
 from scenarios.setup import Setup
 from tests.big_storms import equipped
 from twin.result import Recording

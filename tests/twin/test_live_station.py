@@ -17,7 +17,7 @@ from adapters.wire import Request, WireServer
 from adapters.wire.schemas import schemas
 from scenarios import Fault, InputError, LinkOutage, Scenario
 from scenarios.case import Horizon
-from scenarios.commands import Close, SendCrew
+from scenarios.messages.commands import Close, SendCrew
 from scenarios.setup import Setup
 from tests.live import ANY
 from twin.control.closed_loop import ClosedLoop

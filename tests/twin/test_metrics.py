@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import pytest
 from pytest import approx
 
-from scenarios.commands import ShedGas
+from scenarios.messages.commands import ShedGas
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from twin.cli.outcome import conclude

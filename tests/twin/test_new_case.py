@@ -16,9 +16,9 @@ from adapters.case_folder.load import BUILT_IN
 from adapters.damage_file import read_damage
 from scenarios import Fault, InputError
 from scenarios.case import Profile
-from scenarios.exposure import position
+from scenarios.damage.exposure import position
+from scenarios.damage.sampling import draw_damage
 from scenarios.operating import Injection, OperatingPoint
-from scenarios.wind import draw_damage
 from twin.case_builder import new_case
 from twin.case_builder.drawing import SPAN_KM, draw
 from twin.checking import check

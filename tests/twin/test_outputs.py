@@ -10,10 +10,11 @@ from pytest import approx
 
 from scenarios import InputError, Plan, Violation
 from scenarios.case import Origin, Rules
-from scenarios.commands import CloseRoad, SendCrew, SendStorage, SetOutput
-from scenarios.events import DamageRepaired, PlanAdopted, StorageReached
-from scenarios.resources import Crew, Shift, StorageUnit
-from scenarios.strategy import Strategy
+from scenarios.messages.commands import CloseRoad, SendCrew, SendStorage, SetOutput
+from scenarios.messages.events import DamageRepaired, PlanAdopted, StorageReached
+from scenarios.resources.crews import Crew, Shift
+from scenarios.resources.sources import StorageUnit
+from scenarios.resources.strategy import Strategy
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from tests.twin.test_invariants import random_command, random_world

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from scenarios.gas import GasNetwork, GasNode, Pipe, Pump, Well
-from scenarios.grid import Bus, Grid, Line, Source
+from scenarios.network.gas import GasNetwork, GasNode, Pipe, Pump, Well
+from scenarios.network.grid import Bus, Grid, Line, Source
 from scenarios.operating import Injection, OperatingPoint
 from tests.networks import PlainSolvers, bare_case, by_name
 from twin.physics import Physics
@@ -366,7 +366,7 @@ def test_a_case_with_no_gas_is_solved_quietly_and_without_pandapipes():
 import sys
 from dataclasses import replace
 from adapters.case_folder import load_case
-from scenarios.gas import GasNetwork
+from scenarios.network.gas import GasNetwork
 from scenarios.operating import OperatingPoint
 from twin.physics import Physics
 physics = Physics(replace(load_case("paper69"), gas=GasNetwork(), generators=()))

@@ -8,7 +8,7 @@ from pytest import approx
 
 from adapters.plan_file import plan_from
 from scenarios import InputError
-from scenarios.commands import SetOutput, ShedGas
+from scenarios.messages.commands import SetOutput, ShedGas
 from tests.small_feeder import play
 from tests.twin.test_validation import found, plan, unit
 from twin.cli.outcome import conclude

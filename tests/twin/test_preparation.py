@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from adapters.plan_file import read_plan
 from scenarios import DamageScenario, InputError
-from scenarios.wind import forecast_scenarios
+from scenarios.damage.sampling import forecast_scenarios
 from tests.clusters import dask_cluster
 from tests.small_storms import stormy_case
 from twin import prepare, restore

@@ -8,9 +8,10 @@ import pytest
 
 from scenarios import Fault, Scenario
 from scenarios.case import Horizon
-from scenarios.grid import Bus, Grid, Line, Source
-from scenarios.resources import Crew, Depot, StorageUnit
-from scenarios.roads import Road, RoadNetwork, RoadNode
+from scenarios.network.grid import Bus, Grid, Line, Source
+from scenarios.network.roads import Road, RoadNetwork, RoadNode
+from scenarios.resources.crews import Crew, Depot
+from scenarios.resources.sources import StorageUnit
 from scenarios.setup import Setup
 from tests.random_systems import FEATURES, random_case, random_faults
 from tests.small_feeder import small_feeder

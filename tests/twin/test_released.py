@@ -20,9 +20,9 @@ from adapters.drill_file import load_drill, read_script
 from adapters.plan_file import read_plan
 from adapters.run_log import RunLog
 from scenarios import Case, Fault, LinkOutage, Scenario
-from scenarios.commands import SendStorage
+from scenarios.damage.sampling import draw_damage
+from scenarios.messages.commands import SendStorage
 from scenarios.setup import Setup
-from scenarios.wind import draw_damage
 from tests import reopening
 from tests.reopening import reopen, resume, standing
 from tests.small_feeder import play

@@ -7,8 +7,9 @@ from playwright.sync_api import expect
 
 from scenarios import Fault
 from scenarios.case import Rules
-from scenarios.commands import CloseRoad, SendCrew, SetOutput
-from scenarios.resources import Shift, StorageUnit
+from scenarios.messages.commands import CloseRoad, SendCrew, SetOutput
+from scenarios.resources.crews import Shift
+from scenarios.resources.sources import StorageUnit
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from twin.validation import validate

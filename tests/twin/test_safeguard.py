@@ -6,9 +6,9 @@ from math import sqrt
 import pytest
 
 from scenarios import Fault, Scenario
-from scenarios.commands import Open, SetOutput
-from scenarios.grid import Bus, Line
-from scenarios.resources import StorageUnit
+from scenarios.messages.commands import Open, SetOutput
+from scenarios.network.grid import Bus, Line
+from scenarios.resources.sources import StorageUnit
 from scenarios.setup import Setup
 from tests.small_feeder import small_feeder
 from twin.control.priority import PriorityRule

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from adapters.case_folder import save_case
 from scenarios import InputError, Strategy
-from scenarios.wind import forecast_scenarios
+from scenarios.damage.sampling import forecast_scenarios
 from tests.small_storms import stormy_case
 from tests.support import stormtwin
 from twin import open_case, prepare, restore, scenario_solver, study

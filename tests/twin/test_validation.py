@@ -10,7 +10,7 @@ from jsonschema import Draft202012Validator
 from adapters.plan_file import plan_schema, read_plan, write_plan
 from adapters.results_folder import check_folder_is_free
 from scenarios import InputError
-from scenarios.resources import Crew
+from scenarios.resources.crews import Crew
 from tests.support import DATA
 from twin.as_operated import as_operated
 from twin.validation import validate

@@ -9,9 +9,9 @@ from pytest import approx
 
 from scenarios import Fault, Scenario
 from scenarios.case import Origin
-from scenarios.commands import Close, SendCrew
+from scenarios.messages.commands import Close, SendCrew
 from scenarios.setup import Setup
-from scenarios.storm import Storm, TrackPoint
+from scenarios.storm.track import Storm, TrackPoint
 from tests.live import ANY
 from tests.small_feeder import play, small_feeder
 from tests.whole_event import assert_whole_event

@@ -6,11 +6,12 @@ from dataclasses import replace
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
 from scenarios.case import Horizon, Profile
-from scenarios.grid import Grid
+from scenarios.damage.sampling import default_storm
+from scenarios.network.grid import Grid
 from scenarios.remarks import STORM, Remark
-from scenarios.resources import Crew, Depot, StorageUnit
-from scenarios.storm import MS_PER_MPH, Fragility, Storm
-from scenarios.wind import default_storm
+from scenarios.resources.crews import Crew, Depot
+from scenarios.resources.sources import StorageUnit
+from scenarios.storm.track import MS_PER_MPH, Fragility, Storm
 from twin.case_builder.networks import Networks
 
 UNITS = 3

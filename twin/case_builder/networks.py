@@ -23,11 +23,11 @@ from adapters.power.files import SIMBENCH_CODE
 from adapters.power.files import shipped_networks as shipped_grids
 from scenarios import InputError
 from scenarios.case import Origin
-from scenarios.exposure import position
-from scenarios.gas import GasNetwork, Pump
-from scenarios.grid import Grid
+from scenarios.damage.exposure import position
+from scenarios.network.gas import GasNetwork, Pump
+from scenarios.network.grid import Grid
 from scenarios.remarks import Remark
-from scenarios.resources import Generator
+from scenarios.resources.sources import Generator
 from twin.case_builder.drawing import Link, completed, draw, to_scale
 
 _OWN_KM = "km"

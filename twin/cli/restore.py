@@ -49,7 +49,7 @@ def restore(
     --staged, nothing is staged, unless the strategy stages every unit.
     """
     from adapters.results_folder import check_file_is_free, check_folder_is_free
-    from scenarios.wind import draw_damage
+    from scenarios.damage.sampling import draw_damage
     from twin import restoration
     from twin.case_options import open_case
     from twin.running import staging_for

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from optimizer.solution import TIMED_OUT
 from scenarios import Situation
-from scenarios.commands import AnnouncePlan, Command
+from scenarios.messages.commands import AnnouncePlan, Command
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.follower import crew_commands, step_commands, truck_commands
 from twin.control.planner import RULE_ADOPTED, VerifiedPlan

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from scenarios import Plan
-from scenarios.commands import (
+from scenarios.messages.commands import (
     AnnouncePlan,
     Close,
     Command,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from optimizer.search import search
-from scenarios.commands import AnnouncePlan
+from scenarios.messages.commands import AnnouncePlan
 from twin.control.anchoring import Anchoring
 from twin.control.follower import PlanFollower
 from twin.engine import Desk

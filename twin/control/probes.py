@@ -6,7 +6,7 @@ from dataclasses import replace
 from heapq import nlargest
 
 from scenarios import Case, Situation
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 from scenarios.operating import OperatingPoint
 
 

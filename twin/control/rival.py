@@ -5,8 +5,8 @@ from math import isinf
 
 from optimizer.interruption import interrupted
 from scenarios import Case, Fault, Plan, RoadClosure, Scenario, Situation, Strategy
-from scenarios.commands import Command
-from scenarios.events import Event
+from scenarios.messages.commands import Command
+from scenarios.messages.events import Event
 from scenarios.setup import Setup
 from twin.control.priority import PriorityRule
 from twin.engine import Preview, Twin

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from scenarios.commands import Close, Command, Open, SetOutput
-from scenarios.events import OutputSet
+from scenarios.messages.commands import Close, Command, Open, SetOutput
+from scenarios.messages.events import OutputSet
 from twin.control.severity import severity
 from twin.engine import Desk, Outcome, Preview
 from twin.engine.instant import loss_rates

@@ -7,9 +7,9 @@ from pydantic import Field, StringConstraints, ValidationError
 
 from adapters.drill_file import checked_command, checked_incident
 from scenarios import InputError
-from scenarios.commands import Command
 from scenarios.drill import Speed
 from scenarios.errors import describe_invalid, unknown
+from scenarios.messages.commands import Command
 from scenarios.values import Message
 from twin.drill.attempt import INSTRUCTOR, Attempt
 from twin.drill.room import Room

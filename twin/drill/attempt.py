@@ -5,8 +5,8 @@ from itertools import cycle
 from pathlib import Path
 
 from scenarios import InputError
-from scenarios.commands import Command, Incident, Order
-from scenarios.events import Alarm
+from scenarios.messages.commands import Command, Incident, Order
+from scenarios.messages.events import Alarm
 from scenarios.values import TIME_TOLERANCE_H
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Stage, given_by_people, incidents_among

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from scenarios import InputError
-from scenarios.commands import Order
 from scenarios.drill import Drill
+from scenarios.messages.commands import Order
 from twin.drill.attempt import Attempt
 from twin.drill.debrief import Debrief, reviewed
 from twin.drill.hints import Hint, hint

@@ -12,9 +12,9 @@ from plotly.graph_objects import Figure
 
 from adapters.drill_file import load_drill, read_script, script_from, write_script
 from adapters.results_folder import new_results, write_json
-from scenarios.commands import Order
 from scenarios.drill import Drill
-from scenarios.events import CommandRefused
+from scenarios.messages.commands import Order
+from scenarios.messages.events import CommandRefused
 from twin.drill import scoring
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Stage, commands_among, incidents_among

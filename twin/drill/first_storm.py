@@ -1,7 +1,7 @@
 """The storm of release db63450, whose unfinished attempts hold no copy of their drill.
 
 Their damage and the storm's arrival can only be worked out again. This module does that as the
-release did, so it must not follow changes to `scenarios.wind`, and borrows nothing from it.
+release did, so it must not follow changes to `scenarios.damage.sampling`, and borrows nothing from it.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios import Case, Fault
-from scenarios.damage import RoadClosure
-from scenarios.storm import Storm, TrackPoint
+from scenarios.damage.faults import RoadClosure
+from scenarios.storm.track import Storm, TrackPoint
 
 _MS_PER_MPH = 0.44704
 _GALE_MS, _HURRICANE_MS = 39 * _MS_PER_MPH, 74 * _MS_PER_MPH

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from scenarios import Case, Plan, Violation
 from scenarios.case import GAS_PREFIX
-from scenarios.commands import Command, SendCrew, SendStorage, SetOutput
 from scenarios.errors import listing
+from scenarios.messages.commands import Command, SendCrew, SendStorage, SetOutput
 from scenarios.operating import Injection, SystemState
 from scenarios.plan import PlanStep
 from scenarios.values import Message

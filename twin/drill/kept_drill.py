@@ -8,8 +8,8 @@ from adapters.case_folder import load_case, save_case
 from adapters.drill_file import load_drill, written_digest
 from adapters.results_folder import write_text
 from adapters.run_log import read_stored
-from scenarios.commands import Order
 from scenarios.drill import Briefing, Drill
+from scenarios.messages.commands import Order
 from scenarios.setup import Setup
 from scenarios.values import Message
 from twin.drill import first_storm

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.damage.exposure import Exposure, exposed_lines
+from scenarios.damage.passage import Passage
 from scenarios.drill import Drill
-from scenarios.exposure import Exposure, exposed_lines
-from scenarios.passage import Passage
 
 
 def layout(drill: Drill) -> dict[str, Any]:

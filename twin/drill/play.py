@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from adapters.roads import RoadMap
-from scenarios.commands import Command, Incident, Order
 from scenarios.drill import SURPRISE, Drill
+from scenarios.messages.commands import Command, Incident, Order
 from scenarios.values import TIME_TOLERANCE_H
 from twin.physics import Physics
 from twin.result import Recording, Result

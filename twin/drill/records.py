@@ -11,9 +11,9 @@ from pydantic import BaseModel, ValidationError
 
 from adapters.results_folder import write_text, writing
 from scenarios import InputError
-from scenarios.commands import Order
 from scenarios.drill import Speed
 from scenarios.errors import describe_invalid
+from scenarios.messages.commands import Order
 from scenarios.values import Message
 from twin.drill.hints import Hint
 

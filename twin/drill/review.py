@@ -9,8 +9,16 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
-from scenarios.commands import Close, HandBack, Open, Order, SendCrew, SendStorage, SetOutput
-from scenarios.events import CommandRefused, PlanAdopted
+from scenarios.messages.commands import (
+    Close,
+    HandBack,
+    Open,
+    Order,
+    SendCrew,
+    SendStorage,
+    SetOutput,
+)
+from scenarios.messages.events import CommandRefused, PlanAdopted
 from twin.drill.play import Play, Stage, commands_among, given_by_people, incidents_among
 from twin.drill.scoring import score
 from twin.drill.words import entry

@@ -6,7 +6,7 @@ from typing import Literal
 
 from scenarios import Case
 from scenarios.drill import Objective, Penalties
-from scenarios.events import Alarm, CommandRefused, Event, RunFinished, StateSolved
+from scenarios.messages.events import Alarm, CommandRefused, Event, RunFinished, StateSolved
 from scenarios.operating import OperatingPoint, SystemState
 from scenarios.values import TIME_TOLERANCE_H
 from twin.drill.yardstick import Yardstick

@@ -3,7 +3,7 @@
 from typing import Any
 
 from scenarios import LinkOutage, RoadClosure
-from scenarios.commands import CloseRoad, Command, CutLink, InjectFault
+from scenarios.messages.commands import CloseRoad, Command, CutLink, InjectFault
 from twin.drill import view
 from twin.drill.attempt import Attempt
 from twin.drill.room import Room

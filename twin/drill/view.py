@@ -11,10 +11,10 @@ from math import isinf
 from typing import Any
 
 from scenarios import Violation
-from scenarios.events import Alarm, Event, StateSolved, StormMoved
+from scenarios.messages.events import Alarm, Event, StateSolved, StormMoved
+from scenarios.network.roads import bus_place
 from scenarios.operating import Injection
-from scenarios.resources import Generator
-from scenarios.roads import bus_place
+from scenarios.resources.sources import Generator
 from scenarios.situation import repair_job
 from twin.control.severity import severity
 from twin.drill.play import Stage

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
 
-from scenarios import events
 from scenarios.case import GAS_PREFIX
-from scenarios.commands import (
+from scenarios.errors import listing
+from scenarios.messages import events
+from scenarios.messages.commands import (
     Close,
     CloseRoad,
     Command,
@@ -23,8 +24,7 @@ from scenarios.commands import (
     ShedGas,
     TripPump,
 )
-from scenarios.errors import listing
-from scenarios.patrol import PATROL_PREFIX
+from scenarios.network.patrol import PATROL_PREFIX
 from twin.outputs.wording import called, clock, counted, duration, number
 
 Tone = Literal["bad", "good", "news", "order", "plain"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from threading import Lock
 
 from scenarios import Situation
-from scenarios.commands import Command, HandBack, Order, SendStorage
 from scenarios.drill import Drill
+from scenarios.messages.commands import Command, HandBack, Order, SendStorage
 from twin.control.closed_loop import ClosedLoop
 from twin.control.planner import Planner, VerifiedPlan
 from twin.drill.play import Play, Stage, commands_among

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from functools import partial
 
-from scenarios.events import CrewArrived, CrewDeparted
-from scenarios.roads import bus_place
+from scenarios.messages.events import CrewArrived, CrewDeparted
+from scenarios.network.roads import bus_place
 from scenarios.situation import repair_job
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.damage import Damage

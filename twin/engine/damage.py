@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from scenarios import Fault
 from scenarios.case import GAS_PREFIX
-from scenarios.events import (
+from scenarios.messages.events import (
     CrewPatrolled,
     DamageFailed,
     DamageFound,

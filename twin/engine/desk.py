@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Protocol
 
 from scenarios import Case, Situation
-from scenarios.commands import AnnouncePlan, Command
+from scenarios.messages.commands import AnnouncePlan, Command
 from twin.engine.effects import Outcome, carry_out
 from twin.engine.instant import Preview
 from twin.engine.world import World

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from adapters.roads import RoadMap
-from scenarios.events import VehicleBlocked, VehicleMoved
+from scenarios.messages.events import VehicleBlocked, VehicleMoved
 from scenarios.plan import Arrival
 from twin.engine.simulation import Process, Simulation
 from twin.engine.world import CrewStatus, Vehicle

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from scenarios import InputError, Violation
-from scenarios.commands import (
+from scenarios.errors import unknown
+from scenarios.messages.commands import (
     Close,
     Command,
     HandBack,
@@ -14,8 +15,7 @@ from scenarios.commands import (
     SetPump,
     ShedGas,
 )
-from scenarios.errors import unknown
-from scenarios.events import (
+from scenarios.messages.events import (
     CommandRefused,
     CrewSent,
     Event,
@@ -25,9 +25,9 @@ from scenarios.events import (
     StorageSent,
     Switched,
 )
+from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.operating import POWER_TOLERANCE_KW, Injection, ViolationKind
-from scenarios.patrol import PATROL_PREFIX
-from scenarios.resources import Generator
+from scenarios.resources.sources import Generator
 from twin.engine import interlocks
 from twin.engine.interlocks import Refusal
 from twin.engine.world import Equipment, World

@@ -5,9 +5,10 @@ from itertools import groupby
 from math import inf, isinf
 
 from scenarios import Fault, Scenario
-from scenarios.commands import CloseRoad, CutLink, Incident, InjectFault, TripPump
+from scenarios.damage.sampling import wind_at
 from scenarios.errors import unknown
-from scenarios.events import (
+from scenarios.messages.commands import CloseRoad, CutLink, Incident, InjectFault, TripPump
+from scenarios.messages.events import (
     DamageRevealed,
     Event,
     LinkChanged,
@@ -17,7 +18,6 @@ from scenarios.events import (
     StormMoved,
     StormPassed,
 )
-from scenarios.wind import wind_at
 from twin.engine.damage import Damage
 from twin.engine.simulation import Process, Simulation
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from scenarios import Case, Violation
-from scenarios.commands import Command
-from scenarios.events import OutputLost
+from scenarios.messages.commands import Command
+from scenarios.messages.events import OutputLost
 from scenarios.operating import POWER_TOLERANCE_KW, Injection, OperatingPoint, SystemState
 from twin.engine.effects import Outcome, carry_out
 from twin.engine.idle_orders import idle_orders

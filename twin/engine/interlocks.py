@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from scenarios.case import GAS_PREFIX
-from scenarios.commands import SetOutput
-from scenarios.grid import Line
+from scenarios.messages.commands import SetOutput
+from scenarios.network.grid import Line
+from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.operating import ViolationKind
-from scenarios.patrol import PATROL_PREFIX
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.world import World
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from adapters.roads import RoadMap
 from scenarios.case import GAS_PREFIX
+from scenarios.network.roads import TravelTimes, bus_place, depot_place
 from scenarios.operating import SystemState
-from scenarios.roads import TravelTimes, bus_place, depot_place
 from scenarios.situation import CrewState, Job, Situation, UnitState, repair_job
 from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
 

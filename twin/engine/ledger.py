@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from scenarios import Violation
-from scenarios.events import Alarm, StateSolved
+from scenarios.messages.events import Alarm, StateSolved
 from twin.engine.instant import Instant, loss_rates, settle
 from twin.engine.simulation import Process, Simulation
 from twin.physics import Physics

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import simpy
 
-from scenarios.events import Event
+from scenarios.messages.events import Event
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.world import World
 

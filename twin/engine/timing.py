@@ -6,9 +6,9 @@ import numpy as np
 
 from adapters.roads import RoadMap
 from scenarios import Case, InputError
-from scenarios.roads import bus_place, depot_place
+from scenarios.damage.sampling import storm_window
+from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
-from scenarios.wind import storm_window
 
 EARLIEST_H = -365 * 24
 

@@ -1,7 +1,7 @@
 """A storage truck's day: wait for orders, drive, connect."""
 
-from scenarios.events import StorageReached
-from scenarios.roads import bus_place
+from scenarios.messages.events import StorageReached
+from scenarios.network.roads import bus_place
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.driving import Traffic, Trip
 from twin.engine.simulation import Process, Simulation

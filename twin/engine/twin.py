@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 
 from adapters.roads import RoadMap
 from scenarios import Case, Fault, InputError, Situation, Violation
-from scenarios.commands import AnnouncePlan, Command, Incident, Order, SendStorage
-from scenarios.events import Event, PlanAdopted, RunFinished, RunStarted, StorageReached
-from scenarios.patrol import patrols
-from scenarios.roads import bus_place, depot_place
+from scenarios.messages.commands import AnnouncePlan, Command, Incident, Order, SendStorage
+from scenarios.messages.events import Event, PlanAdopted, RunFinished, RunStarted, StorageReached
+from scenarios.network.patrol import patrols
+from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
 from twin.engine import knowledge
 from twin.engine.crews import CrewAtWork

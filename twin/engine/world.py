@@ -12,9 +12,9 @@ from typing import Literal
 from scenarios import Case, Strategy
 from scenarios.case import GAS_PREFIX
 from scenarios.cold_load import OutageHistory
-from scenarios.events import VehicleMoved
+from scenarios.messages.events import VehicleMoved
+from scenarios.network.patrol import Span
 from scenarios.operating import Injection
-from scenarios.patrol import Span
 from scenarios.values import TIME_TOLERANCE_H
 
 Equipment = tuple[Literal["line", "crew", "unit", "output", "gas"], str]

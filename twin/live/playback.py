@@ -11,7 +11,7 @@ from adapters.wire import Request, WireServer
 from adapters.wire.messages import GetEvents, GetPoints, GetSnapshot, Heartbeat, Pace
 from adapters.wire.requests import Reply
 from scenarios import InputError
-from scenarios.events import StateSolved
+from scenarios.messages.events import StateSolved
 from twin.live.loop import Say, change_pace, play, quiet, stop_signal
 from twin.live.pacer import Pacer
 from twin.live.points import named_point, state_readings

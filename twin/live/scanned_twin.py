@@ -5,7 +5,7 @@ from typing import Any
 
 from adapters.run_log import RunLog
 from scenarios import Case
-from scenarios.commands import AnnouncePlan, Command, Incident
+from scenarios.messages.commands import AnnouncePlan, Command, Incident
 from twin.engine import Outcome, Twin
 from twin.engine.simulation import TICKS_PER_H, ticks
 from twin.live.telemetry import Telemetry

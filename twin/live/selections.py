@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from scenarios import InputError
-from scenarios.commands import Close, Open
+from scenarios.messages.commands import Close, Open
 
 SELECTED_S = 30.0
 

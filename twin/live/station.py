@@ -8,7 +8,7 @@ from adapters.wire.messages import Cancel, Heartbeat, Operate, Pace, Read, Selec
 from adapters.wire.receipts import receipt
 from adapters.wire.requests import Reply
 from scenarios import InputError
-from scenarios.commands import Close, Command, Open
+from scenarios.messages.commands import Close, Command, Open
 from twin.control.closed_loop import ClosedLoop
 from twin.engine import Outcome
 from twin.live.loop import change_pace

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from scenarios.events import Scan
+from scenarios.messages.events import Scan
 from twin.engine import Twin
 from twin.engine.world import Vehicle, World
 from twin.live.points import point_list, state_readings

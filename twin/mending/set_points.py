@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 from optimizer.linear_flow import predict
 from scenarios import Case, Plan
-from scenarios.events import StateSolved
+from scenarios.messages.events import StateSolved
 from scenarios.operating import Injection, OperatingPoint
 from scenarios.plan import GeneratorSetting, PlanStep
 from twin.result import Result

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from scenarios import Case
-from scenarios.events import (
+from scenarios.messages.events import (
     CrewArrived,
     CrewDeparted,
     CrewSent,
@@ -15,8 +15,8 @@ from scenarios.events import (
     VehicleBlocked,
     VehicleMoved,
 )
-from scenarios.patrol import PATROL_PREFIX
-from scenarios.resources import Crew
+from scenarios.network.patrol import PATROL_PREFIX
+from scenarios.resources.crews import Crew
 from scenarios.values import TIME_TOLERANCE_H
 from twin.result import Result
 

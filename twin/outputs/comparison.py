@@ -6,7 +6,7 @@ from functools import cache, partial
 
 from optimizer.linear_flow import Prediction, predict
 from scenarios import Case, Plan
-from scenarios.events import PlanAdopted
+from scenarios.messages.events import PlanAdopted
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 from twin.history import Spell, spells
 from twin.result import Result

@@ -6,14 +6,14 @@ from typing import Any
 
 from scenarios import Case
 from scenarios.case import GAS_PREFIX
-from scenarios.events import (
+from scenarios.messages.events import (
     CrewPatrolled,
     DamageRevealed,
     DamageSuspected,
     RoadChanged,
     StormMoved,
 )
-from scenarios.roads import Road
+from scenarios.network.roads import Road
 from twin.history import Spell, spells
 from twin.outputs.activity import Point, Trip, course, crew_trips, failures, rests, truck_trips
 from twin.outputs.narration import narrate

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from scenarios import events as e
+from scenarios.messages import events as e
 from twin.outputs.wording import called, clock, counted
 
 _SENTENCES = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scenarios import Violation
 from scenarios.errors import listing
-from scenarios.events import CommandRefused, PlanAdopted
+from scenarios.messages.events import CommandRefused, PlanAdopted
 from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
 from twin.history import Spell, spells
 from twin.outputs.activity import failures

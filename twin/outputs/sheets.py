@@ -7,9 +7,16 @@ from typing import Any, NamedTuple
 
 from scenarios import Case
 from scenarios.case import GAS_PREFIX
-from scenarios.events import CrewArrived, DamageRepaired, GasShed, OutputSet, PumpSet, Switched
-from scenarios.grid import Grid
-from scenarios.patrol import patrols
+from scenarios.messages.events import (
+    CrewArrived,
+    DamageRepaired,
+    GasShed,
+    OutputSet,
+    PumpSet,
+    Switched,
+)
+from scenarios.network.grid import Grid
+from scenarios.network.patrol import patrols
 from twin.history import Spell, spells
 from twin.outputs.activity import Trip, crew_trips, truck_trips
 from twin.outputs.pages import write_page

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from scenarios.case import Case
-from scenarios.gas import Pipe, Pump
+from scenarios.network.gas import Pipe, Pump
 from scenarios.operating import FLOW_TOLERANCE_M3H, Injection
 from twin.physics.gas_paths import GasPaths
 from twin.physics.hydraulics import GasState, Pairs

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterable
 
-from scenarios.gas import GasNetwork, Pipe, Pump
+from scenarios.network.gas import GasNetwork, Pipe, Pump
 
 
 class GasPaths:

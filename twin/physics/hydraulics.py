@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
-from scenarios.gas import GasNetwork
+from scenarios.network.gas import GasNetwork
 from twin.physics.gas_paths import GasPaths
 from twin.physics.pump_control import PumpControl, squared
 

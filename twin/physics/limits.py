@@ -5,7 +5,7 @@ from math import inf
 from typing import get_args
 
 from scenarios.case import Case
-from scenarios.gas import Pump
+from scenarios.network.gas import Pump
 from scenarios.operating import (
     FLOW_TOLERANCE_M3H,
     LOADING_TOLERANCE_PCT,

@@ -7,7 +7,7 @@ same amount. So each solution points to the ratios for the next, and two or thre
 from collections.abc import Collection, Mapping
 from math import sqrt
 
-from scenarios.gas import ATMOSPHERE_BAR, GasNetwork, Pipe, Pump
+from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, Pipe, Pump
 from twin.physics.gas_paths import GasPaths
 
 

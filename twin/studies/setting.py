@@ -6,8 +6,8 @@ from typing import Any
 
 from optimizer.hedging import Answer, Choice, choose_staging
 from scenarios import Case, DamageScenario, Strategy
+from scenarios.damage.sampling import forecast_scenarios
 from scenarios.values import name_to_json
-from scenarios.wind import forecast_scenarios
 from twin.estimates import Estimate, check_sample_size
 from twin.preparation import FRESH_FROM_STORM, Scenarios, cautions, is_drawn, scenarios_from
 from twin.scenario_solver import Policy, ScenarioSolver

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from scenarios import Fault, Strategy
-from scenarios.wind import draw_damage
+from scenarios.damage.sampling import draw_damage
 from twin.arguments import checked_faults
 from twin.outputs.findings import Claim, Column, Findings, Plot, Row, Table
 from twin.outputs.wording import counted, number

@@ -5,8 +5,8 @@ from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from scenarios import Case, Violation
-from scenarios.commands import Command
-from scenarios.grid import Grid
+from scenarios.messages.commands import Command
+from scenarios.network.grid import Grid
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.follower import step_commands

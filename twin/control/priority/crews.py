@@ -8,7 +8,7 @@ from math import inf, isinf
 from typing import NamedTuple
 
 from scenarios import Case, Situation
-from scenarios.commands import SendCrew
+from scenarios.messages.commands import SendCrew
 from scenarios.situation import CrewState, Job
 from twin.control.priority.repairs import Repair, RepairTree
 

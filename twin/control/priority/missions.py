@@ -4,8 +4,8 @@ from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import dataclass
 
 from scenarios import Case
-from scenarios.grid import Grid
-from scenarios.resources import Generator, StorageUnit
+from scenarios.network.grid import Grid
+from scenarios.resources.sources import Generator, StorageUnit
 from twin.control.priority.areas import Verdict
 from twin.control.priority.sections import Block, Section, islands_from
 from twin.control.priority.sources import LOSSES, fuelled, rating_kva

@@ -8,7 +8,7 @@ from itertools import count
 from math import inf
 
 from scenarios import Case, Situation
-from scenarios.grid import Line
+from scenarios.network.grid import Line
 from scenarios.situation import Job
 from twin.control.priority.supply import Supply, drop_pu
 from twin.control.priority.worth import Valuer

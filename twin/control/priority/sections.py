@@ -3,7 +3,7 @@
 from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 from twin.control.priority.worth import Valuer
 from twin.engine.world import World
 

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 from scenarios.plan import GeneratorSetting, StorageSetting
-from scenarios.resources import Generator, StorageUnit
+from scenarios.resources.sources import Generator, StorageUnit
 from twin.control.priority.areas import Settings
 from twin.control.priority.sections import Block
 from twin.control.priority.worth import Valuer

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 
 
 class NormalFeeding:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Generator, Iterable, Iterator,
 from dataclasses import replace
 from typing import TypeVar
 
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 from twin.control.priority.areas import Settings, Trials, Verdict
 from twin.control.priority.missions import Mission, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from scenarios.grid import Grid, Line
+from scenarios.network.grid import Grid, Line
 from twin.control.priority.sections import Section
 from twin.control.priority.supply import estimated_pu, impedances_pu
 

@@ -6,8 +6,8 @@ from heapq import nlargest
 from math import inf, isinf
 
 from scenarios import Case, Situation
-from scenarios.commands import SendStorage
-from scenarios.roads import bus_place
+from scenarios.messages.commands import SendStorage
+from scenarios.network.roads import bus_place
 from scenarios.situation import UnitState
 from twin.control.priority.missions import Mission
 from twin.control.priority.supply import Supply

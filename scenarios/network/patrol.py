@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scenarios.grid import Grid
+from scenarios.network.grid import Grid
 
 PATROL_PREFIX = "patrol:"
 LINES_PER_PATROL = 8

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.case import GAS_PREFIX
-from scenarios.gas import GasNetwork, GasNode, Pipe
-from scenarios.grid import Bus, Grid
-from scenarios.holland import Floats, WindField
-from scenarios.roads import RoadNetwork, RoadNode
-from scenarios.storm import GALE_MS, HURRICANE_MS, MS_PER_MPH, Curve, Fragility
+from scenarios.network.gas import GasNetwork, GasNode, Pipe
+from scenarios.network.grid import Bus, Grid
+from scenarios.network.roads import RoadNetwork, RoadNode
+from scenarios.storm.holland import Floats, WindField
+from scenarios.storm.track import GALE_MS, HURRICANE_MS, MS_PER_MPH, Curve, Fragility
 
 _PIECE_KM = 1.0  # the wind is taken as even over this length
 _MAX_PIECES = 100

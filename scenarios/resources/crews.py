@@ -1,27 +1,9 @@
-"""What restoration has to work with: generators, crews and mobile storage."""
+"""Crews, their shifts, and the depots that they set out from."""
 
 from math import ceil, floor, isinf
 from typing import Literal
 
-from scenarios.values import TIME_TOLERANCE_H, Fraction, Name, NonNegative, Positive, value
-
-
-@value
-class Generator:
-    name: Name
-    bus: Name
-    gas_node: Name | None = None
-    """None for a generator with a fuel supply of its own."""
-    max_p_kw: Positive
-    min_p_kw: NonNegative = 0.0
-    max_q_kvar: NonNegative = 0.0
-    ramp_kw_per_h: Positive
-    fuel_m3_per_kwh: NonNegative = 0.3
-    idle_fuel_m3h: NonNegative = 10.0
-    grid_forming: bool = False
-
-    def fuel_m3h(self, p_kw: float) -> float:
-        return self.fuel_m3_per_kwh * p_kw + self.idle_fuel_m3h
+from scenarios.values import TIME_TOLERANCE_H, Name, NonNegative, Positive, value
 
 
 @value
@@ -63,23 +45,3 @@ class Crew:
         start_h, end_h = self.shift.on_duty(start_h)
         rests = ceil((start_h + busy_h - end_h - TIME_TOLERANCE_H) / self.shift.work_h)
         return start_h + busy_h + max(rests, 0) * self.shift.rest_h
-
-
-@value
-class StorageUnit:
-    """A battery on a truck, full at the start."""
-
-    name: Name
-    depot: Name
-    max_p_kw: Positive = 500.0
-    max_q_kvar: NonNegative = 150.0
-    energy_kwh: Positive = 1000.0
-    efficiency: Fraction = 0.95
-    """Each way: discharging draws P / efficiency, and charging stores P · efficiency."""
-    max_charge_kw: NonNegative = 0.0
-    connect_h: NonNegative = 0.0
-    grid_forming: bool = False
-
-    def drain_kw(self, p_kw: float) -> float:
-        """How fast the stored energy falls at this output; negative while charging."""
-        return p_kw / self.efficiency if p_kw > 0 else p_kw * self.efficiency

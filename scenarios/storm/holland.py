@@ -6,7 +6,7 @@ from math import e, exp, radians, sin
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.storm import Storm, TrackPoint
+from scenarios.storm.track import Storm, TrackPoint
 
 AIR_KG_M3 = 1.15
 AMBIENT_HPA = 1013.0

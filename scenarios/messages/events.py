@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from scenarios.commands import Command
+from scenarios.messages.commands import Command
 from scenarios.operating import OperatingPoint, SystemState, Violation, ViolationKind
 from scenarios.plan import Plan
-from scenarios.strategy import Strategy
+from scenarios.resources.strategy import Strategy
 from scenarios.values import BusName, Message
 
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.case import Case
-from scenarios.damage import DamageScenario, Fault, RoadClosure
+from scenarios.damage.exposure import Exposure, exposed_gas, exposed_lines, exposed_roads
+from scenarios.damage.faults import DamageScenario, Fault, RoadClosure
+from scenarios.damage.passage import MIN_WINDOW_H, Passage, middle
 from scenarios.errors import InputError
-from scenarios.exposure import Exposure, exposed_gas, exposed_lines, exposed_roads
-from scenarios.grid import Grid
-from scenarios.holland import Floats, WindField
-from scenarios.passage import MIN_WINDOW_H, Passage, middle
-from scenarios.storm import GALE_MS, Fragility, Storm, TrackPoint
+from scenarios.network.grid import Grid
+from scenarios.storm.holland import Floats, WindField
+from scenarios.storm.track import GALE_MS, Fragility, Storm, TrackPoint
 
 MAX_SCENARIOS = 100_000
 _ELEMENTS_AT_ONCE = 2000  # a road map has too many to follow through the storm together

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from scenarios.exposure import position
-from scenarios.grid import Grid
-from scenarios.holland import Floats, WindField
-from scenarios.storm import GALE_MS, Storm
+from scenarios.damage.exposure import position
+from scenarios.network.grid import Grid
+from scenarios.storm.holland import Floats, WindField
+from scenarios.storm.track import GALE_MS, Storm
 
 MIN_WINDOW_H = 2.0
 _STEP_H = 1 / 6

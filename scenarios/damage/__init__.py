@@ -1,0 +1,1 @@
+"""What a storm breaks: faults, their likelihood, and draws of them."""

@@ -1,0 +1,1 @@
+"""Commands go into the twin, and events come out."""

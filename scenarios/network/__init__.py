@@ -1,0 +1,1 @@
+"""The three networks: the grid, the gas network and the roads."""

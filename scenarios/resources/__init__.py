@@ -1,0 +1,1 @@
+"""What restoration has to work with: crews, generators and mobile units."""

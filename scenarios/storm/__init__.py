@@ -1,0 +1,1 @@
+"""A storm's track and its wind field."""
