@@ -3,4 +3,6 @@
 The public ones are listed here, and imported only when asked for.
 """
 
+__path__.append(f"{__path__[0]}/released")
+
 __all__ = ["case_folder", "plan_file", "wire"]

@@ -15,7 +15,7 @@ from random import Random
 from typing import NamedTuple
 
 from adapters.case_folder import load_case
-from adapters.damage_file import read_damage
+from adapters.files.damage_file import read_damage
 
 SIDE, BLOCK_KM, SPEED_KMH = 10, 0.3, 20
 """A feeder covers a square of `SIDE` by `SIDE` street corners."""

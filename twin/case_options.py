@@ -61,9 +61,9 @@ def _on_the_map(
     storm_name: str | None,
 ) -> Case:
     # Most runs need no projections or map readers, which are slow to import.
+    from adapters.files.storm_tracks import read_track
     from adapters.geography import parse_position
     from adapters.roads.overlay import lay_over_roads
-    from adapters.storm_tracks import read_track
     from twin.case_storm import placed_at, with_track
 
     track = None if storm is None else read_track(storm, storm_name)  # fail before any download

@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import numpy as np
 
+from adapters.files.storm_tracks import Track
 from adapters.geography import from_local, to_local
-from adapters.storm_tracks import Track
 from scenarios import Case, InputError
 from scenarios.case import Origin
 from scenarios.damage.passage import Passage, middle

@@ -8,7 +8,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from adapters.damage_file import read_scenarios
+from adapters.files.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
 from optimizer.solution import TIMED_OUT, without_rounding
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy

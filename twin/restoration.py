@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from adapters.plan_file import write_plan
+from adapters.files.plan_file import write_plan
 from adapters.results_folder import new_results, write_json
 from adapters.roads import RoadMap
 from optimizer.corrections import Corrections

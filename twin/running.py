@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from adapters.damage_file import read_scenario
+from adapters.files.damage_file import read_scenario
 from scenarios import Case, Fault, Scenario, Strategy
 from scenarios.damage.sampling import draw_closures, draw_damage
 from scenarios.errors import unknown

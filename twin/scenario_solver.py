@@ -12,7 +12,7 @@ from typing import Any
 import optimizer
 import scenarios
 from adapters.cache import cache_folder
-from adapters.checkpoint import Checkpoint
+from adapters.files.checkpoint import Checkpoint
 from adapters.roads import RoadMap
 from adapters.workers import Job, WorkerError, Workers, open_workers
 from adapters.workers.memory import MemoryGauge

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from adapters.plan_file import plan_from, read_plan
+from adapters.files.plan_file import plan_from, read_plan
 from scenarios import Case, Fault, Plan, Strategy
 from scenarios.messages.commands import AnnouncePlan, SendStorage
 from scenarios.plan import Conditions

@@ -8,8 +8,8 @@ from pandapipes.constants import NORMAL_TEMPERATURE
 
 from adapters.gas.flow import GasFlow
 from adapters.gas.net import build_net, kg_per_s_per_m3h, table_of
-from adapters.imported import number
-from adapters.network_files import reading
+from adapters.importing.elements import number
+from adapters.importing.network_files import reading
 from scenarios.network.gas import Fluid, GasDetails, GasNetwork
 
 

@@ -8,8 +8,8 @@ import pandapipes
 from pandapipes.io.convert_format import convert_format
 from pandapipes.networks import simple_gas_networks
 
-from adapters.imported import check_references, check_size, refuse_tables
-from adapters.network_files import harmless_json
+from adapters.importing.elements import check_references, check_size, refuse_tables
+from adapters.importing.network_files import harmless_json
 from scenarios.errors import InputError
 
 _UNSUPPORTED = {

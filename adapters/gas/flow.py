@@ -19,7 +19,7 @@ from pandapipes.pf.pipeflow_setup import PipeflowNotConverged, get_lookup
 from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
 from adapters.gas.net import LINK_STATUS, build_net, kg_per_s_per_m3h, table_of
-from adapters.network_files import reading
+from adapters.importing.network_files import reading
 from scenarios.network.gas import GasNetwork
 
 _ITERATIONS = 40

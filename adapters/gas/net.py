@@ -8,7 +8,7 @@ import pandas as pd
 from pandapipes.constants import NORMAL_TEMPERATURE
 
 from adapters.gas.files import net_from_json
-from adapters.network_files import quietly, reading
+from adapters.importing.network_files import quietly, reading
 from scenarios.errors import InputError
 from scenarios.network.gas import GasNetwork, Pipe
 

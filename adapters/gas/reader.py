@@ -13,7 +13,7 @@ import pandas as pd
 from adapters.gas import files
 from adapters.gas.flow import GasFlow
 from adapters.gas.net import LINK_STATUS, kg_per_s_per_m3h, mean_temperature_c, table_of
-from adapters.imported import (
+from adapters.importing.elements import (
     Coordinates,
     given_name,
     guess_crs,
@@ -23,7 +23,7 @@ from adapters.imported import (
     refuse_pickle,
     unique_names,
 )
-from adapters.network_files import MAX_NETWORK_MB, reading
+from adapters.importing.network_files import MAX_NETWORK_MB, reading
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
 from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well

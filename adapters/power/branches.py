@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from pandapower.pypower import idx_brch
 
-from adapters.imported import given_name, number
+from adapters.importing.elements import given_name, number
 
 UNRATED = 9999.0
 """Files write a rating this large, in kA or MVA, to mean that there is none."""

@@ -12,8 +12,8 @@ import pandapower.networks
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
-from adapters.imported import check_references, check_size, refuse_tables
-from adapters.network_files import MAX_NETWORK_MB, check_data_type, harmless_json
+from adapters.importing.elements import check_references, check_size, refuse_tables
+from adapters.importing.network_files import MAX_NETWORK_MB, check_data_type, harmless_json
 from adapters.tables import check_unpacked_size, sheet_names
 from adapters.tables.sheets import open_sheets
 from adapters.tables.text import read_bytes

@@ -11,9 +11,9 @@ import pandapower
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
-from adapters.imported import check_size
-from adapters.matpower import MatpowerCase
+from adapters.importing.elements import check_size
 from adapters.power.branches import UNRATED
+from adapters.power.matpower import MatpowerCase
 from scenarios.errors import InputError, listing
 
 UNKNOWN_BASE_KV = 10.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adapters.imported import given_name, node_names
+from adapters.importing.elements import given_name, node_names
 from scenarios.errors import InputError, listing
 
 _POWER = ("p_mw", "q_mvar", "scaling")

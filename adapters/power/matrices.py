@@ -6,7 +6,7 @@ from math import isclose
 import numpy as np
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
-from adapters.network_files import reading
+from adapters.importing.network_files import reading
 from adapters.power.files import net_from_json
 from adapters.power.native import KVA_PER_PU, Native, stub_admittance_pu
 from scenarios.network.grid import Bus, Grid, Line

@@ -13,7 +13,7 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
 
-from adapters.imported import given_name, node_names, number, unique_names
+from adapters.importing.elements import given_name, node_names, number, unique_names
 from adapters.power.branches import Branch, branches, star_point
 from adapters.power.gaps import NEEDED, working
 from scenarios.errors import InputError, listing

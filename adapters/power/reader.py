@@ -11,7 +11,7 @@ import pandapower
 import pandas as pd
 from pandapower.toolbox import fuse_buses
 
-from adapters.imported import (
+from adapters.importing.elements import (
     Coordinates,
     given_name,
     guess_crs,
@@ -19,11 +19,11 @@ from adapters.imported import (
     number,
     refuse_pickle,
 )
-from adapters.matpower import packaged_cases, read_matpower
-from adapters.network_files import MAX_NETWORK_MB, reading
+from adapters.importing.network_files import MAX_NETWORK_MB, reading
 from adapters.power import files, gaps
 from adapters.power.flow import PowerFlow
 from adapters.power.from_matpower import to_pandapower
+from adapters.power.matpower import packaged_cases, read_matpower
 from adapters.power.native import ASSUMED_LIMITS_PU, Native
 from adapters.power.time_series import take_peak
 from adapters.power.units import units_hint

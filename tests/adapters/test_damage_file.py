@@ -4,7 +4,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from adapters.damage_file import read_damage, read_scenario, read_scenarios, scenario_from
+from adapters.files.damage_file import read_damage, read_scenario, read_scenarios, scenario_from
 from scenarios import DamageScenario, Fault, InputError, LinkOutage, RoadClosure, Scenario
 from scenarios.errors import FileProblems
 from tests.support import DATA

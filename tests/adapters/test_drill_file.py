@@ -3,7 +3,7 @@ import json
 import pytest
 
 from adapters.case_folder import save_case
-from adapters.drill_file import built_in_drills, load_drill, read_script, write_script
+from adapters.files.drill_file import built_in_drills, load_drill, read_script, write_script
 from scenarios import InputError
 from scenarios.damage.sampling import draw_damage
 from tests.drills import HEAD, close, write_drill

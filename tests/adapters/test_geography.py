@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from adapters.files.geojson import write_geojson
 from adapters.geography import from_local, origin_of, parse_position, to_local
-from adapters.geojson import write_geojson
 from scenarios import InputError
 from scenarios.case import Origin
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from adapters.matpower import packaged_cases, read_matpower
 from adapters.power import PowerFlow, read_grid
+from adapters.power.matpower import packaged_cases, read_matpower
 from scenarios import InputError
 
 SMALL = """function mpc = small

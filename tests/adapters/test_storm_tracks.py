@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from adapters.storm_tracks import read_track
+from adapters.files.storm_tracks import read_track
 from scenarios import InputError
 
 RADII = ", -999" * 12

@@ -8,7 +8,7 @@ import pytest
 
 from adapters.case_folder import load_case
 from adapters.case_folder.loose_tables import read_grid_tables
-from adapters.damage_file import read_damage, read_scenarios
+from adapters.files.damage_file import read_damage, read_scenarios
 from scenarios import Fault, InputError
 from scenarios.errors import FileProblems, Problem, digest
 

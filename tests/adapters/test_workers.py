@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from adapters.checkpoint import Checkpoint
+from adapters.files.checkpoint import Checkpoint
 from adapters.workers import Job, WorkerError, cluster, memory, open_workers
 from scenarios import InputError
 from tests.clusters import Tally, dask_cluster, die, die_once, square_and_pid, wait_until

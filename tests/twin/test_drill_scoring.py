@@ -8,7 +8,13 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from adapters.drill_file import built_in_drills, load_drill, read_script, script_from, write_script
+from adapters.files.drill_file import (
+    built_in_drills,
+    load_drill,
+    read_script,
+    script_from,
+    write_script,
+)
 from scenarios.messages.commands import Close, SendCrew
 from scenarios.messages.events import CommandRefused, OutputSet, StateSolved
 from tests.drills import close, send, write_drill

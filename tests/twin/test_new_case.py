@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from adapters.case_folder import load_case
 from adapters.case_folder.load import BUILT_IN
-from adapters.damage_file import read_damage
+from adapters.files.damage_file import read_damage
 from scenarios import Fault, InputError
 from scenarios.case import Profile
 from scenarios.damage.exposure import position

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from adapters.plan_file import plan_from
+from adapters.files.plan_file import plan_from
 from scenarios import InputError
 from scenarios.messages.commands import SetOutput, ShedGas
 from tests.small_feeder import play

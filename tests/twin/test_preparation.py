@@ -9,7 +9,7 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-from adapters.plan_file import read_plan
+from adapters.files.plan_file import read_plan
 from scenarios import DamageScenario, InputError
 from scenarios.damage.sampling import forecast_scenarios
 from tests.clusters import dask_cluster

@@ -15,9 +15,9 @@ import pytest
 import scenarios
 import twin
 from adapters.case_folder import load_case
-from adapters.damage_file import read_scenario
-from adapters.drill_file import load_drill, read_script
-from adapters.plan_file import read_plan
+from adapters.files.damage_file import read_scenario
+from adapters.files.drill_file import load_drill, read_script
+from adapters.files.plan_file import read_plan
 from adapters.run_log import RunLog
 from scenarios import Case, Fault, LinkOutage, Scenario
 from scenarios.damage.sampling import draw_damage

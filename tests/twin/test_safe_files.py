@@ -10,7 +10,7 @@ from unittest.mock import patch
 import pytest
 
 import twin
-from adapters.checkpoint import Checkpoint
+from adapters.files.checkpoint import Checkpoint
 from adapters.results_folder import WriteError
 from adapters.run_log import RunLog
 from adapters.wire import make_keys

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from adapters.case_folder import load_case
 from adapters.case_folder.layout import PARTS
 from adapters.case_folder.load import BUILT_IN
-from adapters.damage_file import read_scenario
+from adapters.files.damage_file import read_scenario
 from twin.cli.app import app
 
 DOCS = Path(__file__).parents[2] / "docs"

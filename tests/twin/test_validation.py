@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from jsonschema import Draft202012Validator
 
-from adapters.plan_file import plan_schema, read_plan, write_plan
+from adapters.files.plan_file import plan_schema, read_plan, write_plan
 from adapters.results_folder import check_folder_is_free
 from scenarios import InputError
 from scenarios.resources.crews import Crew

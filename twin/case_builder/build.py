@@ -5,7 +5,7 @@ from pathlib import Path
 
 from adapters.case_folder import load_case, save_case
 from adapters.case_folder.save import files_to_replace
-from adapters.damage_file import read_damage, write_damage
+from adapters.files.damage_file import read_damage, write_damage
 from adapters.results_folder import saving
 from scenarios import Case, InputError
 from scenarios.remarks import subject

@@ -17,10 +17,10 @@ from adapters.case_folder.siting import Positions, placed, projected
 from adapters.gas import UNASSIGNED_BUS, ImportedGas, read_gas
 from adapters.gas.files import shipped_networks as shipped_gas_networks
 from adapters.geography import WGS84, from_local
-from adapters.matpower import packaged_cases
 from adapters.power import ImportedGrid, is_pandapower_workbook, read_grid
 from adapters.power.files import SIMBENCH_CODE
 from adapters.power.files import shipped_networks as shipped_grids
+from adapters.power.matpower import packaged_cases
 from scenarios import InputError
 from scenarios.case import Origin
 from scenarios.damage.exposure import position

@@ -88,7 +88,7 @@ def drill(
 
 
 def _list(as_json: bool) -> None:
-    from adapters.drill_file import built_in_drills
+    from adapters.files.drill_file import built_in_drills
 
     drills = built_in_drills().items()
     if as_json:
@@ -108,7 +108,7 @@ def _play(
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    from adapters.drill_file import write_script
+    from adapters.files.drill_file import write_script
     from adapters.results_folder import check_file_is_free
     from scenarios import InputError
     from twin.cli.outcome import conclude

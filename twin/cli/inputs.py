@@ -15,7 +15,7 @@ def given_faults(
     case: "Case", faults: str | None, damage: Path | None
 ) -> "tuple[Case, list[Fault | str] | None]":
     """The case with any notes on the file, and what `--faults` and `--damage` list, if given."""
-    from adapters.damage_file import read_damage
+    from adapters.files.damage_file import read_damage
 
     if faults is None and damage is None:
         return case, None

@@ -97,7 +97,7 @@ def study(
 @contextmanager
 def _resumable(out: Path | None, overwrite: bool, stem: str) -> Iterator[Path]:
     """The checkpoint's path, in a folder that is free or holds an interrupted study."""
-    from adapters.checkpoint import CHECKPOINT_FILE, holds_only_checkpoint
+    from adapters.files.checkpoint import CHECKPOINT_FILE, holds_only_checkpoint
     from adapters.results_folder import check_folder_is_free, next_folder
 
     folder = out or next_folder(stem)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StringConstraints, ValidationError
 
-from adapters.drill_file import checked_command, checked_incident
+from adapters.files.drill_file import checked_command, checked_incident
 from scenarios import InputError
 from scenarios.drill import Speed
 from scenarios.errors import describe_invalid, unknown

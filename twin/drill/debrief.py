@@ -10,7 +10,7 @@ from typing import Any
 
 from plotly.graph_objects import Figure
 
-from adapters.drill_file import load_drill, read_script, script_from, write_script
+from adapters.files.drill_file import load_drill, read_script, script_from, write_script
 from adapters.results_folder import new_results, write_json
 from scenarios.drill import Drill
 from scenarios.messages.commands import Order

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from adapters.case_folder import load_case, save_case
-from adapters.drill_file import load_drill, written_digest
+from adapters.files.drill_file import load_drill, written_digest
 from adapters.results_folder import write_text
 from adapters.run_log import read_stored
 from scenarios.drill import Briefing, Drill

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from threading import RLock
 
-from adapters.drill_file import built_in_drills, load_drill
+from adapters.files.drill_file import built_in_drills, load_drill
 from adapters.held_folders import holding
 from adapters.results_folder import next_folder
 from scenarios import InputError

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from adapters.plan_file import write_plan
+from adapters.files.plan_file import write_plan
 from adapters.results_folder import new_results, write_json
 from adapters.run_log import write_log
 from twin.outputs.comparison import compare

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from math import fsum
 from pathlib import Path
 
-from adapters.geojson import write_geojson
+from adapters.files.geojson import write_geojson
 from scenarios.case import GAS_PREFIX
 from twin.history import Spell, spells
 from twin.outputs.activity import Point, course, crew_trips, failures, truck_trips

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from adapters.plan_file import write_plan
+from adapters.files.plan_file import write_plan
 from adapters.results_folder import new_results
 from optimizer.hedging import Choice
 from scenarios import Plan

@@ -7,7 +7,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from adapters.checkpoint import holds_only_checkpoint
+from adapters.files.checkpoint import holds_only_checkpoint
 from adapters.results_folder import new_results
 from scenarios import Case, Fault, InputError
 from scenarios.errors import unknown

@@ -13,7 +13,7 @@ import scenarios
 from adapters.case_folder import case_problems, load_case
 from adapters.case_folder.reader import Reader
 from adapters.case_folder.save import files_to_replace
-from adapters.damage_file import find_road, noting, scenario_from
+from adapters.files.damage_file import find_road, noting, scenario_from
 from adapters.results_folder import write_text
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
 from adapters.wire import Request

@@ -1,0 +1,1 @@
+"""What the importers of electric and gas networks share."""
