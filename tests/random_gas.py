@@ -12,7 +12,7 @@ from scenarios.network.gas import FLUIDS
 from scenarios.operating import OperatingPoint
 from scenarios.resources.crews import Crew
 from tests.random_systems import random_case
-from twin.case_options import open_case
+from twin.cases.options import open_case
 from twin.physics import Physics
 
 FEATURES = ("infeed", "heights", "loops", "wells", "warmth", "fittings", "pump", "colebrook")

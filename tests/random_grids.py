@@ -4,8 +4,8 @@ import random
 
 import pandapower as pp
 
-from twin.case_builder.assumptions import completed_case
-from twin.case_builder.networks import read_networks
+from twin.cases.builder.assumptions import completed_case
+from twin.cases.builder.networks import read_networks
 
 
 def line(net, start, end, km=2.0, ka=0.4, nf_per_km=0.0):

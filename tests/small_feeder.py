@@ -7,7 +7,7 @@ from scenarios.network.grid import Bus, Grid, Line, Source
 from scenarios.network.roads import Road, RoadNetwork, RoadNode
 from scenarios.resources.crews import Crew, Depot
 from scenarios.setup import Setup
-from twin.result import Recording
+from twin.results.result import Recording
 
 
 def small_feeder(prefix="", **settings):

@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scenarios import InputError
-    from twin.case_builder import new_case
-    from twin.case_options import open_case
-    from twin.checking import check
+    from twin.cases.builder import new_case
+    from twin.cases.checking import check
+    from twin.cases.options import open_case
     from twin.drill.debrief import play_drill
     from twin.drill.server import ControlRoom
     from twin.engine import Controller, Desk, Twin
     from twin.live.playback import replay
     from twin.live.running import resume, run_live
-    from twin.mending import repair
-    from twin.preparation import prepare
-    from twin.restoration import restore
-    from twin.result import Result
+    from twin.plans.mending import repair
+    from twin.plans.restoration import restore
+    from twin.plans.validation import validate
+    from twin.preparation.staging import prepare
+    from twin.results.result import Result
     from twin.running import run
     from twin.studies import study
-    from twin.validation import validate
+
+__path__.append(f"{__path__[0]}/released")
 
 __all__ = [
     "ControlRoom",
@@ -51,21 +53,21 @@ _HOMES = {
     "Controller": "twin.engine",
     "Desk": "twin.engine",
     "InputError": "scenarios",
-    "Result": "twin.result",
+    "Result": "twin.results.result",
     "Twin": "twin.engine",
-    "check": "twin.checking",
-    "new_case": "twin.case_builder",
-    "open_case": "twin.case_options",
+    "check": "twin.cases.checking",
+    "new_case": "twin.cases.builder",
+    "open_case": "twin.cases.options",
     "play_drill": "twin.drill.debrief",
-    "prepare": "twin.preparation",
-    "repair": "twin.mending",
+    "prepare": "twin.preparation.staging",
+    "repair": "twin.plans.mending",
     "replay": "twin.live.playback",
-    "restore": "twin.restoration",
+    "restore": "twin.plans.restoration",
     "resume": "twin.live.running",
     "run": "twin.running",
     "run_live": "twin.live.running",
     "study": "twin.studies",
-    "validate": "twin.validation",
+    "validate": "twin.plans.validation",
 }
 
 

@@ -10,8 +10,8 @@ from scenarios.damage.sampling import draw_closures, draw_damage
 from scenarios.errors import unknown
 from scenarios.setup import Setup
 from scenarios.situation import checked_staging
-from twin.arguments import checked_faults, strategy_named
-from twin.case_options import open_case
+from twin.cases.arguments import checked_faults, strategy_named
+from twin.cases.options import open_case
 from twin.control.closed_loop import ClosedLoop
 from twin.control.intact import intact_violations, refuse_if_unsound
 from twin.control.open_loop import OpenLoop
@@ -19,7 +19,7 @@ from twin.control.planner import Planner
 from twin.engine import Controller
 from twin.physics import Physics
 from twin.progress import Progress, silent
-from twin.result import Recording, Result
+from twin.results.result import Recording, Result
 
 DEFAULT_SCENARIOS = 8
 
@@ -109,7 +109,7 @@ def staging_for(
     progress: Progress = silent,
 ) -> tuple[str, ...]:
     """Where preparation stages storage for the case's forecast."""
-    from twin.preparation import prepare  # the only part that needs worker processes
+    from twin.preparation.staging import prepare
 
     if not (strategy_named(strategy).stages and case.units):
         return ()

@@ -8,7 +8,7 @@ from adapters.roads import download
 from adapters.roads.sources import read_ways
 from scenarios import InputError
 from tests.maps import CONNECTED, NODES, WAYS, town_xml
-from twin.case_options import open_case
+from twin.cases.options import open_case
 
 BOX = "-0.01,-0.01,0.01,0.01"
 TOWN = [{"type": "node", "id": n, "lon": x, "lat": y} for n, (x, y) in NODES.items()] + [

@@ -9,7 +9,7 @@ from tests.bench.table import print_table
 from tests.networks import PlainSolvers
 from tests.support import DATA
 from twin.physics import Physics
-from twin.validation import validate
+from twin.plans.validation import validate
 
 PLAN = DATA / "paper69_table2_plan.json"
 

@@ -9,7 +9,7 @@ from optimizer.gas_reduction import MOST_NODES
 from optimizer.linear_flow import predict
 from scenarios.network.gas import FLUIDS, GasNetwork, GasNode, Pipe, Well
 from scenarios.operating import Injection, OperatingPoint
-from twin.case_options import open_case
+from twin.cases.options import open_case
 from twin.physics import Physics
 
 

@@ -8,7 +8,7 @@ from scenarios import InputError
 from scenarios.damage.sampling import draw_damage, forecast_scenarios
 from scenarios.resources.crews import Crew, Depot, Shift
 from tests.maps import town_xml
-from twin.case_options import open_case
+from twin.cases.options import open_case
 
 FORT_MYERS = "26.6,-81.9"
 

@@ -15,7 +15,7 @@ from tests.support import PAPER_FAULTS
 from twin import open_case, restore, run, validate
 from twin.control.closed_loop import ClosedLoop
 from twin.control.planner import Planner
-from twin.result import Recording
+from twin.results.result import Recording
 
 PAPER = {"faults": PAPER_FAULTS, "staged": (25, 27)}
 

@@ -20,7 +20,7 @@ from scenarios.messages.commands import (
 )
 from scenarios.resources.crews import Crew, Shift
 from scenarios.setup import Setup
-from twin.result import Recording
+from twin.results.result import Recording
 
 DEPOT_H = 0.2
 SPAN_H = 0.75 / 8.4784

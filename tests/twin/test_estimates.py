@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from twin.estimates import change_pct, mean_of, saving, tail_mean
+from twin.preparation.estimates import change_pct, mean_of, saving, tail_mean
 
 
 def test_the_mean_s_interval_by_hand():

@@ -14,7 +14,7 @@ from scenarios.messages.events import CrewArrived, DamageRepaired, StateSolved, 
 from scenarios.resources.crews import Shift
 from scenarios.setup import Setup
 from tests.big_storms import equipped
-from twin.result import Recording
+from twin.results.result import Recording
 
 
 def random_world(paper69, draw):

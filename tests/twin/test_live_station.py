@@ -27,7 +27,7 @@ from twin.live.scanned_twin import ScannedTwin
 from twin.live.selections import Selections
 from twin.live.settings import LiveSettings
 from twin.live.station import Station
-from twin.result import Recording
+from twin.results.result import Recording
 
 TRUTH = Scenario(
     faults=(Fault(name="11-12"), Fault(name="54-55", time_h=1.2)),

@@ -9,7 +9,7 @@ from scenarios.messages.commands import ShedGas
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from twin.cli.outcome import conclude
-from twin.validation import validate
+from twin.plans.validation import validate
 
 
 @pytest.fixture(scope="module")

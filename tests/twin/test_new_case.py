@@ -19,9 +19,9 @@ from scenarios.case import Profile
 from scenarios.damage.exposure import position
 from scenarios.damage.sampling import draw_damage
 from scenarios.operating import Injection, OperatingPoint
-from twin.case_builder import new_case
-from twin.case_builder.drawing import SPAN_KM, draw
-from twin.checking import check
+from twin.cases.builder import new_case
+from twin.cases.builder.drawing import SPAN_KM, draw
+from twin.cases.checking import check
 from twin.cli.app import app
 from twin.physics import Physics
 

@@ -18,14 +18,14 @@ from scenarios.resources.strategy import Strategy
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
 from tests.twin.test_invariants import random_command, random_world
-from twin.history import spells
-from twin.outputs.activity import rests
-from twin.outputs.comparison import compare
-from twin.outputs.report import breaches, plan_row
-from twin.outputs.sheets import crew_jobs, switching_order, truck_jobs
-from twin.outputs.wording import clock, duration
-from twin.result import Recording
-from twin.validation import validate
+from twin.plans.validation import validate
+from twin.results.history import spells
+from twin.results.reports.activity import rests
+from twin.results.reports.comparison import compare
+from twin.results.reports.report import breaches, plan_row
+from twin.results.reports.sheets import crew_jobs, switching_order, truck_jobs
+from twin.results.reports.wording import clock, duration
+from twin.results.result import Recording
 
 
 def table(path):

@@ -12,8 +12,8 @@ from scenarios.messages.commands import SetOutput, ShedGas
 from tests.small_feeder import play
 from tests.twin.test_validation import found, plan, unit
 from twin.cli.outcome import conclude
-from twin.mending import repair
-from twin.validation import validate
+from twin.plans.mending import repair
+from twin.plans.validation import validate
 
 
 @pytest.fixture(scope="module")

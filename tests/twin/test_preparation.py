@@ -100,7 +100,7 @@ def test_workers_import_no_physics_and_no_modelling_library():
 
 
 def test_preparing_and_reporting_import_no_physics():
-    loaded = loaded_by("twin.preparation, twin.outputs.preparation")
+    loaded = loaded_by("twin.preparation.staging, twin.preparation.report")
     assert not {"pandapower", "pandapipes"} & loaded
 
 

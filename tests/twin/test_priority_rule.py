@@ -17,7 +17,7 @@ from tests.random_systems import FEATURES, random_case, random_faults
 from tests.small_feeder import small_feeder
 from twin import run
 from twin.control.priority import PriorityRule
-from twin.result import Recording
+from twin.results.result import Recording
 
 
 def line(name, r_ohm=0.01, **fields):

@@ -9,7 +9,7 @@ import pytest
 from adapters.case_folder import load_case, save_case
 from scenarios import InputError
 from scenarios.remarks import MIN_VOLTAGE, Remark, subject
-from twin.case_builder import new_case
+from twin.cases.builder import new_case
 
 
 @pytest.mark.parametrize(("from_map", "note"), [(True, "Straßen"), (False, "Roads: all paved")])

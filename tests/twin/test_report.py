@@ -12,7 +12,7 @@ from scenarios.resources.crews import Shift
 from scenarios.resources.sources import StorageUnit
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
-from twin.validation import validate
+from twin.plans.validation import validate
 
 HOSTILE = '</script><a href="x" class=injected>\'&amp;</a><img src=x onerror=window.injected=1>'
 expect.set_options(timeout=60_000)

@@ -14,7 +14,7 @@ from tests.small_feeder import small_feeder
 from twin.control.priority import PriorityRule
 from twin.control.safeguard import made_safe
 from twin.engine import Desk
-from twin.result import Recording
+from twin.results.result import Recording
 
 
 def line(name, rating_kva=None, **fields):

@@ -11,9 +11,10 @@ from scenarios import InputError, Strategy
 from scenarios.damage.sampling import forecast_scenarios
 from tests.small_storms import stormy_case
 from tests.support import stormtwin
-from twin import open_case, prepare, restore, scenario_solver, study
+from twin import open_case, prepare, restore, study
 from twin.cli.app import app
-from twin.estimates import Estimate
+from twin.preparation import scenario_solver
+from twin.preparation.estimates import Estimate
 from twin.studies import paper
 
 SMALL = {"scenarios": 3, "fresh": 10, "effort": 0.02, "workers": 1}

@@ -12,8 +12,8 @@ from adapters.results_folder import check_folder_is_free
 from scenarios import InputError
 from scenarios.resources.crews import Crew
 from tests.support import DATA
-from twin.as_operated import as_operated
-from twin.validation import validate
+from twin.plans.validation import validate
+from twin.results.as_operated import as_operated
 
 TABLE_2 = DATA / "paper69_table2_plan.json"
 

@@ -68,7 +68,7 @@ def main() -> None:
         app(prog_name="stormtwin")
     except (ValueError, OSError) as error:
         from scenarios import InputError
-        from twin.unsound import UnsoundCase
+        from twin.results.unsound import UnsoundCase
 
         if not isinstance(error, InputError | OSError):
             raise

@@ -11,7 +11,7 @@ from twin.cli.console import print_json, print_rows
 from twin.cli.inputs import given_faults
 
 if TYPE_CHECKING:
-    from twin.checking import CaseCheck
+    from twin.cases.checking import CaseCheck
 
 _SHOWN_OF_A_KIND = 5
 
@@ -26,11 +26,11 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Read a case, solve it intact, and list its problems and assumed values."""
-    from twin.case_options import open_case
+    from twin.cases.options import open_case
 
     opened = open_case(case, roads=roads, at=at, storm=storm, storm_name=storm_name)
     opened, _ = given_faults(opened, None, damage)
-    from twin.checking import check  # after the files, so that a typing mistake is answered at once
+    from twin.cases.checking import check
 
     result = check(opened)
     if as_json:

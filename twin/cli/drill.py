@@ -113,7 +113,7 @@ def _play(
     from scenarios import InputError
     from twin.cli.outcome import conclude
     from twin.drill.debrief import play_drill
-    from twin.outputs.wording import clock
+    from twin.results.reports.wording import clock
 
     check_file_is_free(solve, overwrite)
     if solve and not solve.parent.is_dir():

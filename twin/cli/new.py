@@ -63,7 +63,7 @@ def new(
     as_json: options.Json = False,
 ) -> None:
     """Make a case folder from your own files, with assumed values for what they lack."""
-    from twin.case_builder import DAMAGE_FILE, new_case
+    from twin.cases.builder import DAMAGE_FILE, new_case
 
     def show(result: Any) -> None:
         if as_json:

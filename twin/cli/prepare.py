@@ -45,8 +45,8 @@ def prepare(
 ) -> None:
     """Choose how many storage units to stage before the storm, and where."""
     from adapters.results_folder import check_folder_is_free, next_folder
-    from twin import preparation
-    from twin.case_options import open_case
+    from twin.cases.options import open_case
+    from twin.preparation import staging as preparation
 
     check_folder_is_free(out, overwrite)
     system = open_case(

@@ -55,7 +55,7 @@ def replay(
 def _event_losses(folder: Path) -> dict[str, float]:
     """The last event has only the losses from time 0."""
     from adapters.run_log import EVENTS_FILE, EventFile
-    from twin.history import spells
+    from twin.results.history import spells
 
     history = spells(list(EventFile(folder / EVENTS_FILE).read(without={"telemetry.scan"})))
     return {

@@ -50,8 +50,8 @@ def restore(
     """
     from adapters.results_folder import check_file_is_free, check_folder_is_free
     from scenarios.damage.sampling import draw_damage
-    from twin import restoration
-    from twin.case_options import open_case
+    from twin.cases.options import open_case
+    from twin.plans import restoration
     from twin.running import staging_for
 
     check_folder_is_free(out, overwrite)

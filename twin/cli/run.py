@@ -58,7 +58,7 @@ def run(
     from adapters.results_folder import check_folder_is_free, next_folder
     from scenarios import InputError
     from twin import running
-    from twin.case_options import open_case
+    from twin.cases.options import open_case
 
     if open_loop and controller not in ("optimiser", "optimizer"):
         raise InputError(f"--open-loop plays the optimiser's plan, not --controller {controller}")

@@ -58,7 +58,7 @@ def study(
     """
     from adapters.held_folders import holding
     from twin import studies
-    from twin.case_options import open_case
+    from twin.cases.options import open_case
 
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews

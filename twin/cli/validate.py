@@ -27,8 +27,8 @@ def validate(
     """Run a plan through the twin, and list each rule and physical limit that it breaks."""
     from adapters.results_folder import check_folder_is_free, next_folder
     from scenarios import InputError
-    from twin import validation
-    from twin.case_options import open_case
+    from twin.cases.options import open_case
+    from twin.plans import validation
 
     check_folder_is_free(out, overwrite)
     if out and plan.resolve().parent == out.resolve():
@@ -39,7 +39,7 @@ def validate(
         with saved(lambda: out and result.write(out, overwrite)) as folder:
             conclude(result.summary(), as_json, folder)
         return
-    from twin import mending
+    from twin.plans import mending
 
     mended = mending.repair(result)
     changes = mended.changes.sentences or ("nothing",)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from optimizer.search import check_intact
 from scenarios import Case, InputError, Violation
 from twin.control.probes import intact_points
-from twin.unsound import UnsoundCase
+from twin.results.unsound import UnsoundCase
 
 if TYPE_CHECKING:
     from twin.physics import Physics

@@ -11,7 +11,7 @@ from scenarios.setup import Setup
 from twin.control.priority import PriorityRule
 from twin.engine import Preview, Twin
 from twin.physics import Physics
-from twin.result import Result
+from twin.results.result import Result
 
 _WORK = 1_000_000
 """For one playing, in buses times previews."""

@@ -15,7 +15,7 @@ from twin.drill.sections import unpatrolled_sections
 from twin.drill.words import entry
 from twin.engine import Outcome
 from twin.live.pacer import Pacer
-from twin.outputs.wording import clock
+from twin.results.reports.wording import clock
 
 INSTRUCTOR = "instructor"
 LONGEST_SKIP_H = 2.0

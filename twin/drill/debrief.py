@@ -21,11 +21,11 @@ from twin.drill.play import Play, Stage, commands_among, incidents_among
 from twin.drill.review import Decision, costly_decisions
 from twin.drill.words import command_text, incident_text
 from twin.drill.yardstick import Optimiser, Yardstick
-from twin.outputs.charts import COLOURS
-from twin.outputs.figures import time_chart
-from twin.outputs.pages import write_page
 from twin.progress import Progress, silent
-from twin.result import Result
+from twin.results.reports.charts import COLOURS
+from twin.results.reports.figures import time_chart
+from twin.results.reports.pages import write_page
+from twin.results.result import Result
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from twin.drill.yardstick import Optimiser
 from twin.engine import Preview, knowledge
 from twin.engine.instant import preview
 from twin.engine.world import World
-from twin.outputs.wording import clock, number
+from twin.results.reports.wording import clock, number
 
 
 class Hint(Message):

@@ -9,7 +9,7 @@ from scenarios.drill import SURPRISE, Drill
 from scenarios.messages.commands import Command, Incident, Order
 from scenarios.values import TIME_TOLERANCE_H
 from twin.physics import Physics
-from twin.result import Recording, Result
+from twin.results.result import Recording, Result
 
 
 @dataclass(frozen=True)

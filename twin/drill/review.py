@@ -24,7 +24,7 @@ from twin.drill.scoring import score
 from twin.drill.words import entry
 from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
-from twin.result import Result
+from twin.results.result import Result
 
 PLANS = 150
 """About how many plans a review may make, which sets how many take-overs it can afford."""

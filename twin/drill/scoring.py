@@ -10,8 +10,8 @@ from scenarios.messages.events import Alarm, CommandRefused, Event, RunFinished,
 from scenarios.operating import OperatingPoint, SystemState
 from scenarios.values import TIME_TOLERANCE_H
 from twin.drill.yardstick import Yardstick
-from twin.history import spells
-from twin.result import Result
+from twin.results.history import spells
+from twin.results.result import Result
 
 UNSAFE = ("not_repaired", "not_patrolled", "loop")
 """The refusals that would have put people or plant at risk."""

@@ -19,7 +19,7 @@ from twin.drill.layout import layout
 from twin.drill.records import past_scores
 from twin.drill.room import Room
 from twin.drill.state import debrief_progress
-from twin.outputs.pages import render_page
+from twin.results.reports.pages import render_page
 
 MAX_REQUEST_BYTES = 64 * 1024
 _SERVED = (".html", ".csv", ".json", ".geojson")
@@ -40,7 +40,8 @@ def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
         Route("/api/instructor/{action}", pages.instructors_call, methods=["POST"]),
         Route("/api/{action}", pages.trainees_call, methods=["POST"]),
         Mount(
-            "/static", StaticFiles(packages=[("twin.drill", "static"), ("twin.outputs", "static")])
+            "/static",
+            StaticFiles(packages=[("twin.drill", "static"), ("twin.results.reports", "static")]),
         ),
     ]
     return Starlette(routes=routes, middleware=[Middleware(Guard, names=host_names)])

@@ -9,7 +9,7 @@ from twin.drill.attempt import Attempt
 from twin.drill.room import Room
 from twin.drill.view import Json
 from twin.drill.words import command_text, incident_text
-from twin.outputs.wording import clock
+from twin.results.reports.wording import clock
 
 
 def state(room: Room, study: list[Command], target: str | None) -> Json:

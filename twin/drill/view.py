@@ -24,7 +24,7 @@ from twin.drill.words import entry
 from twin.engine import Preview
 from twin.engine.instant import settle
 from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
-from twin.outputs.wording import clock
+from twin.results.reports.wording import clock
 
 LOG_LINES = 200
 Json = dict[str, Any]

@@ -25,7 +25,7 @@ from scenarios.messages.commands import (
     TripPump,
 )
 from scenarios.network.patrol import PATROL_PREFIX
-from twin.outputs.wording import called, clock, counted, duration, number
+from twin.results.reports.wording import called, clock, counted, duration, number
 
 Tone = Literal["bad", "good", "news", "order", "plain"]
 

@@ -13,7 +13,7 @@ from twin.drill.play import Play, Stage, commands_among
 from twin.engine import Desk
 from twin.engine.effects import carry_out
 from twin.progress import Progress, silent
-from twin.result import Result
+from twin.results.result import Result
 from twin.running import staging_for
 
 

@@ -17,7 +17,7 @@ from adapters.results_folder import (
 from adapters.run_log import RunLog, write_log
 from adapters.wire import WireServer
 from scenarios import Case, InputError
-from twin.case_options import open_case
+from twin.cases.options import open_case
 from twin.control.closed_loop import ClosedLoop
 from twin.control.intact import intact_violations
 from twin.live.loop import Say, play, quiet, stop_signal
@@ -25,8 +25,8 @@ from twin.live.planning import BackgroundPlanner
 from twin.live.scanned_twin import ScannedTwin
 from twin.live.settings import LiveSettings
 from twin.live.station import Station
-from twin.outputs.folder import write_reports
-from twin.result import Result
+from twin.results.reports.folder import write_reports
+from twin.results.result import Result
 from twin.running import controller_named, set_up
 
 _LAST_FILE = "report.html"

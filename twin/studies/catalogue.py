@@ -11,11 +11,11 @@ from adapters.files.checkpoint import holds_only_checkpoint
 from adapters.results_folder import new_results
 from scenarios import Case, Fault, InputError
 from scenarios.errors import unknown
-from twin.case_options import open_case
-from twin.outputs.findings import Findings
-from twin.preparation import Scenarios, check_settings, plannable
+from twin.cases.options import open_case
+from twin.preparation.scenario_solver import open_solver
+from twin.preparation.staging import Scenarios, check_settings, plannable
 from twin.progress import Progress, silent
-from twin.scenario_solver import open_solver
+from twin.results.reports.findings import Findings
 from twin.studies.hedging import hedging
 from twin.studies.out_of_sample import out_of_sample
 from twin.studies.paper import paper_case

@@ -5,8 +5,8 @@ from itertools import accumulate
 
 from optimizer.hedging import Choice, Question
 from scenarios import InputError, Strategy
-from twin.outputs.charts import COLOURS, chart
-from twin.outputs.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.charts import COLOURS, chart
+from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
 from twin.studies import paper
 from twin.studies.plots import bars
 from twin.studies.setting import Setting, buses, rise_pct

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from scenarios import Strategy
-from twin.estimates import change_pct, mean_of, tail_mean
-from twin.outputs.charts import DASHES, chart
-from twin.outputs.findings import Claim, Column, Findings, Plot, Row, Table
-from twin.outputs.wording import counted
-from twin.preparation import Scenarios
+from twin.preparation.estimates import change_pct, mean_of, tail_mean
+from twin.preparation.staging import Scenarios
+from twin.results.reports.charts import DASHES, chart
+from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.wording import counted
 from twin.studies import paper
 from twin.studies.plots import bars
 from twin.studies.setting import LOSSES, Setting, buses, interval, rise_pct

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from adapters.case_folder import load_case
 from scenarios import Case, Strategy
-from twin.estimates import Estimate
-from twin.outputs.findings import Verdict
-from twin.outputs.wording import number
+from twin.preparation.estimates import Estimate
+from twin.results.reports.findings import Verdict
+from twin.results.reports.wording import number
 
 DAMAGE = {
     "paper69": ("11-12", "20-21", "28-29", "36-37", "54-55"),

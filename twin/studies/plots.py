@@ -5,8 +5,8 @@ from typing import Any
 
 from plotly.graph_objects import Figure
 
-from twin.outputs.charts import DASHES, chart
-from twin.outputs.findings import Row
+from twin.results.reports.charts import DASHES, chart
+from twin.results.reports.findings import Row
 
 
 def bars(

@@ -5,11 +5,11 @@ from dataclasses import replace
 from math import isfinite
 
 from scenarios import Case, DamageScenario, InputError, Strategy
-from twin.estimates import mean_of
-from twin.outputs.findings import Claim, Column, Findings, Plot, Row, Table
-from twin.outputs.wording import counted
-from twin.preparation import Scenarios
-from twin.scenario_solver import ScenarioSolver
+from twin.preparation.estimates import mean_of
+from twin.preparation.scenario_solver import ScenarioSolver
+from twin.preparation.staging import Scenarios
+from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.wording import counted
 from twin.studies import paper
 from twin.studies.plots import lines
 from twin.studies.setting import Setting, buses, interval, rise_pct

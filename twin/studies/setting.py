@@ -8,9 +8,9 @@ from optimizer.hedging import Answer, Choice, choose_staging
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.damage.sampling import forecast_scenarios
 from scenarios.values import name_to_json
-from twin.estimates import Estimate, check_sample_size
-from twin.preparation import FRESH_FROM_STORM, Scenarios, cautions, is_drawn, scenarios_from
-from twin.scenario_solver import Policy, ScenarioSolver
+from twin.preparation.estimates import Estimate, check_sample_size
+from twin.preparation.scenario_solver import Policy, ScenarioSolver
+from twin.preparation.staging import FRESH_FROM_STORM, Scenarios, cautions, is_drawn, scenarios_from
 
 LOSSES = ("electric_loss_mwh", "gas_loss_m3", "weighted_loss")
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from scenarios import Fault, Strategy
 from scenarios.damage.sampling import draw_damage
-from twin.arguments import checked_faults
-from twin.outputs.findings import Claim, Column, Findings, Plot, Row, Table
-from twin.outputs.wording import counted, number
-from twin.preparation import Scenarios, fault_names
-from twin.restoration import restore
+from twin.cases.arguments import checked_faults
+from twin.plans.restoration import restore
+from twin.preparation.staging import Scenarios, fault_names
+from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.wording import counted, number
 from twin.studies import paper
 from twin.studies.plots import bars
 from twin.studies.setting import LOSSES, Setting, buses, rise_pct

@@ -1,0 +1,1 @@
+"""Making a case, opening it with a command's options, and checking it."""

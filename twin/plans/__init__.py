@@ -1,0 +1,1 @@
+"""Plans for known damage: making one, validating anyone's, and mending one that fails."""

@@ -1,0 +1,1 @@
+"""Before the storm: where to stage the mobile units."""

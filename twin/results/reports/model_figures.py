@@ -1,0 +1,205 @@
+"""The report's plots and table of the linear model beside physics."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
+
+from plotly.graph_objects import Figure
+
+from scenarios import Case
+from twin.results.reports.charts import COLOURS, DASHES, chart
+from twin.results.reports.comparison import Comparison
+from twin.results.reports.figures import add_steps, time_chart
+from twin.results.reports.wording import called, clock, number
+
+_SIMULATED = {"line_color": COLOURS[0], "line_width": 2.5}
+_EXPECTED = {"line_color": COLOURS[1], "line_dash": "dot", "line_width": 2.5}
+_LIMIT = {"line_color": "#1c2530", "line_dash": "dash", "line_width": 1}
+_BUSIEST_LINES = 25
+_FEW_BUSES = 100
+
+
+class Plot(NamedTuple):
+    figure: Figure
+    title: str
+    caption: str = ""
+
+
+class Quantity(NamedTuple):
+    field: str
+    label: str
+    element: str
+    decimals: int
+
+
+_QUANTITIES = (
+    Quantity("voltage_pu", "Voltage (p.u.)", "bus", 4),
+    Quantity("line_p_kw", "Active flow (kW)", "line", 1),
+    Quantity("line_q_kvar", "Reactive flow (kvar)", "line", 1),
+    Quantity("loading_pct", "Loading (%)", "line", 1),
+    Quantity("pressure_bar", "Gas pressure (bar)", "node", 3),
+    Quantity("gas_flow_m3h", "Gas flow (m³/h)", "pipe", 1),
+)
+
+
+def largest_gaps(comparisons: Sequence[Comparison]) -> Iterator[tuple[str, ...]]:
+    """For each quantity: where and when model and physics differ most, and their two values."""
+    for field, label, element, decimals in _QUANTITIES:
+        widest, found = -1.0, None
+        for comparison in comparisons:
+            simulated = getattr(comparison.spell.state, field)
+            for name, linear in getattr(comparison.linear, field).items():
+                if name in simulated and abs(linear - simulated[name]) > widest:
+                    widest = abs(linear - simulated[name])
+                    found = name, comparison.spell.start_h, linear, simulated[name]
+        if found:
+            name, time_h, linear, real = found
+            values = (number(value, decimals) for value in (linear, real, linear - real))
+            yield label, called(element, name), clock(time_h), *values
+
+
+def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Plot]:
+    lowest_pu = {bus.name: bus.min_pu for bus in case.grid.buses}
+    yield Plot(
+        _lowest(comparisons, "voltage_pu", "Voltage (p.u.)", lowest_pu),
+        "Lowest voltage",
+        "The lowest on any live bus, and the limit of the bus on which physics finds it.",
+    )
+    yield _voltage_profile(case, comparisons)
+    if any(comparison.spell.state.line_p_kw for comparison in comparisons):
+        yield _busiest_lines(comparisons)
+    yield Plot(
+        _pair(comparisons, "Losses (kW)", lambda c: c.spell.state.losses_kw, lambda c: 0.0),
+        "Losses in lines and transformers",
+        "The linear model leaves these out, which is why its voltages tend to read high.",
+    )
+    if any(comparison.spell.state.loading_pct for comparison in comparisons):
+        yield Plot(_highest_loading(comparisons), "Highest loading", "Of any rated line.")
+    if case.gas.nodes:
+        lowest_bar = {node.name: node.min_bar for node in case.gas.nodes}
+        yield Plot(
+            _lowest(comparisons, "pressure_bar", "Pressure (bar)", lowest_bar),
+            "Lowest gas pressure",
+            "The lowest on any fed node, and the limit of the node on which physics finds it.",
+        )
+    if any(comparison.planned for comparison in comparisons):
+        yield _unserved_load(comparisons)
+    if case.units:
+        yield _stored_energy(case, comparisons)
+
+
+def _pair(
+    comparisons: Sequence[Comparison],
+    y_title: str,
+    simulated: Callable[[Comparison], float | None],
+    expected: Callable[[Comparison], float | None],
+    expected_by: str = "Linear model",
+) -> Figure:
+    figure, history = time_chart(y_title), [comparison.spell for comparison in comparisons]
+    add_steps(figure, "Simulated", history, list(map(simulated, comparisons)), **_SIMULATED)
+    add_steps(figure, expected_by, history, list(map(expected, comparisons)), **_EXPECTED)
+    return figure
+
+
+def _lowest(
+    comparisons: Sequence[Comparison], field: str, y_title: str, limits: Mapping[str, float]
+) -> Figure:
+    figure = _pair(
+        comparisons,
+        y_title,
+        lambda c: min(getattr(c.spell.state, field).values(), default=None),
+        lambda c: min(getattr(c.linear, field).values(), default=None),
+    )
+    readings = (getattr(comparison.spell.state, field) for comparison in comparisons)
+    floors = [limits[min(values, key=values.get)] if values else None for values in readings]
+    add_steps(figure, "Limit", [comparison.spell for comparison in comparisons], floors, **_LIMIT)
+    return figure
+
+
+def _highest_loading(comparisons: Sequence[Comparison]) -> Figure:
+    figure = _pair(
+        comparisons,
+        "Loading (%)",
+        lambda c: max(c.spell.state.loading_pct.values(), default=None),
+        lambda c: max(c.linear.loading_pct.values(), default=None),
+    )
+    history = [comparison.spell for comparison in comparisons]
+    add_steps(figure, "Limit", history, [100] * len(history), **_LIMIT)
+    return figure
+
+
+def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> Plot:
+    def margin_pu(comparison: Comparison) -> float:
+        voltage_pu = comparison.spell.state.voltage_pu
+        live = ((bus, voltage_pu[name]) for name, bus in free.items() if name in voltage_pu)
+        return min((min(pu - bus.min_pu, bus.max_pu - pu) for bus, pu in live), default=1.0)
+
+    # A substation's voltage is fixed, and files often give it that very value as its limits.
+    free = {name: bus for name, bus in case.grid.bus.items() if name not in case.grid.source_buses}
+    worst, buses = min(comparisons, key=margin_pu), list(free)
+    figure = chart("Bus", "Voltage (p.u.)", hovermode="x unified", yaxis_hoverformat=".4f")
+    figure.update_xaxes(type="category", nticks=15, showgrid=False)
+    size = 6 if len(buses) <= _FEW_BUSES else 4
+    for name, voltage_pu, marker in (
+        ("Simulated", worst.spell.state.voltage_pu, {"symbol": "circle"}),
+        ("Linear model", worst.linear.voltage_pu, {"symbol": "diamond-open"}),
+    ):
+        y = [round(voltage_pu[bus], 5) if bus in voltage_pu else None for bus in buses]
+        figure.add_scatter(name=name, x=buses, y=y, mode="markers", marker=marker, marker_size=size)
+    floors = [bus.min_pu for bus in free.values()]
+    figure.add_scatter(name="Limit", x=buses, y=floors, mode="lines", line_shape="hvh", **_LIMIT)
+    when = f"At {clock(worst.spell.start_h)}, in step {worst.spell.step}"
+    return Plot(figure, "Voltage by bus", f"{when}, when the margin to a limit is least.")
+
+
+def _busiest_lines(comparisons: Sequence[Comparison]) -> Plot:
+    peak = max(comparisons, key=lambda c: sum(map(abs, c.spell.state.line_p_kw.values())))
+    simulated = peak.spell.state.line_p_kw
+    lines = sorted(simulated, key=lambda line: -abs(simulated[line]))[:_BUSIEST_LINES]
+    figure = chart("Line", "Flow (kW)", hovermode="x unified", yaxis_hoverformat=",.1f")
+    figure.update_xaxes(type="category")
+    figure.add_bar(name="Simulated", x=lines, y=[abs(simulated[line]) for line in lines])
+    figure.add_scatter(
+        name="Linear model",
+        x=lines,
+        y=[abs(peak.linear.line_p_kw.get(line, 0.0)) for line in lines],
+        mode="markers",
+        marker={"symbol": "diamond", "size": 8, "line": {"color": "#fff", "width": 1}},
+    )
+    when = f"At {clock(peak.spell.start_h)}, in step {peak.spell.step}"
+    return Plot(figure, "Flow on the busiest lines", f"{when}, when the network carries most.")
+
+
+def _unserved_load(comparisons: Sequence[Comparison]) -> Plot:
+    figure = _pair(
+        comparisons,
+        "Load (kW)",
+        lambda c: c.spell.unserved_kw,
+        lambda c: c.planned.unserved_kw if c.planned else None,
+        "Planned",
+    )
+    caption = "They differ where a command is refused, or reality departs from the plan in force."
+    return Plot(figure, "Load not served", caption)
+
+
+def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> Plot:
+    figure = time_chart("Energy (kWh)", yaxis_rangemode="tozero", yaxis_hoverformat=",.0f")
+    history = [comparison.spell for comparison in comparisons]
+    times_h = [history[0].start_h, *(spell.end_h for spell in history)]
+    simulated = [history[0].energy_kwh, *(spell.energy_after_kwh(case) for spell in history)]
+    planned = {c.spell.end_h: c.planned.end_kwh for c in comparisons if c.planned}
+    for unit, colour, dash in zip(case.unit, cycle(COLOURS), cycle(DASHES)):
+        shared: dict[str, Any] = {"legendgroup": unit, "line_color": colour}
+        kwh = [round(energy[unit], 2) for energy in simulated]
+        figure.add_scatter(name=unit, x=times_h, y=kwh, mode="lines", line_dash=dash, **shared)
+        figure.add_scatter(
+            name=f"{unit}, planned",
+            x=list(planned),
+            y=[round(energy[unit], 2) for energy in planned.values()],
+            mode="markers",
+            marker={"symbol": "circle-open", "size": 6, "color": colour},
+            showlegend=False,
+            **shared,
+        )
+    caption = "Lines are simulated; circles follow the set-points of the plan in force."
+    return Plot(figure, "Stored energy", caption if planned else "Simulated; no plan was adopted.")

@@ -1,0 +1,48 @@
+"""The events that a reader would want to hear of, each as a sentence."""
+
+from collections.abc import Iterable, Iterator
+
+from scenarios.messages import events as e
+from twin.results.reports.wording import called, clock, counted
+
+_SENTENCES = {
+    "storm.arrived": "Gales reach the network",
+    "storm.passed": "The storm has passed",
+    "damage.failed": "{0.fault} fails",
+    "damage.found": "{0.crew} finds {0.fault} broken",
+    "damage.repaired": "{0.crew} has repaired {0.fault}",
+    "road.opened": "Road {0.road} opens again",
+    "switch.closed": "{0.line} is closed by {0.by}",
+    "switch.opened": "{0.line} is opened by {0.by}",
+    "crew.blocked": "{0.vehicle} finds no open road",
+    "storage.blocked": "{0.vehicle} finds no open road",
+    "storage.empty": "{0.name} is empty",
+    "storage.full": "{0.name} is full",
+    "generator.tripped": "{0.name} trips",
+    "gas.pump_tripped": "Pump {0.pump} trips",
+    "gas.pump_reset": "Pump {0.pump} is reset",
+    "command.refused": "Refused: {0.reason}",
+    "plan.adopted": "Plan adopted: {0.reason}",
+    "telemetry.link_lost": "The link to bus {0.bus} is lost",
+    "telemetry.link_restored": "The link to bus {0.bus} is back",
+}
+
+
+def narrate(events: Iterable[e.Event]) -> Iterator[tuple[float, str]]:
+    for event in events:
+        if sentence := _sentence(event):
+            yield event.time_h, sentence
+
+
+def _sentence(event: e.Event) -> str | None:
+    match event:
+        case e.DamageSuspected():
+            return f"New outage: {counted(len(event.unpatrolled), 'line')} to patrol"
+        case e.RoadChanged(type="road.closed"):
+            until = "" if event.until_h is None else f" until {clock(event.until_h)}"
+            return f"Road {event.road} is closed{until}"
+        case e.OutputSet(forms_grid=True):
+            return f"{event.name} forms an island at {called('bus', event.bus)}"
+        case e.StorageReached(type="storage.connected"):
+            return f"{event.unit} is connected at {called('bus', event.bus)}"
+    return _SENTENCES.get(event.type, "").format(event)

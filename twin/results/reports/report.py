@@ -1,0 +1,135 @@
+"""`report.html`."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
+
+from scenarios import Violation
+from scenarios.errors import listing
+from scenarios.messages.events import CommandRefused, PlanAdopted
+from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
+from twin.results.history import Spell, spells
+from twin.results.reports.activity import failures
+from twin.results.reports.comparison import Comparison
+from twin.results.reports.figures import (
+    cold_load_chart,
+    loss_chart,
+    output_chart,
+    restoration_chart,
+)
+from twin.results.reports.map_data import map_data
+from twin.results.reports.model_figures import Plot, largest_gaps, model_plots
+from twin.results.reports.pages import write_page
+from twin.results.reports.tables import weighted_loss
+from twin.results.reports.wording import clock, number
+from twin.results.reports.work_chart import work_chart
+from twin.results.result import Result
+
+
+class Breach(NamedTuple):
+    """Violations of one kind, in steps that follow each other."""
+
+    first_step: int
+    last_step: int
+    violations: int
+    where: str
+    worst: Violation
+
+
+def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) -> None:
+    history = [comparison.spell for comparison in comparisons]
+    write_page(
+        path,
+        "report.html",
+        case=result.case,
+        result=result,
+        summary=result.summary(),
+        metrics=result.metrics,
+        end_h=result.events[-1].time_h,
+        tolerances=(VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR),
+        breaches=breaches(result.violations),
+        refusals=list(result.of(CommandRefused)),
+        failures=sorted(failures(result), key=lambda f: inf if f.begun_h is None else f.begun_h),
+        deciders=list(dict.fromkeys(order.by for order in result.orders)),
+        map=map_data(result),
+        restoration_plots=list(_restoration_plots(result, history)),
+        work_chart=work_chart(result),
+        output_plots=list(_output_plots(result, history)),
+        gaps=list(largest_gaps(comparisons)),
+        model_plots=list(model_plots(result.case, comparisons)) if history else [],
+        plans=[plan_row(result, plan, history) for plan in result.of(PlanAdopted)],
+    )
+
+
+def breaches(violations: Sequence[Violation]) -> list[Breach]:
+    """In order of their first step."""
+    runs: dict[str, list[list[Violation]]] = defaultdict(list)
+    for violation in violations:
+        of_kind = runs[violation.kind]
+        if not of_kind or violation.step > of_kind[-1][-1].step + 1:
+            of_kind.append([])
+        of_kind[-1].append(violation)
+    groups = (_breach(run) for of_kind in runs.values() for run in of_kind)
+    return sorted(groups, key=lambda breach: breach.first_step)
+
+
+def _breach(run: Sequence[Violation]) -> Breach:
+    def excess(violation: Violation) -> float:
+        if violation.value is None or violation.limit is None:
+            return 0.0
+        return abs(violation.value - violation.limit)
+
+    ranked = sorted(run, key=excess, reverse=True)
+    where = listing(dict.fromkeys(violation.element for violation in ranked))
+    return Breach(run[0].step, run[-1].step, len(run), where, ranked[0])
+
+
+def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
+    metrics, event = result.metrics, spells(result.events)
+    if not event:
+        return
+    if metrics.power:
+        critical = {"critical_pct": "Critical load"} if metrics.critical else {}
+        series = {"power_pct": "All load", **critical}
+        yield Plot(restoration_chart(metrics.resilience_curve, series), "Power")
+        if metrics.power.event_not_served:
+            figure = loss_chart(event, lambda spell: spell.unserved_kw / 1000, "MWh")
+            yield Plot(figure, "Energy not served")
+    if metrics.gas:
+        yield Plot(restoration_chart(metrics.resilience_curve, {"gas_pct": "Gas demand"}), "Gas")
+        if metrics.gas.event_not_served:
+            yield Plot(loss_chart(event, lambda spell: spell.unserved_m3h, "m³"), "Gas not served")
+    if any(spell.point.cold_load for spell in history):
+        caption = "It burdens the network, but never counts as load served or lost."
+        yield Plot(cold_load_chart(result.case, history), "Cold-load pick-up", caption)
+
+
+def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
+    case, ran = result.case, {name for spell in history for name in spell.outputs}
+    for kind, fleet in (("Storage", case.units), ("Generators", case.generators)):
+        names = [member.name for member in fleet]
+        idle = [name for name in names if name not in ran]
+        if idle != names:
+            active = output_chart(names, history, "p_kw", "Output (kW)")
+            reactive = output_chart(names, history, "q_kvar", "Output (kvar)")
+            yield Plot(
+                active, f"{kind}: active power", f"Not used: {listing(idle)}." if idle else ""
+            )
+            yield Plot(reactive, f"{kind}: reactive power")
+
+
+def plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
+    """When, why, the routes, whether it was verified, and its three weighted losses."""
+    due_step = result.case.horizon.first_step_from(adopted.time_h)
+    first_step = min([due_step, *(step.step for step in adopted.plan.steps)])
+    simulated = weighted_loss(result.case, [spell for spell in history if spell.step >= first_step])
+    routes = (f"{crew.name}: {listing(crew.route)}" for crew in adopted.plan.crews if crew.route)
+    return (
+        clock(adopted.time_h),
+        adopted.reason,
+        "; ".join(routes),
+        "yes" if adopted.verified else "no",
+        *(number(loss, 3) for loss in (adopted.lower_bound, adopted.weighted_loss, simulated)),
+    )

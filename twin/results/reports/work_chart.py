@@ -1,0 +1,83 @@
+"""What each crew and truck did when, as a row of bars."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from plotly.graph_objects import Figure
+
+from twin.results.reports.activity import Trip, crew_trips, rests, truck_trips
+from twin.results.reports.charts import COLOURS, chart
+from twin.results.reports.figures import TIME_TITLE
+from twin.results.reports.wording import called, clock
+from twin.results.result import Result
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "On the way": {"color": "#c3cad3"},
+    "Patrol": {"color": "#e8b45a"},
+    "Repair": {"color": COLOURS[0]},
+    "Connected": {"color": "#a9dccf"},
+    "Off shift": {"color": "#eef0f3", "pattern": {"shape": "/", "fgcolor": "#8b939e", "size": 6}},
+}
+_UNLABELLED = ("On the way",)
+
+
+class _Bar(NamedTuple):
+    kind: str
+    vehicle: str
+    label: str
+    start_h: float
+    end_h: float
+
+
+def work_chart(result: Result) -> Figure | None:
+    """None if nobody did anything."""
+    bars = [bar for bar in _bars(result) if bar.end_h > bar.start_h]
+    rows = list(dict.fromkeys(bar.vehicle for bar in bars))
+    if not rows:
+        return None
+    figure = chart(TIME_TITLE, "", barmode="overlay", height=110 + 30 * len(rows), showlegend=True)
+    figure.update_layout(uniformtext={"minsize": 10, "mode": "hide"}, bargap=0.25)
+    figure.update_yaxes(
+        tickvals=list(range(len(rows))), ticktext=rows, autorange="reversed", zeroline=False
+    )
+    for kind, style in _STYLES.items():
+        if own := [bar for bar in bars if bar.kind == kind]:
+            figure.add_bar(
+                name=kind,
+                orientation="h",
+                y=[rows.index(bar.vehicle) for bar in own],
+                base=[bar.start_h for bar in own],
+                x=[bar.end_h - bar.start_h for bar in own],
+                text=None if kind in _UNLABELLED else [bar.label for bar in own],
+                hovertext=[f"{b.label}\n{clock(b.start_h)} to {clock(b.end_h)}" for b in own],
+                hoverinfo="text+name",
+                textposition="inside",
+                insidetextanchor="middle",
+                textangle=0,
+                marker={"line": {"color": "#fff", "width": 0.5}, **style},
+            )
+    return figure
+
+
+def _bars(result: Result) -> Iterator[_Bar]:
+    run_end_h = result.events[-1].time_h
+
+    def bar(kind: str, trip: Trip, label: str, *times_h: float | None) -> Iterator[_Bar]:
+        """From the first time, if it came, to the next that came."""
+        if times_h[0] is not None:
+            end_h = next(time_h for time_h in (*times_h[1:], run_end_h) if time_h is not None)
+            yield _Bar(kind, trip.vehicle, label, times_h[0], end_h)
+
+    for crew, jobs in crew_trips(result).items():
+        for job in jobs:
+            yield from bar("On the way", job, job.goal, job.depart_h, job.arrive_h, job.leave_h)
+            if job.is_patrol or job.repair_h is not None:
+                kind = "Patrol" if job.is_patrol else "Repair"
+                yield from bar(kind, job, job.goal, job.arrive_h, job.done_h, job.leave_h)
+        for start_h, end_h in rests(result.case.crew[crew], run_end_h):
+            yield _Bar("Off shift", crew, "off shift", start_h, end_h)
+    for trips in truck_trips(result).values():
+        for trip in trips:
+            bus = called("bus", trip.goal)
+            yield from bar("On the way", trip, bus, trip.depart_h, trip.arrive_h, trip.leave_h)
+            yield from bar("Connected", trip, bus, trip.done_h, trip.leave_h)
