@@ -4,7 +4,9 @@
 not imported here, since numba and Pyomo are slow to load.
 """
 
-from optimizer.corrections import Corrections
+from optimizer.model.corrections import Corrections
 from optimizer.solution import Solution
+
+__path__.append(f"{__path__[0]}/released")
 
 __all__ = ["Corrections", "Solution"]

@@ -6,7 +6,7 @@ from math import hypot, sqrt
 from random import Random
 
 from adapters.roads import RoadMap
-from optimizer.linear_flow import predict
+from optimizer.model.linear_flow import predict
 from scenarios import Case, Strategy, after_storm
 from scenarios.case import GAS_PREFIX, Horizon, Profile
 from scenarios.network.gas import GasNetwork, GasNode, Pipe, Pump, Well

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from pyomo.environ import value
 
-from optimizer.corrections import Corrections
 from optimizer.milp.decisions import Decisions
 from optimizer.milp.model import build_model
 from optimizer.milp.problem import Problem
 from optimizer.milp.program import Program, Vector, compile_model
 from optimizer.milp.solvers import highs
+from optimizer.model.corrections import Corrections
 from scenarios import Case, Plan, Situation
 from scenarios.values import value as frozen_value
 

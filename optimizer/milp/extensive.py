@@ -7,13 +7,13 @@ from time import perf_counter
 
 import pyomo.environ as pyo
 
-from optimizer.corrections import Corrections
 from optimizer.milp.algebra import Model, Term, binaries, declare
 from optimizer.milp.model import state_problem
 from optimizer.milp.problem import Problem
 from optimizer.milp.program import compile_model
 from optimizer.milp.read_plan import is_on
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, pick_solver
+from optimizer.model.corrections import Corrections
 from optimizer.search import staging_sites
 from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, InputError, Strategy, after_storm

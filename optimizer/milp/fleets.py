@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
-from optimizer.corrections import Corrections
+from optimizer.model.corrections import Corrections
 from scenarios import Case, Situation
 from scenarios.network.roads import bus_place
 from scenarios.resources.sources import StorageUnit

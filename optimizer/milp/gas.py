@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from optimizer.gas_model import GasModel
 from optimizer.milp.algebra import KILO, Model, Term, binaries, conjunction, declare, reals
 from optimizer.milp.generators import fuel
 from optimizer.milp.problem import Problem
 from optimizer.milp.switching import live_at
-from optimizer.search.gas_limits import gas_limits
+from optimizer.model.gas import GasModel
+from optimizer.search.instance.gas_limits import gas_limits
 from scenarios.network.gas import Pump
 
 MOST_STATES = 1024

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from optimizer.gas_model import GasModel
 from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
 from optimizer.milp.problem import Problem
 from optimizer.milp.switching import live_at
+from optimizer.model.gas import GasModel
 from scenarios.resources.sources import Generator
 
 

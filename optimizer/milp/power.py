@@ -7,7 +7,7 @@ from optimizer.milp.algebra import KILO, Model, Term, conjunction, declare, real
 from optimizer.milp.problem import Problem
 from optimizer.milp.reach import Reach
 from optimizer.milp.switching import live_at
-from optimizer.ratings import FACETS
+from optimizer.model.ratings import FACETS
 
 _ANY_VOLTAGE_PU2 = (-4.0, 4.0)
 

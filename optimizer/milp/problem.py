@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from optimizer.corrections import Corrections
-from optimizer.gas_model import gas_model
 from optimizer.milp.fleets import fleets
 from optimizer.milp.itineraries import itineraries
 from optimizer.milp.rounds import rounds
 from optimizer.milp.topology import Topology
+from optimizer.model.corrections import Corrections
+from optimizer.model.gas import gas_model
 from scenarios import Case, InputError, Situation
 
 

@@ -7,7 +7,6 @@ from time import perf_counter
 import numpy as np
 from pyomo.environ import value
 
-from optimizer.corrections import Corrections
 from optimizer.milp import export
 from optimizer.milp.decisions import Decisions
 from optimizer.milp.gas import is_ever_too_low
@@ -17,6 +16,7 @@ from optimizer.milp.program import Program, Vector, compile_model
 from optimizer.milp.read_plan import read_plan
 from optimizer.milp.rounds import full_routes
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, Outcome, highs, pick_solver
+from optimizer.model.corrections import Corrections
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, InputError, Plan, Situation
 

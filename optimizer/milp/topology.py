@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from networkx.utils import UnionFind
 
-from optimizer.ratings import Corridor, corridor
+from optimizer.model.ratings import Corridor, corridor
 from scenarios import InputError, Situation
 from scenarios.network.grid import Grid, Line
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.corrections import Corrections
-from optimizer.search.dispatch import dispatch
-from optimizer.search.flow import LIMITS, OVER, UNDER
-from optimizer.search.problem import Problem
-from optimizer.search.schedule import schedule_of
+from optimizer.model.corrections import Corrections
+from optimizer.search.dispatch.cutting_planes import dispatch
+from optimizer.search.dispatch.schedule import schedule_of
+from optimizer.search.instance.problem import Problem
+from optimizer.search.kernels.power_flow import LIMITS, OVER, UNDER
 from scenarios import Case, InputError, Situation
 from scenarios.network.roads import TravelTimes
 

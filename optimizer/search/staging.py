@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 
-from optimizer.corrections import Corrections
+from optimizer.model.corrections import Corrections
 from optimizer.search.budget import Budget
-from optimizer.search.contest import storage_proposals
-from optimizer.search.fleet import NOWHERE, Fleet, Siting, staging_fleet
-from optimizer.search.problem import Problem
-from optimizer.search.restoring import solve
-from optimizer.search.survey import Prospects, Survey
+from optimizer.search.decomposition.location_routing import storage_proposals
+from optimizer.search.decomposition.route_pool import Prospects, Survey
+from optimizer.search.instance.problem import Problem
+from optimizer.search.restoration import solve
+from optimizer.search.storage.fleet import NOWHERE, Fleet, Siting, staging_fleet
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Strategy, after_storm
 from scenarios.network.roads import TravelTimes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from adapters.case_folder import load_case
 from adapters.roads import RoadMap
-from optimizer.corrections import Corrections
+from optimizer.model.corrections import Corrections
 from optimizer.search import search
 from scenarios import Fault, Scenario, after_storm
 from scenarios.damage.sampling import draw_damage

@@ -6,9 +6,9 @@ from itertools import chain, combinations, permutations, product
 import networkx as nx
 import pytest
 
-from optimizer.corrections import Corrections
-from optimizer.linear_flow import predict
 from optimizer.milp import check_plan, solve_milp
+from optimizer.model.corrections import Corrections
+from optimizer.model.linear_flow import predict
 from optimizer.search import check_intact, search
 from scenarios import InputError, Strategy, after_storm
 from scenarios.network.gas import GasNetwork

@@ -4,9 +4,9 @@ from random import Random
 import pytest
 
 from adapters.gas import read_gas
-from optimizer.gas_model import gas_model
-from optimizer.gas_reduction import MOST_NODES
-from optimizer.linear_flow import predict
+from optimizer.model.gas import gas_model
+from optimizer.model.gas_reduction import MOST_NODES
+from optimizer.model.linear_flow import predict
 from scenarios.network.gas import FLUIDS, GasNetwork, GasNode, Pipe, Well
 from scenarios.operating import Injection, OperatingPoint
 from twin.cases.options import open_case

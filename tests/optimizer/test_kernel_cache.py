@@ -8,7 +8,7 @@ FILES = {
     "constants.py": "FACTOR = 2\n",
     "inner.py": """
 from constants import FACTOR
-from optimizer.search.flow import subroutine
+from optimizer.search.kernels.power_flow import subroutine
 
 @subroutine
 def scaled(x):
@@ -16,7 +16,7 @@ def scaled(x):
 """,
     "outer.py": """
 from inner import scaled
-from optimizer.search.flow import kernel
+from optimizer.search.kernels.power_flow import kernel
 
 @kernel
 def total(x):

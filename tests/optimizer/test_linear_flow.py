@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from optimizer.linear_flow import predict
+from optimizer.model.linear_flow import predict
 from scenarios.operating import Injection, OperatingPoint
 from tests.random_systems import random_case
 from twin.physics import Physics

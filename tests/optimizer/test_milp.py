@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 import pytest
 
-from optimizer.corrections import Corrections
 from optimizer.milp import check_plan, itineraries, solve_milp
+from optimizer.model.corrections import Corrections
 from scenarios import Case, InputError, Plan, Strategy, after_storm
 from scenarios.case import ColdLoad, Horizon, Profile, Rules
 from scenarios.network.gas import GasNetwork, GasNode, Pipe, Well

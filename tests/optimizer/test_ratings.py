@@ -3,7 +3,7 @@ from math import inf, pi, sqrt
 
 import pytest
 
-from optimizer.ratings import corridor, polygon_kva
+from optimizer.model.ratings import corridor, polygon_kva
 from scenarios.network.grid import Bus, Grid, Line, Source
 
 

@@ -7,8 +7,8 @@ from itertools import permutations
 import pytest
 
 from adapters.case_folder import load_case
-from optimizer.corrections import Corrections
-from optimizer.linear_flow import predict
+from optimizer.model.corrections import Corrections
+from optimizer.model.linear_flow import predict
 from optimizer.search import check_intact, search
 from scenarios import InputError, Strategy, after_storm
 from scenarios.network.roads import TravelTimes, bus_place

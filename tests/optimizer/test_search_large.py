@@ -6,9 +6,10 @@ from itertools import groupby
 import pytest
 
 from adapters.roads import RoadMap
-from optimizer.corrections import Corrections
 from optimizer.milp import check_plan
-from optimizer.search import listing, search
+from optimizer.model.corrections import Corrections
+from optimizer.search import search
+from optimizer.search.switching import enumeration as listing
 from scenarios import after_storm
 from scenarios.case import ColdLoad
 from scenarios.resources.crews import Shift

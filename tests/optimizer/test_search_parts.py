@@ -9,14 +9,14 @@ import pytest
 from numba import njit
 from scipy.optimize import linprog
 
-from optimizer.corrections import Corrections
-from optimizer.linear_flow import predict
-from optimizer.search import listing
-from optimizer.search.crews import Roster, finish_h
-from optimizer.search.flow import LOADING, UNDER
-from optimizer.search.network import Network
-from optimizer.search.problem import Problem
-from optimizer.search.simplex import least_sum
+from optimizer.model.corrections import Corrections
+from optimizer.model.linear_flow import predict
+from optimizer.search.instance.network import Network
+from optimizer.search.instance.problem import Problem
+from optimizer.search.kernels.crew_times import Roster, finish_h
+from optimizer.search.kernels.power_flow import LOADING, UNDER
+from optimizer.search.kernels.simplex import least_sum
+from optimizer.search.switching import enumeration as listing
 from scenarios import after_storm
 from scenarios.operating import OperatingPoint
 from scenarios.resources.crews import Crew, Shift

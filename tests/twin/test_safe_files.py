@@ -14,7 +14,7 @@ from adapters.files.checkpoint import Checkpoint
 from adapters.results_folder import WriteError
 from adapters.run_log import RunLog
 from adapters.wire import make_keys
-from optimizer.search.flow import kernel
+from optimizer.search.kernels.compiling import kernel
 from tests.drills import Client
 from tests.live import FREE_PORTS, serving
 from tests.support import DATA

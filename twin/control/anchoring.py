@@ -5,8 +5,8 @@ from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Literal
 
-from optimizer.anchors import Anchors
-from optimizer.linear_flow import predict
+from optimizer.model.anchors import Anchors
+from optimizer.model.linear_flow import predict
 from scenarios import Case
 from scenarios.operating import OperatingPoint, SystemState
 from twin.control.probes import intact_points, transfers

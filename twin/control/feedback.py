@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from optimizer.corrections import Corrections, Feed
-from optimizer.linear_flow import Prediction, predict
+from optimizer.model.corrections import Corrections, Feed
+from optimizer.model.linear_flow import Prediction, predict
 from scenarios import Case, Violation
 from scenarios.operating import PRESSURE_TOLERANCE_BAR
 from twin.control.rehearsal import RehearsedStep

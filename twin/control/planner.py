@@ -6,10 +6,10 @@ from functools import cached_property
 from itertools import islice
 from math import inf
 
-from optimizer.corrections import Corrections
 from optimizer.interruption import interrupted
+from optimizer.model.corrections import Corrections
 from optimizer.search import search
-from optimizer.search.reach import repair_bound
+from optimizer.search.bounds.crew_hours import repair_bound
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Plan, Situation, Violation
 from scenarios.operating import OperatingPoint

@@ -8,8 +8,8 @@ from typing import Any, Literal
 from adapters.files.plan_file import write_plan
 from adapters.results_folder import new_results, write_json
 from adapters.roads import RoadMap
-from optimizer.corrections import Corrections
 from optimizer.interruption import INTERRUPTED, interrupted, interruptible
+from optimizer.model.corrections import Corrections
 from optimizer.search import search
 from optimizer.solution import TIMED_OUT, Solution, without_rounding
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation

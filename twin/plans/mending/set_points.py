@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from optimizer.linear_flow import predict
+from optimizer.model.linear_flow import predict
 from scenarios import Case, Plan
 from scenarios.messages.events import StateSolved
 from scenarios.operating import Injection, OperatingPoint

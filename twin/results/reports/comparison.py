@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 
-from optimizer.linear_flow import Prediction, predict
+from optimizer.model.linear_flow import Prediction, predict
 from scenarios import Case, Plan
 from scenarios.messages.events import PlanAdopted
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting

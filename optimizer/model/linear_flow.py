@@ -1,0 +1,239 @@
+"""What the optimiser believes about one instant, to set beside what physics finds."""
+
+from collections.abc import Mapping
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.model.gas import GasModel, gas_model
+from optimizer.model.gas_flow import GasFlow
+from optimizer.model.ratings import Corridor, corridor
+from scenarios import Case
+from scenarios.network.grid import Grid, Line
+from scenarios.operating import Injection, OperatingPoint
+from scenarios.values import value
+
+_MAX_SWEEPS = 100
+_SETTLED = 1e-12
+_COLLAPSED_PU2 = 0.01
+
+
+@value
+class Prediction:
+    """Live buses and lines, and fed gas nodes, only."""
+
+    voltage_pu: Mapping[str, float]
+    line_p_kw: Mapping[str, float]
+    """At `from_bus`."""
+    line_q_kvar: Mapping[str, float]
+    loading_pct: Mapping[str, float]
+    """Rated lines only. Without line losses, the current is taken at nominal voltage."""
+    pressure_bar: Mapping[str, float]
+    gas_flow_m3h: Mapping[str, float]
+    """By each pipe and pump that passes gas, from `from_node` to `to_node`."""
+    island_kw: Mapping[str, float]
+    """By name, what each island's source gives."""
+
+
+class _Feeder(NamedTuple):
+    """The closed lines by which a bus is fed."""
+
+    parent: str
+    lines: list[Line]
+    corridor: Corridor
+
+
+class _Flows(NamedTuple):
+    """By live bus, in per unit on 1 MVA."""
+
+    voltage_pu2: dict[str, float]
+    received: dict[str, complex]
+    """What the bus and all beyond it draw."""
+    current_pu2: dict[str, float]
+    """In its feeder; zero where losses are left out."""
+
+
+def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Prediction:
+    """LinDistFlow and the gas model; with `line_losses`, full DistFlow where that has a solution.
+
+    Set-points are taken as given. A line that would close a loop carries nothing.
+    """
+    grid, gas = case.grid, gas_model(case, point.gas_out)
+    slacks, burning, stopped = _sources(case, point, gas)
+    roots = {slack.bus: 1.0 for slack in slacks} | {s.bus: s.voltage_pu for s in grid.sources}
+    feeders = _feeders(grid, roots, point.open_lines)
+    island_kw = {slack.name: 0.0 for slack in slacks}
+    # An island's generator burns gas for its load, and that load may include the gas's pump.
+    for _ in range(_MAX_SWEEPS):
+        output_kw = {g.bus: island_kw[g.name] if g in slacks else g.p_kw for g in burning}
+        gas_m3h = _gas_drawn_m3h(case, point, stopped, output_kw)
+        draw = _draw_pu(grid, point, [s for s in (*point.storage, *burning) if s not in slacks])
+        for pump, shares in zip(gas.pumps, gas.pumped.tolist(), strict=True):
+            flow_m3h = sum(shares[gas.index[name]] * m3h for name, m3h in gas_m3h.items())
+            draw[pump.bus] += pump.kwh_per_m3 * flow_m3h * complex(1, pump.kvar_per_kw) / 1000
+        flows = _power_flow(roots, feeders, draw, line_losses)
+        before, island_kw = island_kw, {s.name: 1000 * flows.received[s.bus].real for s in slacks}
+        if all(abs(island_kw[g.name] - before[g.name]) < 1e-6 for g in burning if g in slacks):
+            break
+    line_kva, loading_pct = _line_results(grid, feeders, flows)
+    pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
+    return Prediction(
+        voltage_pu={bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()},
+        line_p_kw={name: kva.real for name, kva in line_kva.items()},
+        line_q_kvar={name: kva.imag for name, kva in line_kva.items()},
+        loading_pct=loading_pct,
+        pressure_bar=pressure_bar,
+        gas_flow_m3h=gas_flow_m3h,
+        island_kw=island_kw,
+    )
+
+
+def _sources(
+    case: Case, point: OperatingPoint, gas: GasModel
+) -> tuple[list[Injection], list[Injection], frozenset[str]]:
+    """The islands' slacks, the generators that run, and the gas links that are stopped.
+
+    Islands start one by one, since one may power the pump that fuels the next.
+    """
+    slacks: list[Injection] = []
+    while True:
+        roots = (*case.grid.source_buses, *(slack.bus for slack in slacks))
+        live = case.grid.trace(roots, point.open_lines)
+        fed = gas.fed(stopped := gas.stopped(point.gas_out, live))
+        fuelled = [g for g in point.generators if _has_fuel(case, gas, fed, g.bus)]
+        for source in (*point.storage, *fuelled):
+            if source.forms_grid and source.bus in case.grid.bus and source.bus not in live:
+                slacks.append(source)
+                break
+        else:
+            return slacks, [g for g in fuelled if g.bus in live], stopped
+
+
+def _has_fuel(case: Case, gas: GasModel, fed: list[bool], bus: str) -> bool:
+    if bus not in case.generator_at:
+        return False
+    node = case.generator_at[bus].gas_node
+    return node is None or (node in gas.index and fed[gas.index[node]])
+
+
+def _gas_drawn_m3h(
+    case: Case, point: OperatingPoint, stopped: frozenset[str], output_kw: dict[str, float]
+) -> dict[str, float]:
+    """By each node that is fed."""
+    shed_m3h, fed = dict(point.gas_shed_m3h), case.gas.fed(stopped)
+    draw_m3h = {
+        node.name: max(node.demand_m3h * point.gas_scale - shed_m3h.get(node.name, 0.0), 0.0)
+        for node in case.gas.nodes
+        if node.name in fed
+    }
+    for bus, p_kw in output_kw.items():
+        generator = case.generator_at[bus]
+        if generator.gas_node is not None:
+            draw_m3h[generator.gas_node] += generator.fuel_m3h(max(p_kw, 0.0))
+    return draw_m3h
+
+
+def _gas_results(
+    case: Case, point: OperatingPoint, stopped: frozenset[str], draw_m3h: dict[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Each node's pressure, and each link's flow."""
+    if not draw_m3h:
+        return {}, {}
+    network, pumps = GasFlow(case.gas, stopped), case.gas.pump
+    ratios = {name: pumps[name].within_limits(r) for name, r in point.pump_ratio if name in pumps}
+    draws, min_bar = np.array([(draw_m3h[n.name], n.min_bar) for n in network.nodes], float).T
+    flow = network.solve(draws, min_bar, ratios)
+    return (
+        dict(zip(network.index, network.gauge_bar(flow.bar2).tolist(), strict=True)),
+        {link.name: m3h for link, m3h in zip(network.links, flow.m3h.tolist(), strict=True)},
+    )
+
+
+def _feeders(
+    grid: Grid, roots: Mapping[str, float], open_lines: frozenset[str]
+) -> dict[str, _Feeder]:
+    """For each live bus but the roots, parents first."""
+    feeders = {}
+    for bus, first in grid.trace(roots, open_lines).items():
+        if first:
+            parent = first.other_end(bus)
+            parallel = (line for line in grid.lines_at[bus] if line.other_end(bus) == parent)
+            lines = [line for line in parallel if line.name not in open_lines]
+            feeders[bus] = _Feeder(parent, lines, corridor(grid, lines))
+    return feeders
+
+
+def _draw_pu(grid: Grid, point: OperatingPoint, injections: list[Injection]) -> dict[str, complex]:
+    cold = dict(point.cold_load)
+    draw_kva = {
+        bus.name: complex(bus.p_kw, bus.q_kvar) * point.electric_scale * cold.get(bus.name, 1.0)
+        - complex(bus.embedded_p_kw, bus.embedded_q_kvar)
+        for bus in grid.buses
+    }
+    for injection in injections:
+        if injection.bus in draw_kva:
+            draw_kva[injection.bus] -= complex(injection.p_kw, injection.q_kvar)
+    return {bus: kva / 1000 for bus, kva in draw_kva.items()}
+
+
+def _power_flow(
+    roots: Mapping[str, float], feeders: dict[str, _Feeder], draw: dict[str, complex], losses: bool
+) -> _Flows:
+    linear = flows = _sweep(roots, feeders, draw, dict.fromkeys(feeders, 0.0))
+    for _ in range(_MAX_SWEEPS if losses else 0):
+        if min(flows.voltage_pu2.values(), default=1.0) < _COLLAPSED_PU2:
+            break
+        current = {
+            bus: abs(flows.received[bus]) ** 2 / _behind_ratio(feeder, bus, flows.voltage_pu2)
+            for bus, feeder in feeders.items()
+        }
+        if all(abs(current[bus] - flows.current_pu2[bus]) < _SETTLED for bus in feeders):
+            return flows
+        flows = _sweep(roots, feeders, draw, current)
+    return linear
+
+
+def _behind_ratio(feeder: _Feeder, bus: str, voltage_pu2: Mapping[str, float]) -> float:
+    """A bus's squared voltage as the feeder's impedance sees it."""
+    return voltage_pu2[bus] / _turns(feeder, bus)
+
+
+def _turns(feeder: _Feeder, bus: str) -> float:
+    return feeder.corridor.ratio**2 if bus == feeder.lines[0].from_bus else 1.0
+
+
+def _sweep(
+    roots: Mapping[str, float],
+    feeders: dict[str, _Feeder],
+    draw: dict[str, complex],
+    current_pu2: dict[str, float],
+) -> _Flows:
+    """Sum the flows towards the roots, then take the voltage drops away from them."""
+    impedance = {bus: complex(f.corridor.r_pu, f.corridor.x_pu) for bus, f in feeders.items()}
+    received = {bus: draw[bus] for bus in (*roots, *feeders)}
+    for bus, feeder in reversed(feeders.items()):
+        received[feeder.parent] += received[bus] + impedance[bus] * current_pu2[bus]
+    voltage_pu2 = {bus: voltage_pu**2 for bus, voltage_pu in roots.items()}
+    for bus, feeder in feeders.items():
+        z = impedance[bus]
+        drop = 2 * (z.conjugate() * received[bus]).real + abs(z) ** 2 * current_pu2[bus]
+        sending = _behind_ratio(feeder, feeder.parent, voltage_pu2)
+        voltage_pu2[bus] = (sending - drop) * _turns(feeder, bus)
+    return _Flows(voltage_pu2, received, current_pu2)
+
+
+def _line_results(
+    grid: Grid, feeders: dict[str, _Feeder], flows: _Flows
+) -> tuple[dict[str, complex], dict[str, float]]:
+    """Each line's flow at its `from_bus`, and its loading."""
+    line_kva, loading_pct = {}, {}
+    for bus, (parent, lines, joint) in feeders.items():
+        received, current_pu2 = flows.received[bus], flows.current_pu2[bus]
+        sent = received + complex(joint.r_pu, joint.x_pu) * current_pu2
+        current_pu = sqrt(current_pu2) or abs(received)
+        for line, share in zip(lines, joint.shares, strict=True):
+            line_kva[line.name] = 1000 * share * (sent if line.from_bus == parent else -received)
+            if rating_kva := grid.rating_kva(line):
+                loading_pct[line.name] = 100 * 1000 * abs(share) * current_pu / rating_kva
+    return line_kva, loading_pct

@@ -1,0 +1,5 @@
+import sys
+
+from optimizer.model import corrections
+
+sys.modules[__name__] = corrections

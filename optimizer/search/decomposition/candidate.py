@@ -1,0 +1,58 @@
+"""A proposal, and what came of it in the dispatch."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.search.dispatch.cutting_planes import Dispatch, dispatch
+from optimizer.search.dispatch.schedule import schedule_of
+from optimizer.search.instance.problem import Problem
+from optimizer.search.kernels.compiling import Floats, Ints
+from optimizer.search.kernels.power_flow import LIMITS
+from optimizer.search.storage.fleet import Siting
+from optimizer.search.switching.timeline import Course
+
+
+class Proposal(NamedTuple):
+    estimate: float
+    """The cost in the search's model, the siting's included."""
+    course: Course
+    siting: Siting
+    entries: Ints
+    """By step, the entry of the course's catalogue."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    proposal: Proposal
+    dispatch: Dispatch
+
+    @property
+    def cost(self) -> float:
+        return self.dispatch.cost
+
+    @cached_property
+    def overrun(self) -> Floats:
+        """By step: how far a limit is broken beyond what was foreseen."""
+        catalogue, entries = self.proposal.course.catalogue, self.proposal.entries
+        breach, allowance = self.dispatch.breach.copy(), catalogue.problem.allowance
+        eased = catalogue.is_eased[entries]
+        breach[eased, :LIMITS, : allowance.shape[2]] -= allowance[eased] + 1e-6
+        return np.where(catalogue.is_fallback[entries], 0.0, breach.max(axis=(1, 2)).clip(min=0))
+
+    @cached_property
+    def dearer(self) -> Floats:
+        """By step: how much more was lost than foreseen."""
+        _, course, _, entries = self.proposal
+        aided = course.appraisal.cost[entries, np.arange(len(entries))]
+        foreseen = np.where(entries == course.entries, course.step_cost, aided)
+        penalty = course.catalogue.problem.penalty * course.catalogue.is_eased[entries]
+        return self.dispatch.step_loss + penalty - foreseen
+
+
+def carry_out(problem: Problem, proposal: Proposal) -> Outcome:
+    _, course, siting, entries = proposal
+    schedule = schedule_of(problem, course.routes, course.catalogue.layouts.take(entries), siting)
+    return Outcome(proposal, dispatch(schedule, course.catalogue.is_eased[entries]))

@@ -1,0 +1,1 @@
+"""Set-points for the sources, once routes, layouts and sites are chosen."""

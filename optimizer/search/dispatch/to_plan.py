@@ -1,0 +1,111 @@
+"""From the search's arrays to a `Plan`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optimizer.search.dispatch.cutting_planes import Dispatch
+from optimizer.search.dispatch.schedule import Schedule
+from optimizer.search.instance.crews import Routes
+from optimizer.search.instance.network import DARK
+from optimizer.search.instance.problem import Problem
+from scenarios import Plan, Situation
+from scenarios.plan import CrewRoute, GeneratorSetting, PlanStep, StorageSetting
+
+
+def plan_of(result: Dispatch) -> Plan:
+    schedule, problem = result.schedule, result.schedule.problem
+    grid, outline = problem.case.grid, outline_of(problem.situation, schedule.routes)
+    usually_open = grid.ties.union(outline.faults)
+    rank = {line.name: i for i, line in enumerate(grid.lines)}
+    switching: dict[frozenset[str], tuple[tuple[str, ...], tuple[str, ...]]] = {}
+    p_kw, q_kvar = ((1000 * mw).round(5) + 0.0 for mw in (result.p_mw, result.q_mvar))
+    outputs = np.stack([p_kw, q_kvar, schedule.forms], axis=2).tolist()
+    steps = []
+    for step, open_lines in enumerate(_open_lines(schedule)):
+        if open_lines not in switching:
+            closed, opened = rank.keys() & (usually_open - open_lines), open_lines - usually_open
+            switching[open_lines] = (
+                tuple(sorted(closed, key=rank.__getitem__)),
+                tuple(sorted(opened, key=rank.__getitem__)),
+            )
+        generators = [
+            GeneratorSetting(bus=generator.bus, p_kw=p, q_kvar=q, forms_grid=bool(forms))
+            for generator, (p, q, forms), is_on in zip(
+                problem.case.generators,
+                outputs[step][len(problem.units) :],
+                result.is_on[step, len(problem.units) :],
+                strict=True,
+            )
+            if is_on
+        ]
+        shed_m3h = result.shed_m3h[step]
+        steps.append(
+            PlanStep(
+                step=problem.numbers[step],
+                closed=switching[open_lines][0],
+                opened=switching[open_lines][1],
+                storage=tuple(_storage(schedule, step, outputs[step])),
+                generators=tuple(generators),
+                gas_shed_m3h=problem.gas.model.real_shed_m3h(shed_m3h) if shed_m3h.any() else {},
+            )
+        )
+    return outline.model_copy(update={"steps": tuple(steps)})
+
+
+def outline_of(situation: Situation, routes: Routes) -> Plan:
+    """The plan without its steps."""
+    crews = []
+    for state, route in zip(situation.crews, routes, strict=True):
+        jobs = [situation.jobs[job] for job in route]
+        crews.append(
+            CrewRoute(
+                name=state.name,
+                route=(*filter(None, [state.job]), *(job.name for job in jobs)),
+                depart_h={
+                    j.name: j.not_before_h for j in jobs if j.not_before_h > situation.time_h
+                },
+            )
+        )
+    return Plan(faults=situation.faults, staged=situation.staged, crews=tuple(crews))
+
+
+def _open_lines(schedule: Schedule) -> Iterator[frozenset[str]]:
+    """In each step. A switch between two dark blocks stays as it was."""
+    problem, layouts = schedule.problem, schedule.layouts
+    network, open_lines = problem.network, frozenset(problem.network.open_now)
+    lines = [problem.case.grid.line[name] for name in sorted(network.operable)]
+    ends = [(network.index[line.from_bus], network.index[line.to_bus]) for line in lines]
+    blocks = network.block[np.array(ends, np.int64).reshape(-1, 2)]
+    before = None
+    for closed, feed, is_frozen in zip(layouts.closed, layouts.feed, problem.frozen, strict=True):
+        if not is_frozen and before != (before := closed.tobytes() + feed.tobytes()):
+            is_live = (feed[blocks] != DARK).any(axis=1)
+            touched = {lines[i].name for i in np.flatnonzero(is_live)}
+            in_use = np.flatnonzero(closed & ~network.is_fixed)
+            open_lines = (open_lines | touched) - {k.name for i in in_use for k in network.links[i]}
+        yield open_lines
+
+
+def _storage(schedule: Schedule, step: int, outputs: list[list[float]]) -> Iterator[StorageSetting]:
+    problem = schedule.problem
+    for stay in sorted(schedule.stays):
+        if stay.first <= step < stay.last:
+            p_kw, q_kvar, forms = outputs[stay.unit]
+            has_come = step == stay.first and stay.depart_h is not None
+            yield StorageSetting(
+                name=problem.units[stay.unit].name,
+                bus=problem.case.grid.buses[stay.bus].name,
+                p_kw=p_kw,
+                q_kvar=q_kvar,
+                origin=_origin(problem, schedule, stay.unit, step) if has_come else None,
+                depart_h=stay.depart_h or None if has_come else None,
+                forms_grid=bool(forms),
+            )
+
+
+def _origin(problem: Problem, schedule: Schedule, unit: int, step: int) -> str | None:
+    """The staged bus that a unit left without being seen on it."""
+    bus = problem.situation.units[unit].bus
+    is_unseen = (schedule.unit_bus[:step, unit] < 0).all()
+    return bus if is_unseen and bus in problem.situation.staged else None

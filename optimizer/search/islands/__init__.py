@@ -1,0 +1,1 @@
+"""Dark sections that units and generators can carry on their own."""

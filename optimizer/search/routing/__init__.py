@@ -1,0 +1,1 @@
+"""Crew routing: who does which job, and in what order."""

@@ -1,0 +1,1 @@
+"""Network reconfiguration: which switches are closed in each step."""
