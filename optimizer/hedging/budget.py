@@ -14,7 +14,7 @@ _FEWEST_SCENARIOS = 12
 _MOST_ROOM = 20.0
 
 
-class Budget(NamedTuple):
+class StagingBudget(NamedTuple):
     passes: int
     """Hedging solves about this many subproblems for each scenario at most."""
     polishing: int
@@ -23,9 +23,11 @@ class Budget(NamedTuple):
     """How many scenarios selective hedging solves in an iteration."""
 
 
-def budget_for(case: Case, scenarios: Sequence[DamageScenario], effort: float = 1.0) -> Budget:
+def budget_for(
+    case: Case, scenarios: Sequence[DamageScenario], effort: float = 1.0
+) -> StagingBudget:
     room = min(1 / _size(case, fmean(len(each.faults) for each in scenarios)), _MOST_ROOM)
-    return Budget(
+    return StagingBudget(
         passes=ceil(_PASSES * effort * min(2 * room, 1.0)),
         polishing=int(_POLISHING_PASSES * effort * room * max(len(scenarios), _FEWEST_SCENARIOS)),
         sample=max(8, len(scenarios) // 8),

@@ -8,8 +8,8 @@ from pyomo.environ import value
 
 from optimizer.milp.decisions import Decisions
 from optimizer.milp.model import build_model
-from optimizer.milp.problem import Problem
-from optimizer.milp.program import Program, Vector, compile_model
+from optimizer.milp.problem import MilpProblem
+from optimizer.milp.program import CompiledModel, Vector, compile_model
 from optimizer.milp.solvers import highs
 from optimizer.model.corrections import Corrections
 from scenarios import Case, Plan, Situation
@@ -41,7 +41,7 @@ def check_plan(
     case: Case, situation: Situation, plan: Plan, *, corrections: Corrections = Corrections()
 ) -> PlanCheck:
     """Fix all of the plan's decisions, but for pump ratios and the output of islands' sources."""
-    problem = Problem(case, situation, corrections)
+    problem = MilpProblem(case, situation, corrections)
     m = build_model(problem, soft_limits=True)
     decisions = Decisions(m, problem, plan)
     program = compile_model(m)[0].fixing([*decisions.choices, *decisions.set_points])
@@ -57,7 +57,7 @@ def check_plan(
     )
 
 
-def _broken_rows(program: Program, x: Vector) -> Iterator[str]:
+def _broken_rows(program: CompiledModel, x: Vector) -> Iterator[str]:
     for constraint, breach in zip(program.constraints, program.breaches(x), strict=True):
         if breach > TOLERANCE:
             yield f"{constraint.name} by {breach:.3g}".replace("'", "")

@@ -5,11 +5,11 @@ and solves several times faster. Legs with arrival times serve for any number of
 """
 
 from optimizer.milp.algebra import Model, binaries, declare, reals
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.rounds import TERMINUS, Round, open_jobs
 
 
-def add_variables(m: Model, problem: Problem) -> None:
+def add_variables(m: Model, problem: MilpProblem) -> None:
     listed = problem.itineraries or {}
     rounds = [r for r in problem.rounds if r.crew not in listed]
     legs = [(r.crew, *leg) for r in rounds for leg in _legs(r)]
@@ -20,7 +20,7 @@ def add_variables(m: Model, problem: Problem) -> None:
     m.done_by = binaries((r.crew, job, t) for r in rounds for job in r.end_h for t in problem.steps)
 
 
-def jobs_in_hand(m: Model, problem: Problem) -> None:
+def jobs_in_hand(m: Model, problem: MilpProblem) -> None:
     """A job that has begun ends when its crew is free."""
     declare(m, "job_in_hand")
     for state, t in problem.in_each_step(problem.situation.crews):
@@ -29,7 +29,7 @@ def jobs_in_hand(m: Model, problem: Problem) -> None:
             m.job_in_hand[state.job, t] = m.done[state.job, t] == int(finished)
 
 
-def route_choice(m: Model, problem: Problem) -> None:
+def route_choice(m: Model, problem: MilpProblem) -> None:
     """Each crew takes one of its listed routes. A job on two routes falls to the quicker crew."""
     declare(m, "one_route", "job_done")
     listed = problem.itineraries or {}
@@ -41,7 +41,7 @@ def route_choice(m: Model, problem: Problem) -> None:
         )
 
 
-def route_legs(m: Model, problem: Problem) -> None:
+def route_legs(m: Model, problem: MilpProblem) -> None:
     """A route is a path through the jobs that its crew finishes within the horizon."""
     declare(m, "one_route", "arrives", "moves_on")
     for r in problem.rounds:
@@ -53,7 +53,7 @@ def route_legs(m: Model, problem: Problem) -> None:
             m.moves_on[r.crew, job] = visits == sum(m.goes[r.crew, *leg] for leg in _from(r, job))
 
 
-def arrival_times(m: Model, problem: Problem) -> None:
+def arrival_times(m: Model, problem: MilpProblem) -> None:
     """Time grows along a route, which also rules out subtours."""
     declare(m, "leaves_in_time", "road_is_open", "finishes_first", "finishes_by_step")
     for r in problem.rounds:
@@ -73,7 +73,7 @@ def arrival_times(m: Model, problem: Problem) -> None:
             m.finishes_by_step[r.crew, job] = end_h <= due_h
 
 
-def completion(m: Model, problem: Problem) -> None:
+def completion(m: Model, problem: MilpProblem) -> None:
     """One crew does a job, and it stays done."""
     declare(m, "stays_done", "job_done")
     for job, t in problem.in_each_step(open_jobs(problem.situation)):

@@ -6,7 +6,7 @@ from networkx.utils import UnionFind
 
 from optimizer.milp.algebra import KILO, Model
 from optimizer.milp.fleets import ready_step
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.program import Setting
 from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
 from scenarios import Plan
@@ -16,7 +16,7 @@ _Source = StorageSetting | GeneratorSetting
 
 
 class Decisions:
-    def __init__(self, m: Model, problem: Problem, plan: Plan) -> None:
+    def __init__(self, m: Model, problem: MilpProblem, plan: Plan) -> None:
         self.choices: list[Setting] = []
         """Routes, switches, sites, and what is on."""
         self.set_points: list[Setting] = []

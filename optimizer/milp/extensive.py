@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from optimizer.milp.algebra import Model, Term, binaries, declare
 from optimizer.milp.model import state_problem
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.program import compile_model
 from optimizer.milp.read_plan import is_on
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, pick_solver
@@ -54,7 +54,7 @@ def solve_extensive(
     for block, scenario in zip(m.scenario.values(), likely, strict=True):
         states, sizes = _possible_units(m, case, sites, strategy)
         situation = replace(after_storm(case, travel, scenario.faults), units=tuple(states))
-        problem = Problem(case, situation, Corrections())
+        problem = MilpProblem(case, situation, Corrections())
         state_problem(
             block, problem, [sum(sizes[n, f.state.bus] for n in f.names) for f in problem.fleets]
         )

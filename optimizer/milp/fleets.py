@@ -12,7 +12,7 @@ from scenarios.resources.sources import StorageUnit
 from scenarios.situation import UnitState
 
 
-class Fleet(NamedTuple):
+class UnitGroup(NamedTuple):
     """Units of one make, in one place and one state."""
 
     names: tuple[str, ...]
@@ -22,14 +22,14 @@ class Fleet(NamedTuple):
     """By each bus that they can be on, the first step in which they serve there."""
 
 
-def fleets(case: Case, situation: Situation, corrections: Corrections) -> list[Fleet]:
+def fleets(case: Case, situation: Situation, corrections: Corrections) -> list[UnitGroup]:
     alike = defaultdict(list)
     for state in situation.units:
         reserve_kw = corrections.island_reserve_kw.get(state.name, 0.0)
         make = replace(case.unit[state.name], name="", depot="")
         alike[make, replace(state, name=""), reserve_kw].append(state)
     return [
-        Fleet(
+        UnitGroup(
             names=tuple(state.name for state in states),
             unit=case.unit[states[0].name],
             state=states[0],

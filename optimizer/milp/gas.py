@@ -5,7 +5,7 @@ from itertools import islice
 
 from optimizer.milp.algebra import KILO, Model, Term, binaries, conjunction, declare, reals
 from optimizer.milp.generators import fuel
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.switching import live_at
 from optimizer.model.gas import GasModel
 from optimizer.search.instance.gas_limits import gas_limits
@@ -15,7 +15,7 @@ MOST_STATES = 1024
 """Further states of the gates get no limits. The bound holds, and physics judges the plan."""
 
 
-def add_variables(m: Model, problem: Problem) -> None:
+def add_variables(m: Model, problem: MilpProblem) -> None:
     gas = problem.gas
     m.gas_open = binaries(problem.in_each_step(gas.gates))
     m.section_fed = binaries(problem.in_each_step(sorted({node.section for node in gas.nodes})))
@@ -27,7 +27,7 @@ def add_variables(m: Model, problem: Problem) -> None:
     m.gas_pumped = reals(problem.in_each_step(pump.name for pump in gas.pumps))
 
 
-def gas_supply(m: Model, problem: Problem) -> None:
+def gas_supply(m: Model, problem: MilpProblem) -> None:
     """Gas passes a link that is whole, and a pump only while its bus is live."""
     declare(m, "gas_passes", "gas_demand")
     for (name, gate), t in problem.in_each_step(problem.gas.gates.items()):
@@ -40,7 +40,7 @@ def gas_supply(m: Model, problem: Problem) -> None:
         m.gas_demand[key] = m.gas_served[key] <= demand * m.gas_fed[key]
 
 
-def gas_paths(m: Model, problem: Problem) -> None:
+def gas_paths(m: Model, problem: MilpProblem) -> None:
     """A section is fed just when open gates join it to a well, which sends each one a token."""
     declare(m, "gas_passes_on", "gas_passes_tokens", "gas_token_balance", "gas_passes_in")
     ways, fed = list(enumerate(problem.gas.ways)), m.section_fed
@@ -62,7 +62,7 @@ def gas_paths(m: Model, problem: Problem) -> None:
         m.gas_token_balance[section, t] = kept == fed[section, t]
 
 
-def gas_pumping(m: Model, problem: Problem) -> None:
+def gas_pumping(m: Model, problem: MilpProblem) -> None:
     """A pump on a live bus moves its share of what is served and burnt beyond it."""
     declare(m, "pump_balance")
     gas = problem.gas
@@ -74,7 +74,7 @@ def gas_pumping(m: Model, problem: Problem) -> None:
         m.pump_balance[2, pump.name, t] = moved >= beyond - most * (1 - live)
 
 
-def gas_pressures(m: Model, problem: Problem) -> None:
+def gas_pressures(m: Model, problem: MilpProblem) -> None:
     """In each state of the gates, the draws keep that state's limits of pressure and flow."""
     declare(m, "gas_pressure", "gas_flow_limit")
     case, gas, margin_bar = problem.case, problem.gas, problem.corrections.pressure_bar
@@ -92,7 +92,7 @@ def gas_pressures(m: Model, problem: Problem) -> None:
                 )
 
 
-def is_ever_too_low(m: Model, problem: Problem) -> bool:
+def is_ever_too_low(m: Model, problem: MilpProblem) -> bool:
     """Whether the solved model passes a state in which no shedding can keep a node's pressure."""
     case, gas = problem.case, problem.gas
     buses = {pump.bus for pump in gas.pumps}
@@ -114,7 +114,7 @@ def _states(
         yield passing, shut
 
 
-def _drawn(m: Model, problem: Problem, weights: list[float], t: int) -> Term:
+def _drawn(m: Model, problem: MilpProblem, weights: list[float], t: int) -> Term:
     """The weighted sum of what is served and burnt at each node."""
     gas = problem.gas
     served = (w * m.gas_served[n.name, t] for w, n in zip(weights, gas.nodes, strict=True) if w)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.switching import live_at
 from optimizer.model.gas import GasModel
 from scenarios.resources.sources import Generator
 
 
-def add_variables(m: Model, problem: Problem) -> None:
+def add_variables(m: Model, problem: MilpProblem) -> None:
     generators = problem.case.generators
     index = list(problem.in_each_step(g.bus for g in generators))
     m.generator_on = binaries(index)
@@ -24,7 +24,7 @@ def fuel(m: Model, generator: Generator, step: int) -> Term:
     return generator.fuel_m3_per_kwh * p + generator.idle_fuel_m3h / KILO * on
 
 
-def generator_ratings(m: Model, problem: Problem) -> None:
+def generator_ratings(m: Model, problem: MilpProblem) -> None:
     declare(m, "generator_min_p", "generator_max_p", "generator_max_q")
     for g, t in problem.in_each_step(problem.case.generators):
         key, on = (g.bus, t), m.generator_on[g.bus, t]
@@ -35,7 +35,7 @@ def generator_ratings(m: Model, problem: Problem) -> None:
         )
 
 
-def generator_needs(m: Model, problem: Problem) -> None:
+def generator_needs(m: Model, problem: MilpProblem) -> None:
     """To run, it needs a live bus and gas; to form an island, it must run."""
     declare(m, "generator_bus_dark", "no_fuel", "generator_off")
     gas = problem.gas
@@ -50,7 +50,7 @@ def generator_needs(m: Model, problem: Problem) -> None:
             m.generator_off[g.bus, t] = m.generator_forms[g.bus, t] <= on
 
 
-def ramps(m: Model, problem: Problem) -> None:
+def ramps(m: Model, problem: MilpProblem) -> None:
     """No ramp binds a generator that turns off, nor one that follows an island's load."""
     declare(m, "ramp_up", "ramp_down")
     for g in problem.case.generators:
@@ -65,7 +65,7 @@ def ramps(m: Model, problem: Problem) -> None:
             before = p
 
 
-def black_start(m: Model, problem: Problem) -> None:
+def black_start(m: Model, problem: MilpProblem) -> None:
     """Islands start one by one: a generator's gas comes through pumps that were live before it."""
     net = problem.topology
     needs = [

@@ -6,14 +6,14 @@ import pyomo.environ as pyo
 
 from optimizer.milp import crews, gas, generators, power, storage, switching
 from optimizer.milp.algebra import KILO, Model, Term
-from optimizer.milp.problem import Problem
-from optimizer.milp.reach import Reach
+from optimizer.milp.flow_ranges import FlowRanges
+from optimizer.milp.problem import MilpProblem
 
 LIMITS = ("undervoltage", "overvoltage", "overload", "gas_pressure", "gas_flow_limit")
 """The constraints that give way when no plan can keep them all."""
 
 
-def build_model(problem: Problem, soft_limits: bool = False) -> Model:
+def build_model(problem: MilpProblem, soft_limits: bool = False) -> Model:
     """With `soft_limits`, each of the `LIMITS` is a row, so that a solver can relax it."""
     m = pyo.ConcreteModel(name="restoration")
     state_problem(m, problem, [len(fleet.names) for fleet in problem.fleets], soft_limits)
@@ -23,13 +23,13 @@ def build_model(problem: Problem, soft_limits: bool = False) -> Model:
 
 
 def state_problem(
-    m: Model, problem: Problem, fleet_sizes: Sequence[Term], soft_limits: bool = False
+    m: Model, problem: MilpProblem, fleet_sizes: Sequence[Term], soft_limits: bool = False
 ) -> None:
     """Fill a block with the variables and constraints, and with the loss as expressions."""
     for family in (crews, switching, generators, storage, gas):
         family.add_variables(m, problem)
     power.add_variables(m, problem, soft_limits)
-    reach = Reach(problem)
+    reach = FlowRanges(problem)
 
     crews.jobs_in_hand(m, problem)
     if problem.itineraries is not None:
@@ -69,7 +69,7 @@ def state_problem(
     _losses(m, problem)
 
 
-def _losses(m: Model, problem: Problem) -> None:
+def _losses(m: Model, problem: MilpProblem) -> None:
     case, step_h = problem.case, problem.case.horizon.step_h
     dark_mwh, weighted = [], []
     for (block, names), t in problem.in_each_step(problem.topology.blocks.items()):
@@ -84,7 +84,7 @@ def _losses(m: Model, problem: Problem) -> None:
     m.weighted_loss = pyo.Expression(expr=sum(weighted) + case.gas.weight * m.gas_loss_m3)
 
 
-def _effort(m: Model, problem: Problem) -> Term:
+def _effort(m: Model, problem: MilpProblem) -> Term:
     """What decides between plans of one loss. A switching operation counts 1."""
     sent = [v for (f, bus), v in m.parked.items() if bus != problem.fleets[f].state.bus]
     outputs = (m.generator_p, m.discharge, m.charge)

@@ -4,15 +4,15 @@ from collections import defaultdict
 from math import inf
 
 from optimizer.milp.algebra import KILO, Model, Term, conjunction, declare, reals
-from optimizer.milp.problem import Problem
-from optimizer.milp.reach import Reach
+from optimizer.milp.flow_ranges import FlowRanges
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.switching import live_at
 from optimizer.model.ratings import FACETS
 
 _ANY_VOLTAGE_PU2 = (-4.0, 4.0)
 
 
-def add_variables(m: Model, problem: Problem, soft_limits: bool) -> None:
+def add_variables(m: Model, problem: MilpProblem, soft_limits: bool) -> None:
     """A squared voltage is its bus's floor while live, plus a headroom that may be 0 while dark.
 
     The limits are then mere bounds, and open links need the smallest big numbers. Where limits
@@ -37,11 +37,11 @@ def add_variables(m: Model, problem: Problem, soft_limits: bool) -> None:
     m.q = reals(problem.in_each_step(branches), low=None)
 
 
-def voltage_pu2(m: Model, problem: Problem, bus: str, step: int) -> Term:
+def voltage_pu2(m: Model, problem: MilpProblem, bus: str, step: int) -> Term:
     return m.floor_pu2[bus] * live_at(m, problem, bus, step) + m.headroom[bus, step]
 
 
-def power_balance(m: Model, problem: Problem) -> None:
+def power_balance(m: Model, problem: MilpProblem) -> None:
     """What enters a bus leaves it. A substation makes up the rest."""
     declare(m, "active_balance", "reactive_balance")
     p_in, q_in = defaultdict(list), defaultdict(list)
@@ -77,7 +77,7 @@ def power_balance(m: Model, problem: Problem) -> None:
             m.reactive_balance[key] = sum(q_in[key]) == q_kvar / KILO * live
 
 
-def link_flows(m: Model, problem: Problem, reach: Reach) -> None:
+def link_flows(m: Model, problem: MilpProblem, reach: FlowRanges) -> None:
     """Only a link that feeds a block carries power."""
     declare(m, "link_flow_min", "link_flow_max")
     net = problem.topology
@@ -96,7 +96,7 @@ def link_flows(m: Model, problem: Problem, reach: Reach) -> None:
             m.link_flow_max[name, flow.local_name, t] = flow[name, t] <= high
 
 
-def voltage_drops(m: Model, problem: Problem) -> None:
+def voltage_drops(m: Model, problem: MilpProblem) -> None:
     """v_from / ratio² - v_to = 2 (r P + x Q) along each branch that conducts."""
     declare(m, "voltage_drop", "link_drop_min", "link_drop_max")
     net = problem.topology
@@ -117,7 +117,7 @@ def voltage_drops(m: Model, problem: Problem) -> None:
             m.voltage_drop[name, t] = mismatch == 0
 
 
-def source_voltages(m: Model, problem: Problem) -> None:
+def source_voltages(m: Model, problem: MilpProblem) -> None:
     """A substation holds its own voltage, and an island's source holds 1 p.u."""
     declare(m, "substation_voltage", "island_voltage_min", "island_voltage_max")
     for source, t in problem.in_each_step(problem.case.grid.sources):
@@ -130,7 +130,7 @@ def source_voltages(m: Model, problem: Problem) -> None:
         m.island_voltage_max[bus, t] = m.headroom[bus, t] <= held + m.span_pu2[bus] * idle
 
 
-def voltage_limits(m: Model, problem: Problem) -> None:
+def voltage_limits(m: Model, problem: MilpProblem) -> None:
     """A correction shifts both of a bus's limits while the bus is fed by its path."""
     declare(m, "path_in_use", "undervoltage", "overvoltage")
     feeds = list(problem.corrections.voltage_pu.items())
@@ -150,7 +150,7 @@ def voltage_limits(m: Model, problem: Problem) -> None:
         m.overvoltage[bus.name, t] = voltage_pu2(m, problem, bus.name, t) <= high
 
 
-def line_ratings(m: Model, problem: Problem, reach: Reach) -> None:
+def line_ratings(m: Model, problem: MilpProblem, reach: FlowRanges) -> None:
     """Of each rating's polygon, only the sides that a flow could reach are stated."""
     declare(m, "overload")
     for branch in problem.topology.branches:
@@ -166,7 +166,9 @@ def line_ratings(m: Model, problem: Problem, reach: Reach) -> None:
             )
 
 
-def _path_parts(m: Model, problem: Problem, bus: str, path: frozenset[str], t: int) -> list[Term]:
+def _path_parts(
+    m: Model, problem: MilpProblem, bus: str, path: frozenset[str], t: int
+) -> list[Term]:
     """All of these are 1 when `path` feeds the bus. There are none if it never can."""
     grid, net = problem.case.grid, problem.topology
     root = list(grid.trace([bus], grid.line.keys() - path))[-1]

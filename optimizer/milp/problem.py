@@ -12,7 +12,7 @@ from optimizer.model.gas import gas_model
 from scenarios import Case, InputError, Situation
 
 
-class Problem:
+class MilpProblem:
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
         _refuse_what_cannot_be_stated(case, situation, corrections)
         self.case, self.situation, self.corrections = case, situation, corrections

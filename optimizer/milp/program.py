@@ -17,7 +17,7 @@ Setting = tuple[Any, float]
 
 
 @dataclass(frozen=True)
-class Program:
+class CompiledModel:
     """Minimise `cost @ x + offset`, with `matrix @ x` set against `rhs` as `sense` says."""
 
     cost: Vector
@@ -56,7 +56,7 @@ class Program:
             integer=np.zeros_like(self.integer),
         )
 
-    def minimising(self, other: "Program") -> Self:
+    def minimising(self, other: "CompiledModel") -> Self:
         """With the objective of another form of the same model."""
         cost = np.pad(other.cost, (0, len(self.cost) - len(other.cost)))
         return replace(self, cost=cost, offset=other.offset)
@@ -106,12 +106,12 @@ class Program:
             variable.set_value(value, skip_validation=True)
 
 
-def compile_model(model: Model) -> list[Program]:
+def compile_model(model: Model) -> list[CompiledModel]:
     """One program for each of the model's objectives."""
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)
     return [
-        Program(
+        CompiledModel(
             cost=cost,
             offset=float(offset),
             matrix=form.A,

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from pyomo.environ import value
 
 from optimizer.milp.algebra import KILO, Model, Term
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.rounds import TERMINUS, full_routes
 from optimizer.milp.switching import live_at
 from scenarios import Plan
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 
 
-def read_plan(m: Model, problem: Problem) -> Plan:
+def read_plan(m: Model, problem: MilpProblem) -> Plan:
     case, situation = problem.case, problem.situation
     normally_closed = case.grid.line.keys() - case.grid.ties - problem.damaged
     units = list(_units_used(m, problem))
@@ -47,7 +47,7 @@ def _kilo(term: Term) -> float:
     return round(value(term) * KILO, 6) + 0.0  # never -0.0
 
 
-def _routes(m: Model, problem: Problem) -> dict[str, list[str]]:
+def _routes(m: Model, problem: MilpProblem) -> dict[str, list[str]]:
     if problem.itineraries is None:
         return {r.crew: _along_legs(m, r.crew) for r in problem.rounds}
     taken = {c: problem.itineraries[c][k] for (c, k), takes in m.takes.items() if is_on(takes)}
@@ -67,7 +67,9 @@ def _along_legs(m: Model, crew: str) -> list[str]:
     return route
 
 
-def _open_lines(m: Model, problem: Problem, step: int, before: frozenset[str]) -> frozenset[str]:
+def _open_lines(
+    m: Model, problem: MilpProblem, step: int, before: frozenset[str]
+) -> frozenset[str]:
     """A line between two dark buses is left as it was."""
     opened = set(before)
     for line in problem.topology.switched:
@@ -76,7 +78,7 @@ def _open_lines(m: Model, problem: Problem, step: int, before: frozenset[str]) -
     return frozenset(opened)
 
 
-def _units_used(m: Model, problem: Problem) -> Iterator[tuple[str, int, str]]:
+def _units_used(m: Model, problem: MilpProblem) -> Iterator[tuple[str, int, str]]:
     """Each unit that has a bus, with its fleet. None leaves a depot to do nothing."""
     for f, fleet in enumerate(problem.fleets):
         buses = [
@@ -87,12 +89,12 @@ def _units_used(m: Model, problem: Problem) -> Iterator[tuple[str, int, str]]:
         yield from ((name, f, bus) for name, bus in zip(fleet.names, buses, strict=False))
 
 
-def _works(m: Model, problem: Problem, fleet: int, bus: str) -> bool:
+def _works(m: Model, problem: MilpProblem, fleet: int, bus: str) -> bool:
     steps = range(problem.fleets[fleet].ready_step[bus], problem.steps.stop)
     return any(any(_output(m, problem, fleet, bus, t)) for t in steps)
 
 
-def _output(m: Model, problem: Problem, f: int, bus: str, t: int) -> tuple[float, float, bool]:
+def _output(m: Model, problem: MilpProblem, f: int, bus: str, t: int) -> tuple[float, float, bool]:
     if not is_on(live_at(m, problem, bus, t)):
         return 0.0, 0.0, False
     forms_grid = (f, bus, t) in m.unit_forms and is_on(m.unit_forms[f, bus, t])
@@ -100,7 +102,7 @@ def _output(m: Model, problem: Problem, f: int, bus: str, t: int) -> tuple[float
 
 
 def _storage(
-    m: Model, problem: Problem, units: list[tuple[str, int, str]], step: int
+    m: Model, problem: MilpProblem, units: list[tuple[str, int, str]], step: int
 ) -> Iterator[StorageSetting]:
     for name, f, bus in units:
         home, ready = problem.fleets[f].state.bus, problem.fleets[f].ready_step[bus]
@@ -117,7 +119,7 @@ def _storage(
             )
 
 
-def _generators(m: Model, problem: Problem, step: int) -> Iterator[GeneratorSetting]:
+def _generators(m: Model, problem: MilpProblem, step: int) -> Iterator[GeneratorSetting]:
     for generator in problem.case.generators:
         key = generator.bus, step
         p_kw, q_kvar = _kilo(m.generator_p[key]), _kilo(m.generator_q[key])
@@ -126,7 +128,7 @@ def _generators(m: Model, problem: Problem, step: int) -> Iterator[GeneratorSett
             yield GeneratorSetting(bus=key[0], p_kw=p_kw, q_kvar=q_kvar, forms_grid=forms_grid)
 
 
-def _gas_shed_m3h(m: Model, problem: Problem, step: int) -> dict[str, float]:
+def _gas_shed_m3h(m: Model, problem: MilpProblem, step: int) -> dict[str, float]:
     """At the nodes that are fed; the others lose their gas without being told."""
     scale = problem.case.profile.gas_at(step)
     return problem.gas.real_shed_m3h(

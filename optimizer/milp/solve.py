@@ -11,11 +11,11 @@ from optimizer.milp import export
 from optimizer.milp.decisions import Decisions
 from optimizer.milp.gas import is_ever_too_low
 from optimizer.milp.model import LIMITS, build_model
-from optimizer.milp.problem import Problem
-from optimizer.milp.program import Program, Vector, compile_model
+from optimizer.milp.problem import MilpProblem
+from optimizer.milp.program import CompiledModel, Vector, compile_model
 from optimizer.milp.read_plan import read_plan
 from optimizer.milp.rounds import full_routes
-from optimizer.milp.solvers import ANY_SOLUTION, Limits, Outcome, highs, pick_solver
+from optimizer.milp.solvers import ANY_SOLUTION, Limits, SolverResult, highs, pick_solver
 from optimizer.model.corrections import Corrections
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, InputError, Plan, Situation
@@ -43,7 +43,7 @@ def solve_milp(
     plan needs. A start that the model does not allow is passed over.
     """
     began = perf_counter()
-    problem = Problem(case, situation, corrections)
+    problem = MilpProblem(case, situation, corrections)
     run = _Run(problem, solver, began + time_limit_s)
     if write_model is not None:
         export.write_model(run.model, Path(write_model))
@@ -73,7 +73,7 @@ class _Run:
     """One model, and the solves that share its clock."""
 
     def __init__(
-        self, problem: Problem, solver: str, deadline: float, soft_limits: bool = False
+        self, problem: MilpProblem, solver: str, deadline: float, soft_limits: bool = False
     ) -> None:
         self.problem, self.deadline, self.timed_out = problem, deadline, False
         self.model = build_model(problem, soft_limits)
@@ -127,24 +127,24 @@ class _Run:
         x = _or_else(highs(self.loss.fixing(decisions.routes)).x, x) if exact is None else exact
         return _or_else(highs(self._no_worse_than(x).with_integers_of(x)).x, x)
 
-    def _no_worse_than(self, x: Vector) -> Program:
+    def _no_worse_than(self, x: Vector) -> CompiledModel:
         return self.loss.capped(self.loss.objective(x) + 1e-9).minimising(self.effort)
 
-    def _solve(self, program: Program, limits: Limits, start: Vector | None) -> Outcome:
+    def _solve(self, program: CompiledModel, limits: Limits, start: Vector | None) -> SolverResult:
         solver = pick_solver(self._solver, program)
         seconds = min(limits.seconds, self.deadline - perf_counter())
-        outcome = Outcome(None, -inf, timed_out=True)
+        outcome = SolverResult(None, -inf, timed_out=True)
         if seconds > 0:
             outcome = solver(program, limits._replace(seconds=seconds), start)
         self.timed_out |= outcome.timed_out
         return outcome._replace(x=start) if outcome.x is None else outcome
 
-    def complete(self, program: Program, plan: Plan) -> Vector | None:
+    def complete(self, program: CompiledModel, plan: Plan) -> Vector | None:
         """The best solution with the plan's routes, switches and sites; None if there is none."""
         decisions = Decisions(self.model, self.problem, plan)
         return None if decisions.impossible else highs(program.fixing(decisions.choices)).x
 
-    def _any_solution(self, program: Program) -> Vector | None:
+    def _any_solution(self, program: CompiledModel) -> Vector | None:
         """Out of time: send the crews and touch nothing, or else take the first plan found."""
         wait = Plan(crews=full_routes(self.problem.case, self.problem.situation, {}))
         x = self.complete(program, wait)

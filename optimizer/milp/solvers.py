@@ -8,7 +8,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from optimizer.milp.program import Program, Vector
+from optimizer.milp.program import CompiledModel, Vector
 from scenarios import InputError
 from scenarios.errors import unknown
 
@@ -23,7 +23,7 @@ class Limits(NamedTuple):
     nodes: int = 2**31 - 1
 
 
-class Outcome(NamedTuple):
+class SolverResult(NamedTuple):
     x: Vector | None
     bound: float
     """Infinite when there is no solution."""
@@ -32,10 +32,10 @@ class Outcome(NamedTuple):
 
 ANY_SOLUTION = Limits(good_enough=1e18)
 _NO_LIMITS = Limits()
-Solver = Callable[[Program, Limits, Vector | None], Outcome]
+Solver = Callable[[CompiledModel, Limits, Vector | None], SolverResult]
 
 
-def pick_solver(name: str, program: Program) -> Solver:
+def pick_solver(name: str, program: CompiledModel) -> Solver:
     """`auto` is Gurobi where it is installed and its licence takes the model, and else HiGHS."""
     if name not in ("auto", "highs", "gurobi"):
         raise unknown("solver", name, ("auto", "highs", "gurobi"))
@@ -49,9 +49,11 @@ def pick_solver(name: str, program: Program) -> Solver:
     return highs
 
 
-def highs(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None = None) -> Outcome:
+def highs(
+    program: CompiledModel, limits: Limits = _NO_LIMITS, start: Vector | None = None
+) -> SolverResult:
     if not len(program.cost):
-        return Outcome(np.zeros(0), program.offset)
+        return SolverResult(np.zeros(0), program.offset)
     solver = highspy.Highs()
     is_mip = bool(program.integer.any())
     options = {
@@ -73,19 +75,19 @@ def highs(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None = 
         solver.run()
     status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
     if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
-        return Outcome(None, inf)
+        return SolverResult(None, inf)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     if not found and status not in (statuses.kTimeLimit, statuses.kSolutionLimit):
         raise RuntimeError(f"HiGHS stopped with no solution: {solver.modelStatusToString(status)}")
     solved_bound = info.objective_function_value if status == statuses.kOptimal else -inf
-    return Outcome(
+    return SolverResult(
         np.array(solver.getSolution().col_value) if found else None,
         info.mip_dual_bound if is_mip else solved_bound,
         timed_out=status == statuses.kTimeLimit,
     )
 
 
-def _highs_model(program: Program) -> highspy.HighsLp:
+def _highs_model(program: CompiledModel) -> highspy.HighsLp:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = program.matrix.shape
     lp.col_cost_, lp.offset_ = program.cost, program.offset
@@ -101,7 +103,9 @@ def _highs_model(program: Program) -> highspy.HighsLp:
     return lp
 
 
-def gurobi(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None = None) -> Outcome:
+def gurobi(
+    program: CompiledModel, limits: Limits = _NO_LIMITS, start: Vector | None = None
+) -> SolverResult:
     import gurobipy as gp
 
     settings = {"OutputFlag": 0, "Threads": 1, "IntFeasTol": 1e-6}
@@ -120,15 +124,15 @@ def gurobi(program: Program, limits: Limits = _NO_LIMITS, start: Vector | None =
             x.setAttr("Start", start)
         model.optimize()
         if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
-            return Outcome(None, inf)
-        return Outcome(
+            return SolverResult(None, inf)
+        return SolverResult(
             np.array(x.X) if model.SolCount else None,
             getattr(model, "ObjBound", -inf),
             timed_out=model.Status == gp.GRB.TIME_LIMIT,
         )
 
 
-def _gurobi_obstacle(program: Program) -> str | None:
+def _gurobi_obstacle(program: CompiledModel) -> str | None:
     """A size-limited licence says that it is valid, and refuses only when asked to solve."""
     try:
         import gurobipy

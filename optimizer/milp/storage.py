@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 from optimizer.milp.switching import live_at
 
 
-def add_variables(m: Model, problem: Problem) -> None:
+def add_variables(m: Model, problem: MilpProblem) -> None:
     fleets, index = problem.fleets, problem.unit_steps
     chargers = [key for key in index if fleets[key[0]].unit.max_charge_kw]
     m.parked = binaries((f, bus) for f, fleet in enumerate(fleets) for bus in fleet.ready_step)
@@ -20,7 +20,7 @@ def add_variables(m: Model, problem: Problem) -> None:
     m.unit_q = {key: m.unit_q_out[key] - m.unit_q_in[key] for key in index}
 
 
-def placement(m: Model, problem: Problem, fleet_sizes: Sequence[Term]) -> None:
+def placement(m: Model, problem: MilpProblem, fleet_sizes: Sequence[Term]) -> None:
     """A unit on a bus stays or moves once; one in a depot may stay there. A bus takes one."""
     declare(m, "fleet", "bus_taken")
     on_bus = defaultdict(list)
@@ -33,7 +33,7 @@ def placement(m: Model, problem: Problem, fleet_sizes: Sequence[Term]) -> None:
         m.bus_taken[bus] = sum(parked) <= 1
 
 
-def unit_ratings(m: Model, problem: Problem) -> None:
+def unit_ratings(m: Model, problem: MilpProblem) -> None:
     """A unit charges or discharges, never both, and it charges on a live bus only.
 
     A dark block has no way in or out, so its balance holds discharge at zero.
@@ -52,7 +52,7 @@ def unit_ratings(m: Model, problem: Problem) -> None:
             m.unit_absent[key] = m.unit_forms[key] <= parked
 
 
-def stored_energy(m: Model, problem: Problem) -> None:
+def stored_energy(m: Model, problem: MilpProblem) -> None:
     """Between empty and full. Where it can only fall, the last step is enough."""
     declare(m, "storage_empty", "storage_full")
     step_h, last = problem.case.horizon.step_h, problem.case.horizon.steps

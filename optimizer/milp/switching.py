@@ -3,10 +3,10 @@
 from collections import defaultdict
 
 from optimizer.milp.algebra import Model, Term, binaries, declare, reals
-from optimizer.milp.problem import Problem
+from optimizer.milp.problem import MilpProblem
 
 
-def add_variables(m: Model, problem: Problem) -> None:
+def add_variables(m: Model, problem: MilpProblem) -> None:
     net = problem.topology
     m.live = binaries(problem.in_each_step(net.blocks))
     m.feeds = binaries((arc.link, arc.head, t) for arc, t in problem.in_each_step(net.arcs))
@@ -15,18 +15,18 @@ def add_variables(m: Model, problem: Problem) -> None:
     m.forms = reals(problem.in_each_step(forming_buses(problem)), high=1)
 
 
-def forming_buses(problem: Problem) -> list[str]:
+def forming_buses(problem: MilpProblem) -> list[str]:
     """Where an island could have its source."""
     buses = [g.bus for g in problem.case.generators if g.grid_forming]
     buses += [bus for f in problem.fleets if f.unit.grid_forming for bus in f.ready_step]
     return list(dict.fromkeys(buses))
 
 
-def live_at(m: Model, problem: Problem, bus: str, step: int) -> Term:
+def live_at(m: Model, problem: MilpProblem, bus: str, step: int) -> Term:
     return m.live[problem.topology.block_of[bus], step]
 
 
-def line_states(m: Model, problem: Problem) -> None:
+def line_states(m: Model, problem: MilpProblem) -> None:
     """A closed line conducts when either end is live. A broken one is open until mended."""
     declare(m, "open_line_is_dead", "closed_line_conducts", "not_switchable", "not_repaired")
     net = problem.topology
@@ -43,7 +43,7 @@ def line_states(m: Model, problem: Problem) -> None:
             m.not_repaired[line.name, t] = closed <= m.done[job, t]
 
 
-def radiality(m: Model, problem: Problem) -> None:
+def radiality(m: Model, problem: MilpProblem) -> None:
     """A live block has exactly one supply: a substation, an island's source, or a live block."""
     declare(m, "one_supply", "one_direction", "link_is_live")
     net = problem.topology
@@ -65,7 +65,7 @@ def radiality(m: Model, problem: Problem) -> None:
                 m.link_is_live[*ends, end, t] = sum(feeds) <= m.live[end, t]
 
 
-def connectivity(m: Model, problem: Problem) -> None:
+def connectivity(m: Model, problem: MilpProblem) -> None:
     """No ring feeds itself: each live block takes one token, and only sources give them."""
     declare(m, "token_needs_link", "token_balance")
     net = problem.topology
@@ -84,7 +84,7 @@ def connectivity(m: Model, problem: Problem) -> None:
                 m.token_balance[block, t] = sum(kept[block]) >= m.live[block, t]
 
 
-def safe_work(m: Model, problem: Problem) -> None:
+def safe_work(m: Model, problem: MilpProblem) -> None:
     """What a job holds dark stays dark until it is done, wherever a switch can keep it so."""
     declare(m, "held_dark")
     net = problem.topology
@@ -94,7 +94,7 @@ def safe_work(m: Model, problem: Problem) -> None:
                 m.held_dark[block, job.name, t] = m.live[block, t] <= m.done[job.name, t]
 
 
-def islands(m: Model, problem: Problem) -> None:
+def islands(m: Model, problem: MilpProblem) -> None:
     """From the switching delay on, a grid-forming unit or generator may be a tree's source."""
     declare(m, "island_source", "island_waits")
     sources = defaultdict(list)
@@ -108,7 +108,7 @@ def islands(m: Model, problem: Problem) -> None:
             m.island_waits[bus, t] = forms <= 0
 
 
-def operations(m: Model, problem: Problem) -> list[Term]:
+def operations(m: Model, problem: MilpProblem) -> list[Term]:
     """One for each line and step, and at least 1 where the line is opened or closed."""
     declare(m, "closing", "opening")
     m.operated = reals(m.closed.keys())
@@ -120,7 +120,7 @@ def operations(m: Model, problem: Problem) -> list[Term]:
     return list(m.operated.values())
 
 
-def _island_sources(m: Model, problem: Problem, step: int) -> defaultdict[str, list[Term]]:
+def _island_sources(m: Model, problem: MilpProblem, step: int) -> defaultdict[str, list[Term]]:
     sources = defaultdict(list)
     for bus in forming_buses(problem):
         sources[problem.topology.block_of[bus]].append(m.forms[bus, step])

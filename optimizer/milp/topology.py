@@ -12,7 +12,7 @@ from scenarios import InputError, Situation
 from scenarios.network.grid import Grid, Line
 
 
-class Branch(NamedTuple):
+class GridBranch(NamedTuple):
     """A line, or several in parallel that are closed together."""
 
     name: str
@@ -62,10 +62,10 @@ class Topology:
     def _switches(self, lines: list[Line]) -> list[str]:
         return [line.name for line in lines if line.name in self.operable]
 
-    def _branch(self, lines: list[Line]) -> Branch:
+    def _branch(self, lines: list[Line]) -> GridBranch:
         names = tuple(line.name for line in lines)
         joint = corridor(self._grid, lines, self._rating_factor)
-        return Branch(" + ".join(names), names, lines[0].from_bus, lines[0].to_bus, joint)
+        return GridBranch(" + ".join(names), names, lines[0].from_bus, lines[0].to_bus, joint)
 
     def _blocks(self) -> dict[str, str]:
         # A path between two substations is a loop too, so they start out joined.
@@ -79,7 +79,7 @@ class Topology:
         first: dict[str, str] = {}
         return {bus: first.setdefault(joined[bus], bus) for bus in self._grid.bus}
 
-    def _links(self, lines: list[Line]) -> Iterator[Branch]:
+    def _links(self, lines: list[Line]) -> Iterator[GridBranch]:
         """One for each way of closing a corridor, since each has its own impedance."""
         switches = self._switches(lines)
         for count in range(len(switches) + 1):
@@ -88,7 +88,7 @@ class Topology:
                 if closed and self._arcs(link := self._branch(closed)):
                     yield link
 
-    def _arcs(self, link: Branch) -> list[Arc]:
+    def _arcs(self, link: GridBranch) -> list[Arc]:
         ends = self.block_of[link.from_bus], self.block_of[link.to_bus]
         return [
             Arc(link.name, tail, head)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.model.gas_flow import GasFlow
+from optimizer.model.gas_flow import SuppliedNetwork
 from optimizer.model.gas_friction import Floats
 from optimizer.model.gas_reduction import districts
 from scenarios import Case
@@ -90,7 +90,7 @@ class GasModel:
         sections = self._sections(stopped)
         return [node.section in sections for node in self.nodes]
 
-    def spread(self, flow: GasFlow) -> Floats:
+    def spread(self, flow: SuppliedNetwork) -> Floats:
         """By real node of `flow` and node of the model: the share of the draw that falls on it."""
         shares = np.zeros((len(flow.nodes), len(self.nodes)))
         for row, real in enumerate(flow.nodes):
@@ -109,7 +109,7 @@ class GasModel:
         shares = np.zeros((len(self.pumps), len(self.nodes)))
         if not self.pumps:
             return shares
-        intact = GasFlow(self.gas, ())
+        intact = SuppliedNetwork(self.gas, ())
         min_bar = np.array([node.min_bar for node in intact.nodes])
         flow_m3h = intact.solve(self.spread(intact) @ self.demand_m3h, min_bar).m3h
         for row, pump, m3h in zip(shares, self.pumps, flow_m3h[-len(shares) :], strict=True):

@@ -22,16 +22,16 @@ _LEAST_SLOPE = 1e-10
 """In bar² for each m³/h. It parts the flow among links that have no friction."""
 
 
-class Flow(NamedTuple):
+class GasSolution(NamedTuple):
     bar2: Floats
     """By node."""
     m3h: Floats
     """By link, from its `from_node`."""
     jacobian: Floats
-    """Its entries, in the order of `GasFlow`'s pattern."""
+    """Its entries, in the order of `SuppliedNetwork`'s pattern."""
 
 
-class GasFlow:
+class SuppliedNetwork:
     """The part of a network that gas reaches while these pipes and pumps are stopped."""
 
     def __init__(self, gas: GasNetwork, stopped: Collection[str]) -> None:
@@ -78,7 +78,9 @@ class GasFlow:
     def gauge_bar(self, bar2: Floats) -> Floats:
         return np.sqrt(np.maximum(bar2, 0.0)) - self._air_bar
 
-    def solve(self, draw_m3h: Floats, min_bar: Floats, given: Mapping[str, float] = {}) -> Flow:
+    def solve(
+        self, draw_m3h: Floats, min_bar: Floats, given: Mapping[str, float] = {}
+    ) -> GasSolution:
         """A pump whose ratio is not `given` holds the lowest that keeps its nodes at `min_bar`."""
         lowest = np.array([given.get(pump.name, 1.0) for pump in self._pumps]) ** 2
         highest = np.array([given.get(pump.name, pump.max_ratio) for pump in self._pumps]) ** 2
@@ -94,7 +96,7 @@ class GasFlow:
             flow = self._newton(net_m3h, gains, flow.bar2, flow.m3h)
         return flow
 
-    def slopes(self, flow: Flow, unknowns: Ints) -> Floats:
+    def slopes(self, flow: GasSolution, unknowns: Ints) -> Floats:
         """By unknown and node: its change with the node's draw, at the pumps' present ratios.
 
         The unknowns are numbered with the nodes' π first, and then the links' flows.
@@ -114,7 +116,9 @@ class GasFlow:
             np.maximum.at(lacking, inlets, (bar2[outlets] + lift) / highest - bar2[inlets])
         return (bar2[outlets] + lift) / np.maximum(bar2[inlets], 1e-6)
 
-    def _newton(self, net_m3h: Floats, pump_gains: Floats, bar2: Floats, m3h: Floats) -> Flow:
+    def _newton(
+        self, net_m3h: Floats, pump_gains: Floats, bar2: Floats, m3h: Floats
+    ) -> GasSolution:
         nodes, pipes = len(self.nodes), self._pipes
         # Of pumps side by side, those at the highest ratio do the work.
         works = pump_gains >= (self._side_by_side * pump_gains).max(axis=1, initial=0.0)
@@ -138,7 +142,7 @@ class GasFlow:
                 if not backwards.any():
                     break
                 is_reversed |= backwards
-        return Flow(bar2, m3h, jacobian)
+        return GasSolution(bar2, m3h, jacobian)
 
 
 def _solved(rows: Ints, columns: Ints, entries: Floats, right: Floats) -> Floats:

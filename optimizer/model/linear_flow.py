@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.model.gas import GasModel, gas_model
-from optimizer.model.gas_flow import GasFlow
+from optimizer.model.gas_flow import SuppliedNetwork
 from optimizer.model.ratings import Corridor, corridor
 from scenarios import Case
 from scenarios.network.grid import Grid, Line
@@ -140,7 +140,7 @@ def _gas_results(
     """Each node's pressure, and each link's flow."""
     if not draw_m3h:
         return {}, {}
-    network, pumps = GasFlow(case.gas, stopped), case.gas.pump
+    network, pumps = SuppliedNetwork(case.gas, stopped), case.gas.pump
     ratios = {name: pumps[name].within_limits(r) for name, r in point.pump_ratio if name in pumps}
     draws, min_bar = np.array([(draw_m3h[n.name], n.min_bar) for n in network.nodes], float).T
     flow = network.solve(draws, min_bar, ratios)

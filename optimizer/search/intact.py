@@ -7,7 +7,7 @@ import numpy as np
 from optimizer.model.corrections import Corrections
 from optimizer.search.dispatch.cutting_planes import dispatch
 from optimizer.search.dispatch.schedule import schedule_of
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.power_flow import LIMITS, OVER, UNDER
 from scenarios import Case, InputError, Situation
 from scenarios.network.roads import TravelTimes
@@ -21,12 +21,12 @@ def check_intact(case: Case, *, line_losses: bool = False) -> None:
     nowhere = TravelTimes((), np.zeros((0, 0)))
     situation = Situation(open_lines=case.grid.ties, crews=(), travel=nowhere)
     calm = replace(case, rules=replace(case.rules, cold_load=None))
-    problem = Problem(calm, situation, Corrections(line_losses=line_losses))
+    problem = SearchProblem(calm, situation, Corrections(line_losses=line_losses))
     if fault := _gas_fault(problem) or _grid_fault(problem):
         raise InputError(f"the case '{case.name}' is infeasible even when intact: {fault}")
 
 
-def _gas_fault(problem: Problem) -> str | None:
+def _gas_fault(problem: SearchProblem) -> str | None:
     gas, state, step = problem.gas, problem.all_gas, int(problem.gas.scale.argmax())
     cuts = list(state.cuts(step, gas.demand_m3h * gas.scale[step]))
     when = f"in step {problem.numbers[step]}"
@@ -35,7 +35,7 @@ def _gas_fault(problem: Problem) -> str | None:
     return f"gas link {cuts[0].element} is above its limit of flow {when}" if cuts else None
 
 
-def _grid_fault(problem: Problem) -> str | None:
+def _grid_fault(problem: SearchProblem) -> str | None:
     layouts = problem.present.take([0] * problem.steps)
     breach = dispatch(schedule_of(problem, (), layouts, ()), np.ones(problem.steps, bool)).breach
     if not breach[:, :LIMITS].any():

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from optimizer.model.corrections import Corrections
 from optimizer.search.budget import Budget
-from optimizer.search.decomposition.candidate import Outcome
-from optimizer.search.decomposition.improvement import upgraded
-from optimizer.search.decomposition.refinement import Realiser, polished
-from optimizer.search.decomposition.route_pool import Prospects, Survey
+from optimizer.search.decomposition.candidate import Evaluation
+from optimizer.search.decomposition.improvement import improved
+from optimizer.search.decomposition.refinement import Refinement, polished
+from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
 from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.to_plan import outline_of, plan_of
 from optimizer.search.instance.crews import Crews
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.islands.assignment import with_islands
 from optimizer.search.islands.itineraries import without_idle_trips
 from optimizer.search.storage.fleet import Fleet, present_fleet
@@ -45,25 +45,28 @@ def search(
             lower_bound=0.0,
             solve_seconds=budget.elapsed_s,
         )
-    problem = Problem(case, situation, corrections)
-    return solve(problem, Survey(problem, budget), budget)
+    problem = SearchProblem(case, situation, corrections)
+    return solve(problem, RoutePool(problem, budget), budget)
 
 
-def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
-    """`problem` may differ from the survey's in its storage."""
+def solve(problem: SearchProblem, pool: RoutePool, budget: Budget) -> Solution:
+    """`problem` may differ from the pool's in its storage."""
     fleet = present_fleet(problem)
-    prospects = survey.prospects(fleet)
-    best = _best_outcome(problem, survey, fleet, prospects, budget)
-    result = _finished(problem, best, fleet, survey, budget)
-    for course in survey.island_courses():
-        if (course.routes, fleet.at_rest) != (best.proposal.course.routes, best.proposal.siting):
-            other = Realiser(problem, fleet, None, budget).on(course)
-            rival = _finished(problem, other, fleet, survey, budget)
+    shortlist = pool.shortlist(fleet)
+    best = _best_evaluation(problem, pool, fleet, shortlist, budget)
+    result = _finished(problem, best, fleet, pool, budget)
+    for timeline in pool.island_timelines():
+        if (timeline.routes, fleet.at_rest) != (
+            best.candidate.timeline.routes,
+            best.candidate.siting,
+        ):
+            other = Refinement(problem, fleet, None, budget).on(timeline)
+            rival = _finished(problem, other, fleet, pool, budget)
             result = min(result, rival, key=lambda each: round(each.cost, 7))
 
     if problem.case.rules.storage_moves_again:
         fleet = present_fleet(problem, roaming=True)
-    floor = survey.lower_bound(fleet, prospects, result.broken_steps)
+    floor = pool.lower_bound(fleet, shortlist, result.broken_steps)
     loss = float(result.step_loss.sum())
     gas_states, _ = problem.gas_states(result.schedule.layouts)
     return Solution(
@@ -78,27 +81,30 @@ def solve(problem: Problem, survey: Survey, budget: Budget) -> Solution:
     )
 
 
-def _best_outcome(
-    problem: Problem, survey: Survey, fleet: Fleet, prospects: Prospects, budget: Budget
-) -> Outcome:
+def _best_evaluation(
+    problem: SearchProblem, pool: RoutePool, fleet: Fleet, shortlist: Shortlist, budget: Budget
+) -> Evaluation:
     """The search with no storage runs as well, unless it cannot win, so storage never harms."""
-    best = Realiser(problem, fleet, prospects, budget).best(survey, None) if fleet.reach else None
-    best = Realiser(problem, fleet, None, budget).best(survey, best)
+    best = Refinement(problem, fleet, shortlist, budget).best(pool, None) if fleet.reach else None
+    best = Refinement(problem, fleet, None, budget).best(pool, best)
     if not (fleet.reach and budget.is_final):
         return best
-    if fleet.ratings.charge_mw.any() and prospects.leads:
+    if fleet.ratings.charge_mw.any() and shortlist.choices:
         # As if each unit had time to fill up once. The dispatch says how much of that is true.
         topped_up = replace(fleet, ratings=fleet.ratings._replace(energy=2 * fleet.ratings.energy))
-        best = Realiser(problem, topped_up, prospects, budget).best(survey, best)
-    return upgraded(problem, best, fleet, budget) if best.cost > 1.001 * prospects.floor else best
+        best = Refinement(problem, topped_up, shortlist, budget).best(pool, best)
+    return improved(problem, best, fleet, budget) if best.cost > 1.001 * shortlist.floor else best
 
 
 def _finished(
-    problem: Problem, outcome: Outcome, fleet: Fleet, survey: Survey, budget: Budget
+    problem: SearchProblem, evaluation: Evaluation, fleet: Fleet, pool: RoutePool, budget: Budget
 ) -> Dispatch:
     if budget.is_final and not budget.is_spent():
-        outcome = polished(problem, outcome, fleet, tidy_routes=survey.is_exhaustive)
-    result, (_, course, _, entries) = without_idle_trips(outcome.dispatch), outcome.proposal
+        evaluation = polished(problem, evaluation, fleet, tidy_routes=pool.is_exhaustive)
+    result, (_, timeline, _, entries) = (
+        without_idle_trips(evaluation.dispatch),
+        evaluation.candidate,
+    )
     if problem.has_islands and not budget.is_spent():
-        return with_islands(result, course.catalogue.is_eased[entries])
+        return with_islands(result, timeline.catalogue.is_eased[entries])
     return result

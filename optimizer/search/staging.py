@@ -5,9 +5,9 @@ from math import inf
 
 from optimizer.model.corrections import Corrections
 from optimizer.search.budget import Budget
-from optimizer.search.decomposition.location_routing import storage_proposals
-from optimizer.search.decomposition.route_pool import Prospects, Survey
-from optimizer.search.instance.problem import Problem
+from optimizer.search.decomposition.location_routing import storage_candidates
+from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.restoration import solve
 from optimizer.search.storage.fleet import NOWHERE, Fleet, Siting, staging_fleet
 from optimizer.solution import Solution, without_rounding
@@ -56,15 +56,15 @@ class StagingSearch:
 
     def __init__(self, case: Case, travel: TravelTimes, faults: Sequence[str]) -> None:
         self._case, self._travel, self._faults = case, travel, tuple(faults)
-        self._problem = Problem(case, after_storm(case, travel, faults), Corrections())
-        self._survey = Survey(self._problem, _budget())
+        self._problem = SearchProblem(case, after_storm(case, travel, faults), Corrections())
+        self._pool = RoutePool(self._problem, _budget())
         self._losses: dict[object, tuple[float, bool]] = {}
-        self._prospects: dict[Strategy, Prospects] = {}
+        self._shortlist: dict[Strategy, Shortlist] = {}
 
     def evaluate(self, staged: Sequence[str], strategy: Strategy) -> Solution:
         """The restoration with units on these buses."""
         situation = after_storm(self._case, self._travel, self._faults, staged, strategy)
-        solution = solve(self._problem.with_units(situation), self._survey, _budget())
+        solution = solve(self._problem.with_units(situation), self._pool, _budget())
         self._losses[tuple(staged), strategy] = solution.weighted_loss, solution.within_limits
         return solution
 
@@ -80,16 +80,16 @@ class StagingSearch:
                 staged=(), weighted_loss=solution.weighted_loss, lower_bound=solution.lower_bound
             )
         fleet = staging_fleet(self._problem, strategy, sites, prices)
-        if strategy not in self._prospects:
-            self._prospects[strategy] = self._survey.prospects(fleet)
-        prospects, survey = self._prospects[strategy], self._survey
+        if strategy not in self._shortlist:
+            self._shortlist[strategy] = self._pool.shortlist(fleet)
+        shortlist, pool = self._shortlist[strategy], self._pool
 
         least = 0 if strategy.sends_from_depot else len(fleet.reach)
         distinct = set(start).intersection(sites)
         is_allowed = least <= len(distinct) == len(start) <= len(fleet.reach)
         starts = [self._siting(fleet, start)] if is_allowed else []
-        proposals = storage_proposals(survey, fleet, prospects, _budget(), starts)
-        best = min(proposals, key=lambda proposal: proposal.estimate)
+        candidates = storage_candidates(pool, fleet, shortlist, _budget(), starts)
+        best = min(candidates, key=lambda candidate: candidate.estimate)
 
         def total(staged: Sequence[str]) -> float:
             return self._loss(staged, strategy)[0] + sum(prices.get(b, 0.0) for b in staged)
@@ -100,7 +100,7 @@ class StagingSearch:
         cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[: len(fleet.reach)]
         loss, within_limits = self._loss(staged, strategy)
         broken_steps = 0 if within_limits else self._problem.steps
-        floor = survey.lower_bound(fleet, prospects, broken_steps)
+        floor = pool.lower_bound(fleet, shortlist, broken_steps)
         floor += sum(price for i, price in enumerate(cheapest) if i < least or price < 0)
         return StagingChoice(
             staged=staged,
@@ -123,7 +123,7 @@ class StagingSearch:
 
     def _staged(self, fleet: Fleet, siting: Siting) -> tuple[str, ...]:
         """The case's first units take these in turn, so those that are alike go in bus order."""
-        starts = [posting.staged_on for posting in siting]
+        starts = [placement.staged_on for placement in siting]
         for group in fleet.alike:
             for unit, start in zip(group, sorted(starts[unit] for unit in group), strict=True):
                 starts[unit] = start

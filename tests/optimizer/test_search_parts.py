@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from optimizer.model.corrections import Corrections
 from optimizer.model.linear_flow import predict
 from optimizer.search.instance.network import Network
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.crew_times import Roster, finish_h
 from optimizer.search.kernels.power_flow import LOADING, UNDER
 from optimizer.search.kernels.simplex import least_sum
@@ -75,7 +75,9 @@ def test_the_power_flow_agrees_with_the_readable_one(seed, line_losses):
 
 def test_every_radial_layout_is_listed_once(monkeypatch, paper69, paper69_travel):
     monkeypatch.setattr(listing, "_outdone", lambda _, layouts: np.zeros(len(layouts.feed), bool))
-    problem = Problem(paper69, after_storm(paper69, paper69_travel, PAPER_FAULTS), Corrections())
+    problem = SearchProblem(
+        paper69, after_storm(paper69, paper69_travel, PAPER_FAULTS), Corrections()
+    )
     network = problem.network
     edges, root = network.link_blocks[network.is_switch], network.is_root.argmax()
 

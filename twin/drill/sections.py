@@ -6,7 +6,7 @@ from twin.engine.world import World
 
 
 @dataclass(frozen=True)
-class Section:
+class PatrolSection:
     name: str
     """The bus through which it is normally fed."""
     buses: list[str]
@@ -14,7 +14,7 @@ class Section:
     """Its patrols, branch by branch."""
 
 
-def unpatrolled_sections(world: World) -> list[Section]:
+def unpatrolled_sections(world: World) -> list[PatrolSection]:
     if not world.unpatrolled:
         return []
     grid = world.case.grid
@@ -27,6 +27,6 @@ def unpatrolled_sections(world: World) -> list[Section]:
         buses = grid.trace([next(iter(starts.values()))], world.open_lines)
         stops = sorted((way_to[bus], job) for job, bus in starts.items() if bus in buses)
         head = next(bus for bus in stops[0][0] if bus in buses)
-        sections.append(Section(head, list(buses), [job for _, job in stops]))
+        sections.append(PatrolSection(head, list(buses), [job for _, job in stops]))
         starts = {job: bus for job, bus in starts.items() if bus not in buses}
     return sections

@@ -10,7 +10,7 @@ from adapters.results_folder import new_results
 from optimizer.hedging import Choice
 from scenarios import Plan
 from twin.results.reports.charts import COLOURS, DASHES, chart
-from twin.results.reports.findings import Column, Findings, Plot, Row, Table
+from twin.results.reports.findings import Column, Findings, FindingsTable, Plot, Row
 from twin.results.reports.wording import counted, number
 
 _BUSES_NAMED = 7
@@ -65,7 +65,7 @@ def _tiles(summary: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
         yield "Iterations", str(summary["iterations"]), "", work
 
 
-def _scenarios(choice: Choice) -> Table:
+def _scenarios(choice: Choice) -> FindingsTable:
     rows: list[Row] = [
         {
             "faults": list(scenario.faults),
@@ -78,16 +78,18 @@ def _scenarios(choice: Choice) -> Table:
     ]
     rows.sort(key=lambda row: row["weighted_loss"], reverse=True)
     caption = "With this staging. Scenarios with the same faults are merged."
-    return Table("scenarios", rows, "The scenarios, worst first", _SCENARIO_COLUMNS, caption)
+    return FindingsTable(
+        "scenarios", rows, "The scenarios, worst first", _SCENARIO_COLUMNS, caption
+    )
 
 
-def _iterations(choice: Choice) -> Table:
+def _iterations(choice: Choice) -> FindingsTable:
     rows = [
         {"iteration": count, "subproblems": each.subproblems, "deviation": each.deviation}
         | {f"bus {bus}": each.staging_probability.get(bus, 0.0) for bus in _buses(choice)}
         for count, each in enumerate(choice.history, start=1)
     ]
-    return Table("iterations", rows)
+    return FindingsTable("iterations", rows)
 
 
 def _buses(choice: Choice) -> list[str]:

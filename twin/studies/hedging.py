@@ -6,7 +6,7 @@ from itertools import accumulate
 from optimizer.hedging import Choice, Question
 from scenarios import InputError, Strategy
 from twin.results.reports.charts import COLOURS, chart
-from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.findings import Claim, Column, Findings, FindingsTable, Plot, Row
 from twin.studies import paper
 from twin.studies.plots import bars
 from twin.studies.setting import Setting, buses, rise_pct
@@ -58,7 +58,10 @@ def hedging(setting: Setting, sizes: Sequence[int] = (16, 32, 48, 64)) -> Findin
         "Subproblems and CPU time are those of the iterations alone, summed over the workers. "
         "Losses are the expected weighted loss on the same scenarios."
     ) + " The paper's seconds are by the clock, on 8 workers." * is_papers
-    tables = [Table("hedging", rows, "By size", _COLUMNS, caption), Table("iterations", iterations)]
+    tables = [
+        FindingsTable("hedging", rows, "By size", _COLUMNS, caption),
+        FindingsTable("iterations", iterations),
+    ]
     plots = [
         _paired(rows, "subproblems", "Subproblems", "Subproblems solved"),
         _paired(rows, "cpu_seconds", "CPU, s", "Time in the subproblems"),

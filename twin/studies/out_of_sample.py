@@ -8,7 +8,7 @@ from scenarios import Strategy
 from twin.preparation.estimates import change_pct, mean_of, tail_mean
 from twin.preparation.staging import Scenarios
 from twin.results.reports.charts import DASHES, chart
-from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.findings import Claim, Column, Findings, FindingsTable, Plot, Row
 from twin.results.reports.wording import counted
 from twin.studies import paper
 from twin.studies.plots import bars
@@ -60,10 +60,10 @@ def out_of_sample(setting: Setting, scenarios: Scenarios = 50, fresh: int = 1000
     ]
     paired = "With 95% intervals, narrowed by comparing scenario by scenario."
     tables = [
-        Table("means", means, "Mean losses", _MEANS, "With 95% confidence intervals."),
-        Table("changes", changes, "Change against no storage", _CHANGES, paired),
-        Table("tails", [_tails(each, losses) for each in Strategy], "The tail", _TAILS),
-        Table("scenarios", each_scenario),
+        FindingsTable("means", means, "Mean losses", _MEANS, "With 95% confidence intervals."),
+        FindingsTable("changes", changes, "Change against no storage", _CHANGES, paired),
+        FindingsTable("tails", [_tails(each, losses) for each in Strategy], "The tail", _TAILS),
+        FindingsTable("scenarios", each_scenario),
     ]
     series = {"electric_change_pct": "Stormtwin", "paper_electric_change_pct": "Paper"}
     figure = bars(changes, ("strategy", "Strategy"), "Change, %", series)

@@ -8,7 +8,7 @@ from scenarios import Case, DamageScenario, InputError, Strategy
 from twin.preparation.estimates import mean_of
 from twin.preparation.scenario_solver import ScenarioSolver
 from twin.preparation.staging import Scenarios
-from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.findings import Claim, Column, Findings, FindingsTable, Plot, Row
 from twin.results.reports.wording import counted
 from twin.studies import paper
 from twin.studies.plots import lines
@@ -66,8 +66,8 @@ def sensitivity(
     kept = f"The staging stays that for the case's own times: {', '.join(usual) or 'none'}."
     anew = "For crews and trucks alike. The staging is prepared anew for each row."
     tables = [
-        Table("repair", by_repair, "By repair time", repair_columns, kept),
-        Table("travel", by_travel, "By travel time", travel_columns, anew),
+        FindingsTable("repair", by_repair, "By repair time", repair_columns, kept),
+        FindingsTable("travel", by_travel, "By travel time", travel_columns, anew),
     ]
     method = (
         f"The strategy is unified, over {case.horizon.end_h:g} h. Staging is prepared on "

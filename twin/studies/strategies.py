@@ -7,7 +7,7 @@ from scenarios.damage.sampling import draw_damage
 from twin.cases.arguments import checked_faults
 from twin.plans.restoration import restore
 from twin.preparation.staging import Scenarios, fault_names
-from twin.results.reports.findings import Claim, Column, Findings, Plot, Row, Table
+from twin.results.reports.findings import Claim, Column, Findings, FindingsTable, Plot, Row
 from twin.results.reports.wording import counted, number
 from twin.studies import paper
 from twin.studies.plots import bars
@@ -38,13 +38,15 @@ def strategies(
 
     ours = [_restored(setting, damage, *policy) for policy in setting.policies(forecast)]
     caption = "Each staging was chosen with no knowledge of this damage."
-    tables = [Table("strategies", ours, "With our staging", _COLUMNS, caption)]
+    tables = [FindingsTable("strategies", ours, "With our staging", _COLUMNS, caption)]
     claims = []
     if is_papers:
         staged = paper.STAGED[case.name].items()
         theirs = [_restored(setting, damage, strategy, at) for strategy, at in staged]
         caption = "The paper's buses, with our restoration."
-        tables.append(Table("paper_staging", theirs, "With the paper's staging", _COLUMNS, caption))
+        tables.append(
+            FindingsTable("paper_staging", theirs, "With the paper's staging", _COLUMNS, caption)
+        )
         if case.name == "paper69":
             for row in (*ours, *theirs):
                 if (mwh := paper.ELECTRIC_LOSS_MWH.get(row["strategy"])) is not None:

@@ -7,18 +7,18 @@ own: what could be served, at best, if all crew-hours so far had gone to the rig
 import numpy as np
 
 from optimizer.model.corrections import Corrections
-from optimizer.search.instance.linear_program import Program
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.linear_program import LinearProgram
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from scenarios import Case, Situation
 
 
 def repair_bound(case: Case, situation: Situation) -> float:
     """It rests on no power flow, so it holds in physics as well."""
-    return reach_bound(Problem(case, situation, Corrections()))
+    return crew_hours_bound(SearchProblem(case, situation, Corrections()))
 
 
-def reach_bound(problem: Problem) -> float:
+def crew_hours_bound(problem: SearchProblem) -> float:
     done_step = problem.step_of(problem.crews.earliest_h())
     can_be_done = done_step <= np.arange(problem.steps)[:, None]
     reached = problem.network.energise(problem.usable(can_be_done), can_be_done).feed >= 0
@@ -39,9 +39,9 @@ class _Relaxation:
     """Its variables are shares: of each job done, each block fed by the grid or in an island,
     each gas node fed, and each switch closed in each direction."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SearchProblem) -> None:
         self._problem, network = problem, problem.network
-        self._program = Program(np.zeros(0), np.zeros(0))
+        self._program = LinearProgram(np.zeros(0), np.zeros(0))
         self._done = self._shares(len(problem.is_gas_job))
         self._fed, self._islanded = self._shares(network.blocks), self._shares(network.blocks)
         self._gas = self._shares(len(problem.gas.demand_m3h))

@@ -1,4 +1,4 @@
-"""A proposal, and what came of it in the dispatch."""
+"""A candidate, and what came of it in the dispatch."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,25 +8,25 @@ import numpy as np
 
 from optimizer.search.dispatch.cutting_planes import Dispatch, dispatch
 from optimizer.search.dispatch.schedule import schedule_of
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS
 from optimizer.search.storage.fleet import Siting
-from optimizer.search.switching.timeline import Course
+from optimizer.search.switching.timeline import Timeline
 
 
-class Proposal(NamedTuple):
+class Candidate(NamedTuple):
     estimate: float
     """The cost in the search's model, the siting's included."""
-    course: Course
+    timeline: Timeline
     siting: Siting
     entries: Ints
-    """By step, the entry of the course's catalogue."""
+    """By step, the entry of the timeline's catalogue."""
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    proposal: Proposal
+class Evaluation:
+    candidate: Candidate
     dispatch: Dispatch
 
     @property
@@ -36,7 +36,7 @@ class Outcome:
     @cached_property
     def overrun(self) -> Floats:
         """By step: how far a limit is broken beyond what was foreseen."""
-        catalogue, entries = self.proposal.course.catalogue, self.proposal.entries
+        catalogue, entries = self.candidate.timeline.catalogue, self.candidate.entries
         breach, allowance = self.dispatch.breach.copy(), catalogue.problem.allowance
         eased = catalogue.is_eased[entries]
         breach[eased, :LIMITS, : allowance.shape[2]] -= allowance[eased] + 1e-6
@@ -45,14 +45,16 @@ class Outcome:
     @cached_property
     def dearer(self) -> Floats:
         """By step: how much more was lost than foreseen."""
-        _, course, _, entries = self.proposal
-        aided = course.appraisal.cost[entries, np.arange(len(entries))]
-        foreseen = np.where(entries == course.entries, course.step_cost, aided)
-        penalty = course.catalogue.problem.penalty * course.catalogue.is_eased[entries]
+        _, timeline, _, entries = self.candidate
+        aided = timeline.screening.cost[entries, np.arange(len(entries))]
+        foreseen = np.where(entries == timeline.entries, timeline.step_cost, aided)
+        penalty = timeline.catalogue.problem.penalty * timeline.catalogue.is_eased[entries]
         return self.dispatch.step_loss + penalty - foreseen
 
 
-def carry_out(problem: Problem, proposal: Proposal) -> Outcome:
-    _, course, siting, entries = proposal
-    schedule = schedule_of(problem, course.routes, course.catalogue.layouts.take(entries), siting)
-    return Outcome(proposal, dispatch(schedule, course.catalogue.is_eased[entries]))
+def evaluate(problem: SearchProblem, candidate: Candidate) -> Evaluation:
+    _, timeline, siting, entries = candidate
+    schedule = schedule_of(
+        problem, timeline.routes, timeline.catalogue.layouts.take(entries), siting
+    )
+    return Evaluation(candidate, dispatch(schedule, timeline.catalogue.is_eased[entries]))

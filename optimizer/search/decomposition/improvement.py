@@ -11,11 +11,11 @@ import numpy as np
 
 from optimizer.search.bounds.stored_energy import least_energy
 from optimizer.search.budget import Budget
-from optimizer.search.decomposition.candidate import Outcome, Proposal, carry_out
-from optimizer.search.instance.problem import Problem
+from optimizer.search.decomposition.candidate import Candidate, Evaluation, evaluate
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.storage.fleet import Fleet, Siting
 from optimizer.search.storage.siting import SitingSearch
-from optimizer.search.switching.timeline import Course
+from optimizer.search.switching.timeline import Timeline
 
 _FAILURES = 4
 _WORK = 250_000
@@ -23,18 +23,20 @@ _WORK = 250_000
 _SITINGS = 4
 
 
-def upgraded(problem: Problem, outcome: Outcome, fleet: Fleet, budget: Budget) -> Outcome:
-    trials = budget.count(min(_WORK / outcome.dispatch.work, 24))
-    for siting in islice(_stronger_sitings(problem, outcome, fleet), trials):
+def improved(
+    problem: SearchProblem, evaluation: Evaluation, fleet: Fleet, budget: Budget
+) -> Evaluation:
+    trials = budget.count(min(_WORK / evaluation.dispatch.work, 24))
+    for siting in islice(_stronger_sitings(problem, evaluation, fleet), trials):
         if not budget.is_spent():
-            outcome = _better(problem, outcome, outcome.proposal._replace(siting=siting))
-    _, course, siting, _ = outcome.proposal
-    energy, steps = least_energy(course.appraisal, fleet, siting), np.arange(problem.steps)
-    is_open, failures = course.available & np.isfinite(energy), 0
+            evaluation = _better(problem, evaluation, evaluation.candidate._replace(siting=siting))
+    _, timeline, siting, _ = evaluation.candidate
+    energy, steps = least_energy(timeline.screening, fleet, siting), np.arange(problem.steps)
+    is_open, failures = timeline.available & np.isfinite(energy), 0
     can_recharge = fleet.ratings.charge_mw.any()
     for _ in range(trials):
-        entries = outcome.proposal.entries
-        gain = outcome.dispatch.step_loss - course.appraisal.cost
+        entries = evaluation.candidate.entries
+        gain = evaluation.dispatch.step_loss - timeline.screening.cost
         held = np.nan_to_num(energy[entries, steps], posinf=0.0)
         more = np.where(is_open, energy - held, np.inf).clip(min=1e-3)
         fits = can_recharge | (held.sum() + more <= fleet.ratings.energy.sum())
@@ -42,29 +44,31 @@ def upgraded(problem: Problem, outcome: Outcome, fleet: Fleet, budget: Budget) -
         if not merit.any() or failures == budget.count(_FAILURES) or budget.is_spent():
             break
         entry, step = np.unravel_index(merit.argmax(), merit.shape)
-        proposal = outcome.proposal._replace(entries=np.where(steps == step, entry, entries))
-        before, outcome = outcome, _better(problem, outcome, proposal)
+        candidate = evaluation.candidate._replace(entries=np.where(steps == step, entry, entries))
+        before, evaluation = evaluation, _better(problem, evaluation, candidate)
         is_open[entry, step] = False
-        if outcome is before:
+        if evaluation is before:
             failures += 1
             is_open[:, step] &= energy[:, step] < energy[entry, step]
-    return outcome
+    return evaluation
 
 
-def _better(problem: Problem, outcome: Outcome, proposal: Proposal) -> Outcome:
-    trial = carry_out(problem, proposal)
-    return trial if trial.cost < outcome.cost - 1e-7 and not trial.overrun.any() else outcome
+def _better(problem: SearchProblem, evaluation: Evaluation, candidate: Candidate) -> Evaluation:
+    trial = evaluate(problem, candidate)
+    return trial if trial.cost < evaluation.cost - 1e-7 and not trial.overrun.any() else evaluation
 
 
-def _stronger_sitings(problem: Problem, outcome: Outcome, fleet: Fleet) -> Iterator[Siting]:
+def _stronger_sitings(
+    problem: SearchProblem, evaluation: Evaluation, fleet: Fleet
+) -> Iterator[Siting]:
     """Where gas is shed for generators, the sitings that would take most of their work."""
-    if not fleet.movable or outcome.dearer.max() < 1e-6:
+    if not fleet.movable or evaluation.dearer.max() < 1e-6:
         return
-    course = outcome.proposal.course
-    idle = Course(
-        course.routes, course.appraisal.with_generators(0 * problem.best_case.generator_mw)
+    timeline = evaluation.candidate.timeline
+    idle = Timeline(
+        timeline.routes, timeline.screening.with_generators(0 * problem.best_case.generator_mw)
     )
     wanted = np.full(idle.available.shape, np.inf)
-    wanted[outcome.proposal.entries, np.arange(problem.steps)] = 0.0
+    wanted[evaluation.candidate.entries, np.arange(problem.steps)] = 0.0
     if options := idle.options(wanted):
-        yield from SitingSearch(idle, options, fleet, _SITINGS).wished()
+        yield from SitingSearch(idle, options, fleet, _SITINGS).targeted()

@@ -13,9 +13,9 @@ import numpy as np
 
 from optimizer.search.dispatch.schedule import Schedule
 from optimizer.search.dispatch.variables import SHED_UNIT_M3H, Controls
-from optimizer.search.instance.linear_program import Program
+from optimizer.search.instance.linear_program import LinearProgram
 from optimizer.search.instance.network import DARK
-from optimizer.search.instance.problem import Conditions
+from optimizer.search.instance.problem import StepConditions
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, P_IN, Q_IN, TOLERANCE
 
@@ -39,7 +39,7 @@ _ISLAND_COST = 1e3
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     schedule: Schedule
-    conditions: Conditions
+    conditions: StepConditions
     p_mw: Floats
     """By step and source, as are `q_mvar` and `is_on`."""
     q_mvar: Floats
@@ -95,7 +95,7 @@ class _Dispatcher:
         self.work = problem.steps * _WORK_PER_STEP // 4
 
     @cached_property
-    def program(self) -> Program:
+    def program(self) -> LinearProgram:
         """Many schedules break no limit, and never need one."""
         return self.controls.program()
 

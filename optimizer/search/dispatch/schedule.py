@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizer.search.instance.crews import Routes
 from optimizer.search.instance.network import DARK, Layouts
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Ints
 from optimizer.search.storage.fleet import NOWHERE, Siting
 
@@ -26,7 +26,7 @@ class Stay(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    problem: Problem
+    problem: SearchProblem
     routes: Routes
     layouts: Layouts
     """By step."""
@@ -78,14 +78,16 @@ class Schedule:
         return forms
 
 
-def schedule_of(problem: Problem, routes: Routes, layouts: Layouts, siting: Siting) -> Schedule:
+def schedule_of(
+    problem: SearchProblem, routes: Routes, layouts: Layouts, siting: Siting
+) -> Schedule:
     """Gas comes back by itself once it is mended, whatever the layouts count on."""
     done_step = problem.done_step(routes)
     mended = (done_step <= np.arange(problem.steps)[:, None]) & problem.is_gas_job
     stays = []
-    for unit, (posting, state) in enumerate(zip(siting, problem.situation.units, strict=True)):
-        if posting.bus != NOWHERE:
-            is_there = problem.network.index.get(state.bus or "") == posting.bus
+    for unit, (placement, state) in enumerate(zip(siting, problem.situation.units, strict=True)):
+        if placement.bus != NOWHERE:
+            is_there = problem.network.index.get(state.bus or "") == placement.bus
             depart_h = None if is_there else max(state.free_h, problem.situation.time_h)
-            stays.append(Stay(unit, posting.bus, posting.arrival, problem.steps, depart_h))
+            stays.append(Stay(unit, placement.bus, placement.arrival, problem.steps, depart_h))
     return Schedule(problem, routes, layouts._replace(mended=mended), tuple(stays))

@@ -8,7 +8,7 @@ from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.schedule import Schedule
 from optimizer.search.instance.crews import Routes
 from optimizer.search.instance.network import DARK
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from scenarios import Plan, Situation
 from scenarios.plan import CrewRoute, GeneratorSetting, PlanStep, StorageSetting
 
@@ -104,7 +104,7 @@ def _storage(schedule: Schedule, step: int, outputs: list[list[float]]) -> Itera
             )
 
 
-def _origin(problem: Problem, schedule: Schedule, unit: int, step: int) -> str | None:
+def _origin(problem: SearchProblem, schedule: Schedule, unit: int, step: int) -> str | None:
     """The staged bus that a unit left without being seen on it."""
     bus = problem.situation.units[unit].bus
     is_unseen = (schedule.unit_bus[:step, unit] < 0).all()

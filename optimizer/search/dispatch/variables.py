@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from optimizer.search.dispatch.schedule import Schedule
-from optimizer.search.instance.linear_program import Program
+from optimizer.search.instance.linear_program import LinearProgram
 from optimizer.search.instance.network import DARK
 from optimizer.search.kernels.compiling import Floats
 
@@ -55,13 +55,13 @@ class Controls:
         self.column = np.cumsum(self.upper > 0).reshape(self.upper.shape) - 1
         self.column[self.upper == 0] = -1
 
-    def program(self) -> Program:
+    def program(self) -> LinearProgram:
         cost = np.zeros(self.upper.shape)
         cost[:, self.give] = cost[:, self.take] = _ACTIVE
         cost[:, self.boost] = cost[:, self.absorb] = _REACTIVE
         cost[:, self.on] = _RUNNING
         cost[:, self.shed] = self.shed_price + _SHEDDING
-        program = Program(cost[self.upper > 0], self.upper[self.upper > 0])
+        program = LinearProgram(cost[self.upper > 0], self.upper[self.upper > 0])
         for unit in range(self.units):
             self._limit_energy(program, unit)
         for generator in range(self.sources - self.units):
@@ -89,7 +89,7 @@ class Controls:
         upper[:, self.shed] = self.demand_m3h / SHED_UNIT_M3H
         return upper
 
-    def _limit_energy(self, program: Program, number: int) -> None:
+    def _limit_energy(self, program: LinearProgram, number: int) -> None:
         unit, state = self.problem.units[number], self.problem.situation.units[number]
         kwh_per_mw = 1000 * self.problem.step_h
         gives = self.column[:, self.give.start + number].tolist()
@@ -110,7 +110,7 @@ class Controls:
                 room_kwh = max(unit.energy_kwh - state.energy_kwh, 0.0)
                 program.at_most(columns, [-drain for drain in drains], room_kwh / kwh_per_mw)
 
-    def _limit_generator(self, program: Program, number: int) -> None:
+    def _limit_generator(self, program: LinearProgram, number: int) -> None:
         ratings, source = self.problem.generators, self.units + number
         max_mw, max_mvar, ramp_mw = (
             ratings.max_mw[number],

@@ -7,7 +7,7 @@ import numpy as np
 
 from optimizer.model.corrections import Corrections
 from optimizer.model.gas import gas_model
-from optimizer.search.instance.gas_limits import Cut, Level, gas_limits
+from optimizer.search.instance.gas_limits import Cut, DemandLevel, gas_limits
 from optimizer.search.instance.network import Network
 from optimizer.search.kernels.compiling import Flags, Floats
 from scenarios import Case, Situation
@@ -16,7 +16,7 @@ TOLERANCE_M3H = 1e-5
 
 
 @dataclass(frozen=True)
-class GasState:
+class GasSupplyState:
     """The network with some pipes broken and some pumps dark."""
 
     fed: Flags
@@ -27,7 +27,7 @@ class GasState:
     unfed_m3h: Floats
     """By step, as are `levels` and `shed_m3h`: the least that keeps the limits."""
     shed_m3h: Floats
-    levels: list[Level]
+    levels: list[DemandLevel]
     never_sound: tuple[str, ...]
     """The real nodes that are too low whatever is shed."""
 
@@ -57,9 +57,9 @@ class GasSupply:
         self.pump_mvar_per_mw = np.array([pump.kvar_per_kw for pump in self.pumps], float)
         self._has_tank = np.array([g.gas_node is None for g in case.generators], bool)
         self._case, self._margin_bar = case, corrections.pressure_bar
-        self._states: dict[bytes, GasState] = {}
+        self._states: dict[bytes, GasSupplyState] = {}
 
-    def state(self, mended: Flags, live: Flags) -> GasState:
+    def state(self, mended: Flags, live: Flags) -> GasSupplyState:
         """With these jobs done and these blocks live."""
         running = live[self.pump_block]
         key = running.tobytes() + bytes(bool(mended[job]) for job in self.repairs)
@@ -69,7 +69,7 @@ class GasSupply:
             self._states[key] = self._state(self.model.stopped(broken, buses), running)
         return self._states[key]
 
-    def spare_m3h(self, state: GasState) -> Floats:
+    def spare_m3h(self, state: GasSupplyState) -> Floats:
         """By step and generator: how much it can burn, running alone, with no gas shed for it."""
         spare_m3h = np.full((len(self.scale), self.burns_at.shape[1]), np.inf)
         for spare, scale, level in zip(spare_m3h, self.scale, state.levels, strict=True):
@@ -80,11 +80,11 @@ class GasSupply:
                 spare[strains] = np.minimum(spare[strains], room_m3h / per_m3h[strains])
         return np.minimum(spare_m3h, self.model.full_fuel_m3h.max(initial=0.0))
 
-    def _state(self, stopped: frozenset[str], running: Flags) -> GasState:
+    def _state(self, stopped: frozenset[str], running: Flags) -> GasSupplyState:
         fed = np.array(self.model.fed(stopped), bool)
         limits = gas_limits(self._case, self.model, stopped, self._margin_bar)
         levels = [limits.levels[scale] for scale in self.scale.tolist()]
-        return GasState(
+        return GasSupplyState(
             fed=fed,
             fuelled=self._has_tank | (fed @ self.burns_at > 0),
             pump_mw=self.pump_mwh_per_m3 * running * (self.pumped @ (self.demand_m3h * fed)),

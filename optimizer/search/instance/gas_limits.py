@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.model.gas import GasModel
-from optimizer.model.gas_flow import GasFlow
-from optimizer.search.instance.linear_program import Program
+from optimizer.model.gas_flow import SuppliedNetwork
+from optimizer.search.instance.linear_program import LinearProgram
 from optimizer.search.kernels.compiling import Floats
 from scenarios import Case
 from scenarios.operating import FLOW_TOLERANCE_M3H, PRESSURE_TOLERANCE_BAR
@@ -39,7 +39,7 @@ class Cut(NamedTuple):
     is_flow: bool
 
 
-class Level(NamedTuple):
+class DemandLevel(NamedTuple):
     """What holds at one level of demand."""
 
     cuts: tuple[Cut, ...]
@@ -49,7 +49,7 @@ class Level(NamedTuple):
 
 
 class GasLimits(NamedTuple):
-    levels: dict[float, Level]
+    levels: dict[float, DemandLevel]
     """By the profile's scale."""
     never_sound: tuple[str, ...] = ()
     """The real nodes that are too low even with no flow, so that shedding for them is no use."""
@@ -70,13 +70,13 @@ def _cached(
     margin_bar: frozenset[tuple[str, float]],
 ) -> GasLimits:
     if not model.nodes:
-        return GasLimits(dict.fromkeys(scales, Level((), 0.0)))
+        return GasLimits(dict.fromkeys(scales, DemandLevel((), 0.0)))
     return _Tangents(model, stopped, dict(margin_bar)).limits(sorted(scales, reverse=True))
 
 
 class _Tangents:
     def __init__(self, model: GasModel, stopped: frozenset[str], margin: dict[str, float]) -> None:
-        self._model, self._network = _, network = model, GasFlow(model.gas, stopped)
+        self._model, self._network = _, network = model, SuppliedNetwork(model.gas, stopped)
         self._spread, fed = model.spread(network), np.array(model.fed(stopped))
         self._demand_m3h = model.demand_m3h * fed
         self._fuel_m3h = model.burns_at @ model.full_fuel_m3h * fed
@@ -92,7 +92,7 @@ class _Tangents:
         is_monotone = not np.isfinite(self._most_m3h).any()
         fullest_m3h = self._demand_m3h * scales[0] + self._fuel_m3h
         if is_monotone and not self._broken(fullest_m3h, _TOLERATED):
-            return GasLimits(dict.fromkeys(scales, Level((), 0.0)))
+            return GasLimits(dict.fromkeys(scales, DemandLevel((), 0.0)))
         never_sound = self._give_up_the_hopeless()
         sound_m3h, is_sound = {}, False
         for scale in scales:
@@ -127,7 +127,7 @@ class _Tangents:
         """The sound draw that serves most and burns most. Tangents are laid on the way to it."""
         size = len(demand_m3h)
         upper = np.append(demand_m3h, np.zeros(size) if fuel_m3h is None else fuel_m3h)
-        program = Program(np.repeat([-1.0, -worth], size), upper)
+        program = LinearProgram(np.repeat([-1.0, -worth], size), upper)
         draw_m3h, cuts = upper.reshape(2, -1).sum(axis=0), self._cuts
         for _ in range(_ROUNDS):
             for cut in cuts:
@@ -171,7 +171,7 @@ class _Tangents:
             cuts.append(Cut(node, weights, limit_m3h, element, is_flow))
         return cuts
 
-    def _level(self, scale: float, sound_m3h: Floats) -> Level:
+    def _level(self, scale: float, sound_m3h: Floats) -> DemandLevel:
         """No tangent, wherever it was laid, may refuse the draw that was found to be sound."""
         demand_m3h = self._demand_m3h * scale
         eased = (
@@ -180,4 +180,4 @@ class _Tangents:
         )
         most_m3h = demand_m3h + self._fuel_m3h
         cuts = tuple(c for c in eased if c.weights.clip(min=0) @ most_m3h > c.limit_m3h + 1e-6)
-        return Level(cuts, float((demand_m3h - sound_m3h).sum()))
+        return DemandLevel(cuts, float((demand_m3h - sound_m3h).sum()))

@@ -17,7 +17,7 @@ _OPTIONS: dict[str, bool | float | str] = {
 }
 
 
-class Program:
+class LinearProgram:
     """Minimises over variables that are never negative."""
 
     def __init__(self, cost: Floats, upper: Floats) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizer.model.corrections import Corrections
 from optimizer.search.instance.crews import Crews, Routes
-from optimizer.search.instance.gas import GasState, GasSupply
+from optimizer.search.instance.gas import GasSupply, GasSupplyState
 from optimizer.search.instance.network import DARK, Layouts, Network
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
@@ -22,7 +22,7 @@ _EASED_BY = 1e-3
 a line with the breach would be shed, to no visible effect."""
 
 
-class Conditions(NamedTuple):
+class StepConditions(NamedTuple):
     """By step, what depends on the steps before."""
 
     p_mw: Floats
@@ -44,7 +44,7 @@ class Generators(NamedTuple):
     idle_fuel_m3h: Floats
 
 
-class Problem:
+class SearchProblem:
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
         self.case, self.situation, self.corrections = case, situation, corrections
         horizon, buses = case.horizon, case.grid.buses
@@ -86,7 +86,7 @@ class Problem:
         self.present = network.energise((network.closed_now | network.is_fixed)[None], no_job)
         self.barest = network.energise(network.is_fixed[None], no_job)
 
-    def with_units(self, situation: Situation) -> "Problem":
+    def with_units(self, situation: Situation) -> "SearchProblem":
         """For a situation that differs only in its storage."""
         problem = copy(self)
         problem.situation = situation
@@ -108,7 +108,7 @@ class Problem:
     def net_load(self, factor: Floats) -> tuple[Floats, Floats]:
         return self.p_mw * factor - self.embedded[0], self.q_mvar * factor - self.embedded[1]
 
-    def gas_states(self, layouts: Layouts) -> tuple[list[GasState], Ints]:
+    def gas_states(self, layouts: Layouts) -> tuple[list[GasSupplyState], Ints]:
         """The distinct states, and which one each layout has."""
         live = layouts.feed != DARK
         causes = np.hstack([live[:, self.gas.pump_block], layouts.mended[:, self.is_gas_job]])
@@ -161,16 +161,16 @@ class Problem:
         return [bus_place(bus) for bus in self.network.index]
 
     @cached_property
-    def all_gas(self) -> GasState:
+    def all_gas(self) -> GasSupplyState:
         return self.gas.state(self.is_gas_job, np.ones(self.network.blocks, bool))
 
     @cached_property
-    def best_case(self) -> Conditions:
+    def best_case(self) -> StepConditions:
         """No cold load, and generators that ramp from the first step on."""
         g = self.generators
         ramped = g.start_mw + np.arange(1, self.steps + 1)[:, None] * g.ramp_mw
         most_mw = np.where(g.forms, g.max_mw, np.minimum(ramped, g.max_mw))
-        return Conditions(*self.net_load(self.scale[:, None]), most_mw)
+        return StepConditions(*self.net_load(self.scale[:, None]), most_mw)
 
     @cached_property
     def unshed_generator_mw(self) -> Floats:
@@ -223,14 +223,14 @@ class Problem:
         worth = self.block_worth.sum() * self.scale.sum() + self.case.gas.weight * gas_m3h
         return float(1 + worth * self.step_h)
 
-    def conditions(self, layouts: Layouts) -> Conditions:
+    def conditions(self, layouts: Layouts) -> StepConditions:
         """What follows from one layout for each step."""
-        history, rows = History(self), []
+        history, rows = OutageEffects(self), []
         for step in range(self.steps):
             rows.append((history.cold_factor() * self.scale[step], history.generator_mw))
             history.advance(layouts.feed[step] != DARK, layouts.mended[step])
         factors, generator_mw = map(np.array, zip(*rows, strict=True))
-        return Conditions(*self.net_load(factors), generator_mw)
+        return StepConditions(*self.net_load(factors), generator_mw)
 
     def _at_buses(self, buses: Ints) -> Floats:
         at = np.zeros((len(buses), len(self.p_mw)))
@@ -251,10 +251,10 @@ class Problem:
         return Generators(bus, max_mw, max_mvar, ramp_mw, start_mw, forms, burn, idle)
 
 
-class History:
+class OutageEffects:
     """Follows the steps in turn, for what outages leave behind: cold load and cold generators."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SearchProblem) -> None:
         self._problem, self._step = problem, 0
         situation, index = problem.situation, problem.network.index
         self.generator_mw = self._ramped(problem.generators.start_mw)

@@ -11,8 +11,13 @@ import numpy as np
 from optimizer.search.dispatch.cutting_planes import ISLAND, Dispatch, dispatch
 from optimizer.search.dispatch.schedule import Schedule, Stay
 from optimizer.search.instance.network import DARK, GRID, Layouts
-from optimizer.search.islands.candidates import Demands, Shapes
-from optimizer.search.islands.itineraries import Free, Itineraries, Stays, without_idle_trips
+from optimizer.search.islands.candidates import Demands, IslandCandidates
+from optimizer.search.islands.itineraries import (
+    Availability,
+    Itineraries,
+    Stays,
+    without_idle_trips,
+)
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 
 _LEAST_GAIN = 1e-4
@@ -23,7 +28,7 @@ _STEPS_FOR_ENERGY = 2.0
 
 def with_islands(base: Dispatch, eased: Flags) -> Dispatch:
     """The same schedule with islands added, if they hold."""
-    schedule = _Missions(base).plan()
+    schedule = _Assignment(base).plan()
     for _ in range(_REPAIRS):
         is_new = schedule.layouts.feed != base.schedule.layouts.feed
         if not is_new.any():
@@ -51,14 +56,16 @@ def _without_failures(result: Dispatch, is_new: Flags, fails: Flags) -> Schedule
     return replace(schedule, layouts=schedule.layouts._replace(closed=closed, feed=feed))
 
 
-class _Missions:
+class _Assignment:
     def __init__(self, base: Dispatch) -> None:
         self.schedule = schedule = base.schedule
         self.problem = problem = schedule.problem
         self.layouts = Layouts._make(array.copy() for array in schedule.layouts)
         pump_mw = np.outer(problem.gas.scale, problem.all_gas.pump_mw)
         load = problem.with_pumps(base.conditions.p_mw, base.conditions.q_mvar, pump_mw)
-        self.shapes = Shapes(problem, self.layouts, problem.done_step(schedule.routes), load)
+        self.shapes = IslandCandidates(
+            problem, self.layouts, problem.done_step(schedule.routes), load
+        )
         self.units = Itineraries(base, load)
         full = self.units.full
         self.power = np.array([full.p_mw, full.q_mvar, full.forms])
@@ -94,7 +101,7 @@ class _Missions:
             forgone[overlaps] = np.maximum(forgone[overlaps], alone[shape])
         return demands._replace(gain=(demands.gain - forgone).clip(min=0))
 
-    def _teams(self, demands: Demands, units: list[Free]) -> tuple[Ints, Floats]:
+    def _teams(self, demands: Demands, units: list[Availability]) -> tuple[Ints, Floats]:
         """By shape: the first units there that can carry it, padded with -1, and their merit."""
         problem, full, steps = self.problem, self.units.full, np.arange(self.problem.steps)
         inside = self.shapes.blocks[:, problem.network.block]
@@ -121,8 +128,8 @@ class _Missions:
             tied_up = ((end[:, None] - since[order]).clip(min=1) * is_in).sum(axis=1) + refilling
         return np.where(is_in, order, -1), (demands.gain * is_served).sum(axis=1) / tied_up
 
-    def _send(self, team: dict[int, Free], shape: int, demands: Demands) -> bool:
-        """Returns False if the mission gains nothing once each unit has a bus of its own."""
+    def _send(self, team: dict[int, Availability], shape: int, demands: Demands) -> bool:
+        """Returns False if the assignment gains nothing once each unit has a bus of its own."""
         if not (stays := self._posted(team, shape)):
             return False
         power = self.power[:, list(team)]
@@ -144,7 +151,7 @@ class _Missions:
         )
         return True
 
-    def _posted(self, team: dict[int, Free], shape: int) -> Stays | None:
+    def _posted(self, team: dict[int, Availability], shape: int) -> Stays | None:
         """Each unit by way of its charger to the nearest vacant bus of the shape."""
         problem, stays = self.problem, self.units.stays
         for unit, free in team.items():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.search.instance.network import DARK, Layouts
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 
 _LARGEST = 8
@@ -32,11 +32,11 @@ class Demands(NamedTuple):
         return has_power & (self.needs_former[:, None] <= formers)
 
 
-class Shapes:
+class IslandCandidates:
     """Each is a dark block with some of its neighbours, grown by worth for each MW."""
 
     def __init__(
-        self, problem: Problem, layouts: Layouts, done_step: Ints, load: tuple[Floats, Floats]
+        self, problem: SearchProblem, layouts: Layouts, done_step: Ints, load: tuple[Floats, Floats]
     ) -> None:
         self.problem, network, steps = problem, problem.network, np.arange(problem.steps)
         self._link_ready = (problem.link_jobs * done_step).max(axis=1, initial=0)

@@ -8,7 +8,7 @@ import numpy as np
 from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.schedule import Stay
 from optimizer.search.instance.network import GRID
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
 from optimizer.search.storage.fleet import NOWHERE, ratings_of
@@ -16,7 +16,7 @@ from optimizer.search.storage.fleet import NOWHERE, ratings_of
 _CHARGERS_TRIED = 24
 
 
-class Free(NamedTuple):
+class Availability(NamedTuple):
     """A unit, from the moment when it has nothing more to do."""
 
     bus: int
@@ -32,7 +32,7 @@ class Free(NamedTuple):
 class Stays:
     """Each unit's last stay lasts to the horizon, until it is moved on."""
 
-    def __init__(self, problem: Problem, stays: tuple[Stay, ...]) -> None:
+    def __init__(self, problem: SearchProblem, stays: tuple[Stay, ...]) -> None:
         self._problem, self.all = problem, stays
 
     def last(self, unit: int) -> Stay:
@@ -57,7 +57,7 @@ class Stays:
 
 
 class Itineraries:
-    """What is left of the units after a dispatch, and after each mission that is added to it."""
+    """What is left of the units after a dispatch, and after each assignment that is added to it."""
 
     def __init__(self, base: Dispatch, load: tuple[Floats, Floats]) -> None:
         self._problem = problem = base.schedule.problem
@@ -73,7 +73,9 @@ class Itineraries:
         self.free = [self._after(base, unit) for unit in range(len(problem.units))]
         self.recharged = [self._recharged(unit) for unit in range(len(problem.units))]
 
-    def book(self, team: dict[int, Free], stays: Stays, end_h: float, given: Floats) -> None:
+    def book(
+        self, team: dict[int, Availability], stays: Stays, end_h: float, given: Floats
+    ) -> None:
         """The team makes these stays, and has given this energy by `end_h`."""
         self.stays, has_charged = stays, False
         for (unit, free), energy in zip(team.items(), given, strict=True):
@@ -87,7 +89,7 @@ class Itineraries:
             if unit in team or (plan.charge and (has_charged or plan.bus in taken)):
                 self.recharged[unit] = self._recharged(unit)
 
-    def _after(self, base: Dispatch, unit: int) -> Free:
+    def _after(self, base: Dispatch, unit: int) -> Availability:
         problem, state = self._problem, self._problem.situation.units[unit]
         ratings, stay = problem.units[unit], self.stays.last(unit)
         drains_kw = (ratings.drain_kw(1000 * p_mw) for p_mw in base.p_mw[:, unit])
@@ -100,15 +102,15 @@ class Itineraries:
         time_h = max(state.free_h, problem.situation.time_h)
         if state.may_move or state.bus is None:
             hours = self._hours(unit, state.place, stay.bus, state.may_move)
-            return Free(stay.bus, time_h, energy, hours)
+            return Availability(stay.bus, time_h, energy, hours)
         return self._free_on(unit, stay.bus, max(time_h, problem.start_h(stay.first + 1)), energy)
 
-    def _free_on(self, unit: int, bus: int, time_h: float, energy: float) -> Free:
+    def _free_on(self, unit: int, bus: int, time_h: float, energy: float) -> Availability:
         place, may_move = (
             self._problem.bus_places[bus],
             self._problem.case.rules.storage_moves_again,
         )
-        return Free(bus, time_h, energy, self._hours(unit, place, bus, may_move))
+        return Availability(bus, time_h, energy, self._hours(unit, place, bus, may_move))
 
     def _hours(self, unit: int, place: str, bus: int, may_move: bool) -> Floats:
         hours = self._problem.situation.travel.table([place], self._problem.bus_places)[0]
@@ -117,7 +119,7 @@ class Itineraries:
             hours[bus] = 0.0
         return hours
 
-    def _recharged(self, unit: int) -> Free:
+    def _recharged(self, unit: int) -> Availability:
         """After filling up on the bus where that can start first without breaking a limit."""
         problem, free, full = self._problem, self.free[unit], self.full
         lacking = full.energy[unit] - free.energy

@@ -28,7 +28,7 @@ _LOSS_SHARE = 0.98
 """Rows read a little low on line losses, so that the exact dispatch decides the close calls."""
 
 
-class Rows(NamedTuple):
+class LimitRows(NamedTuple):
     """Each reads `per_mw @ p + per_mvar @ q + offset + losses`, which must not be positive."""
 
     layout: Ints
@@ -41,18 +41,18 @@ class Rows(NamedTuple):
     per_mvar: Floats
 
     @staticmethod
-    def blank(count: int, buses: int) -> "Rows":
+    def blank(count: int, buses: int) -> "LimitRows":
         layout, kind, bus = np.zeros((3, count), np.int64)
         offset, losses = np.zeros((2, count))
-        return Rows(layout, kind, bus, offset, losses, *np.zeros((2, count, buses)))
+        return LimitRows(layout, kind, bus, offset, losses, *np.zeros((2, count, buses)))
 
-    def take(self, rows: Ints | slice) -> "Rows":
-        return Rows._make(array[rows] for array in self)
+    def take(self, rows: Ints | slice) -> "LimitRows":
+        return LimitRows._make(array[rows] for array in self)
 
     @staticmethod
-    def join(parts: Iterable["Rows"]) -> "Rows":
+    def join(parts: Iterable["LimitRows"]) -> "LimitRows":
         """In the order of their layouts."""
-        rows = Rows._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        rows = LimitRows._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         is_sorted = (np.diff(rows.layout) >= 0).all()
         return rows if is_sorted else rows.take(np.argsort(rows.layout, kind="stable"))
 
@@ -67,7 +67,7 @@ def pick_rows(
     load: Floats,
     allowance: Floats,
     room: Floats,
-    rows: Rows,
+    rows: LimitRows,
 ) -> int:
     """Take the worst limit, then the worst that mending it would not mend, and so on.
 

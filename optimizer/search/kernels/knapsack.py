@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from optimizer.search.kernels.binding_limits import FORMING, Rows
+from optimizer.search.kernels.binding_limits import FORMING, LimitRows
 from optimizer.search.kernels.compiling import Floats, Ints, kernel, section, subroutine
 from optimizer.search.kernels.simplex import least_sum
 
@@ -90,7 +90,7 @@ def least_power(effect: Floats, most_mw: Floats, short: float) -> float:
 
 
 @subroutine
-def free_help(rows: Rows, row: int, bus: int, units: Ratings, unit: int) -> float:
+def free_help(rows: LimitRows, row: int, bus: int, units: Ratings, unit: int) -> float:
     """What a unit on this bus mends without spending energy."""
     if rows.kind[row] == FORMING:
         return rows.per_mvar[row, bus] * units.forms[unit]
@@ -101,50 +101,55 @@ def free_help(rows: Rows, row: int, bus: int, units: Ratings, unit: int) -> floa
 @kernel
 def pack_all(
     options: Options,
-    rows: Rows,
+    rows: LimitRows,
     units: Ratings,
     bus: Ints,
     arrival: Ints,
     floor: Floats,
     care: int,
-    bench: Workspace,
+    workspace: Workspace,
     packed: Packed,
 ) -> None:
     for i in range(len(bus)):
-        count, most, promise = _screen(options, rows, units, bus[i], arrival[i], bench)
+        count, most, promise = _screen(options, rows, units, bus[i], arrival[i], workspace)
         packed.gain[i], packed.promise[i] = -inf, promise
         if most <= floor[i]:
             continue
         restarts = 0
         for start in range(-1, count):
-            first = bench.viable[start] if start >= 0 else -1
+            first = workspace.viable[start] if start >= 0 else -1
             if start >= 0:
                 if care < THOROUGH or restarts == _RESTARTS or packed.gain[i] >= most - 1e-9:
                     break
                 if packed.chosen[i, options.step[first]] == first:
                     continue
                 restarts += 1
-            gain = _fill(options, units, bench, count, first, care)
+            gain = _fill(options, units, workspace, count, first, care)
             energy = 0.0
-            for unit in range(len(bench.spare)):
-                energy += units.energy[unit] - bench.spare[unit]
+            for unit in range(len(workspace.spare)):
+                energy += units.energy[unit] - workspace.spare[unit]
             if gain > packed.gain[i] + 1e-9:
                 packed.gain[i], packed.energy[i] = gain, energy
-                for step in range(len(bench.chosen)):
-                    packed.chosen[i, step] = bench.chosen[step]
+                for step in range(len(workspace.chosen)):
+                    packed.chosen[i, step] = workspace.chosen[step]
 
 
 @subroutine
 def _screen(
-    options: Options, rows: Rows, units: Ratings, bus: Ints, arrival: Ints, bench: Workspace
+    options: Options,
+    rows: LimitRows,
+    units: Ratings,
+    bus: Ints,
+    arrival: Ints,
+    workspace: Workspace,
 ) -> tuple[int, float, float]:
     """List the options that the units have the power for.
 
     Returns how many take energy, their gain if it were unlimited, and the promise of the rest.
     """
     count, most, promise, option = 0, 0.0, 0.0, 0
-    for step in range(len(bench.base)):
-        bench.base[step] = -1
+    for step in range(len(workspace.base)):
+        workspace.base[step] = -1
         best, nearest, least_need = 0.0, 0.0, inf
         while option < len(options.step) and options.step[option] == step:
             o, option = option, option + 1
@@ -154,24 +159,26 @@ def _screen(
             for s in range(options.first[o], options.first[o + 1]):
                 row, left, power = options.row[s], options.short[s], 0.0
                 for unit in range(len(bus)):
-                    bench.effect[s, unit] = 0.0
+                    workspace.effect[s, unit] = 0.0
                     if arrival[unit] <= step:
                         left -= free_help(rows, row, bus[unit], units, unit)
-                        bench.effect[s, unit] = max(rows.per_mw[row, bus[unit]], 0.0)
-                        power += bench.effect[s, unit] * min(units.p_mw[unit], units.energy[unit])
-                bench.left[s] = left
+                        workspace.effect[s, unit] = max(rows.per_mw[row, bus[unit]], 0.0)
+                        power += workspace.effect[s, unit] * min(
+                            units.p_mw[unit], units.energy[unit]
+                        )
+                workspace.left[s] = left
                 if power < left:
                     cover = min(cover, 1 - (left - power) / options.short[s])
             if cover < 1:
                 nearest = max(nearest, cover * options.gain[o])
                 continue
             for s in range(options.first[o], options.first[o + 1]):
-                need = max(need, least_power(bench.effect[s], units.p_mw, bench.left[s]))
-            bench.need[o], best = need, max(best, options.gain[o])
+                need = max(need, least_power(workspace.effect[s], units.p_mw, workspace.left[s]))
+            workspace.need[o], best = need, max(best, options.gain[o])
             if need == 0:
-                bench.base[step] = o
+                workspace.base[step] = o
             elif need < 1.25 * least_need:
-                bench.viable[count] = o
+                workspace.viable[count] = o
                 count += 1
             least_need = min(least_need, need)
         most, promise = most + best, promise + max(nearest - best, 0.0)
@@ -180,54 +187,57 @@ def _screen(
 
 @section
 def _fill(
-    options: Options, units: Ratings, bench: Workspace, count: int, first: int, care: int
+    options: Options, units: Ratings, workspace: Workspace, count: int, first: int, care: int
 ) -> float:
     """Take `first`, then always the option that gains most for its energy, where it fits."""
     room, gain = 0.0, 0.0
-    for unit in range(len(bench.spare)):
-        bench.spare[unit] = units.energy[unit]
+    for unit in range(len(workspace.spare)):
+        workspace.spare[unit] = units.energy[unit]
         room += units.energy[unit]
-    for step in range(len(bench.base)):
-        bench.chosen[step] = bench.base[step]
-        gain += options.gain[bench.base[step]] if bench.base[step] >= 0 else 0.0
-        for unit in range(len(bench.spare)):
-            bench.output[step, unit] = 0.0
-    is_tried = bench.scratch[2]
+    for step in range(len(workspace.base)):
+        workspace.chosen[step] = workspace.base[step]
+        gain += options.gain[workspace.base[step]] if workspace.base[step] >= 0 else 0.0
+        for unit in range(len(workspace.spare)):
+            workspace.output[step, unit] = 0.0
+    is_tried = workspace.scratch[2]
     for i in range(count):
         is_tried[i] = 0.0
     while True:
         best, best_ratio, best_gain, best_need = -1, 0.0, 0.0, 0.0
         for i in range(count):
-            o = bench.viable[i]
-            more_gain, more_need = options.gain[o], bench.need[o]
-            held = bench.chosen[options.step[o]]
+            o = workspace.viable[i]
+            more_gain, more_need = options.gain[o], workspace.need[o]
+            held = workspace.chosen[options.step[o]]
             if held >= 0:
-                more_gain, more_need = more_gain - options.gain[held], more_need - bench.need[held]
+                more_gain, more_need = (
+                    more_gain - options.gain[held],
+                    more_need - workspace.need[held],
+                )
             if not is_tried[i] and more_gain > 0 and more_need <= room + 1e-9:
                 ratio = inf if o == first else more_gain / max(more_need, 1e-9)
                 if ratio > best_ratio:
                     best, best_ratio, best_gain, best_need = i, ratio, more_gain, more_need
         if best < 0:
             return gain
-        is_tried[best], o = 1.0, bench.viable[best]
-        held, bench.chosen[options.step[o]] = bench.chosen[options.step[o]], o
-        if _share_greedily(options, units, bench, o) or (
-            care > GREEDY and _share_exactly(options, units, bench)
+        is_tried[best], o = 1.0, workspace.viable[best]
+        held, workspace.chosen[options.step[o]] = workspace.chosen[options.step[o]], o
+        if _share_greedily(options, units, workspace, o) or (
+            care > GREEDY and _share_exactly(options, units, workspace)
         ):
             gain, room = gain + best_gain, room - best_need
         else:
-            bench.chosen[options.step[o]] = held
+            workspace.chosen[options.step[o]] = held
 
 
 @subroutine
-def _share_greedily(options: Options, units: Ratings, bench: Workspace, option: int) -> bool:
+def _share_greedily(options: Options, units: Ratings, workspace: Workspace, option: int) -> bool:
     """Find one step's outputs, in parts, from the units that mend most and have most to spare."""
     step, first, last = options.step[option], options.first[option], options.first[option + 1]
-    left, output, before = bench.scratch[0], bench.scratch[1], bench.output[step]
+    left, output, before = workspace.scratch[0], workspace.scratch[1], workspace.output[step]
     for unit in range(len(before)):
         output[unit] = 0.0
     for s in range(first, last):
-        left[s] = bench.left[s]
+        left[s] = workspace.left[s]
     while True:
         worst = first
         for s in range(first, last):
@@ -237,62 +247,62 @@ def _share_greedily(options: Options, units: Ratings, bench: Workspace, option: 
             break
         best, best_merit, best_mw = -1, 0.0, 0.0
         for unit in range(len(before)):
-            spare = bench.spare[unit] + before[unit] - output[unit]
+            spare = workspace.spare[unit] + before[unit] - output[unit]
             most_mw = min(units.p_mw[unit] - output[unit], spare, units.p_mw[unit] / 3)
-            if most_mw > 1e-12 and bench.effect[worst, unit] > 0:
+            if most_mw > 1e-12 and workspace.effect[worst, unit] > 0:
                 merit = 0.0
                 for s in range(first, last):
-                    merit += bench.effect[s, unit] * max(left[s], 0.0)
+                    merit += workspace.effect[s, unit] * max(left[s], 0.0)
                 merit *= 2 + spare / units.energy[unit]
                 if merit > best_merit:
                     best, best_merit, best_mw = unit, merit, most_mw
         if best < 0:
             return False
-        part_mw = min(best_mw, left[worst] / bench.effect[worst, best])
+        part_mw = min(best_mw, left[worst] / workspace.effect[worst, best])
         output[best] += part_mw
         for s in range(first, last):
-            left[s] -= part_mw * bench.effect[s, best]
+            left[s] -= part_mw * workspace.effect[s, best]
     for unit in range(len(before)):
-        bench.spare[unit] += before[unit] - output[unit]
+        workspace.spare[unit] += before[unit] - output[unit]
         before[unit] = output[unit]
     return True
 
 
 @subroutine
-def _share_exactly(options: Options, units: Ratings, bench: Workspace) -> bool:
+def _share_exactly(options: Options, units: Ratings, workspace: Workspace) -> bool:
     """Find the outputs of all chosen options anew, as a linear program."""
-    count, rows, columns = len(bench.spare), len(bench.spare), 0
-    for option in bench.chosen:
-        if option >= 0 and bench.need[option] > 0:
+    count, rows, columns = len(workspace.spare), len(workspace.spare), 0
+    for option in workspace.chosen:
+        if option >= 0 and workspace.need[option] > 0:
             rows += options.first[option + 1] - options.first[option]
             columns += count
     if max(rows, columns) > LARGEST_PROGRAM:
         return False
-    table, upper, values = bench.table, bench.columns[0], bench.columns[1]
+    table, upper, values = workspace.table, workspace.columns[0], workspace.columns[1]
     for row in range(rows + 1):
         for column in range(columns + 1):
             table[row, column] = 0.0
     row, column = count, 0
-    for option in bench.chosen:
-        if option >= 0 and bench.need[option] > 0:
+    for option in workspace.chosen:
+        if option >= 0 and workspace.need[option] > 0:
             for unit in range(count):
                 table[unit, column + unit], table[unit, columns] = -1.0, units.energy[unit]
                 upper[column + unit] = units.p_mw[unit]
             for s in range(options.first[option], options.first[option + 1]):
                 for unit in range(count):
-                    table[row, column + unit] = bench.effect[s, unit]
-                table[row, columns] = -bench.left[s]
+                    table[row, column + unit] = workspace.effect[s, unit]
+                table[row, columns] = -workspace.left[s]
                 row += 1
             column += count
-    if not least_sum(table, rows, columns, upper, values, bench.books):
+    if not least_sum(table, rows, columns, upper, values, workspace.books):
         return False
     column = 0
     for unit in range(count):
-        bench.spare[unit] = units.energy[unit]
-    for step, option in enumerate(bench.chosen):
-        if option >= 0 and bench.need[option] > 0:
+        workspace.spare[unit] = units.energy[unit]
+    for step, option in enumerate(workspace.chosen):
+        if option >= 0 and workspace.need[option] > 0:
             for unit in range(count):
-                bench.output[step, unit] = values[column]
-                bench.spare[unit] -= values[column]
+                workspace.output[step, unit] = values[column]
+                workspace.spare[unit] -= values[column]
                 column += 1
     return True

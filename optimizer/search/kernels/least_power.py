@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from optimizer.search.kernels.binding_limits import Rows
+from optimizer.search.kernels.binding_limits import LimitRows
 from optimizer.search.kernels.compiling import Floats, Ints, kernel, subroutine
 from optimizer.search.kernels.knapsack import Ratings, free_help, least_power
 
@@ -21,7 +21,7 @@ class UnitPositions(NamedTuple):
 
 @kernel
 def least_power_by_row(
-    rows: Rows,
+    rows: LimitRows,
     short: Floats,
     relief: Floats,
     relief_effect: Floats,

@@ -10,7 +10,7 @@ from math import inf, log
 import numpy as np
 
 from optimizer.search.instance.crews import Routes
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Floats, Ints, kernel, subroutine
 from optimizer.search.kernels.crew_times import Roster, finish_h
 from optimizer.search.routing.connectivity import LATENESS, Chart, Times, chart_of, joined_cost
@@ -27,7 +27,7 @@ _WITH_STORAGE = 0.9
 """Routes for this share of the load stand for those that count on storage."""
 
 
-def island_routes(problem: Problem, start: Routes, effort: float) -> Iterator[Routes]:
+def island_routes(problem: SearchProblem, start: Routes, effort: float) -> Iterator[Routes]:
     """Routes that leave to islands what those may serve: the pumps, then the small blocks."""
     annealer, sources = _Annealer(problem, 1.0), problem.sources
     chart, moves = annealer.chart, annealer.moves(start, effort)
@@ -40,7 +40,7 @@ def island_routes(problem: Problem, start: Routes, effort: float) -> Iterator[Ro
         yield annealer.anneal([start], _TRUST_IN_TIES[1], moves)
 
 
-def annealed_routes(problem: Problem, effort: float) -> list[Routes]:
+def annealed_routes(problem: SearchProblem, effort: float) -> list[Routes]:
     """A few good choices of routes, the most promising first."""
     crews, annealer = problem.crews, _Annealer(problem, 1.0)
     order = annealer.by_urgency()
@@ -62,7 +62,7 @@ def annealed_routes(problem: Problem, effort: float) -> list[Routes]:
 
 
 class _Annealer:
-    def __init__(self, problem: Problem, load_share: float) -> None:
+    def __init__(self, problem: SearchProblem, load_share: float) -> None:
         self.roster, self.chart = problem.crews.roster, chart_of(problem)
         self.waiting, self.random = problem.crews.waiting, np.random.default_rng(0)
         self.rates = rates_of(problem, load_share)
@@ -105,7 +105,7 @@ class _Annealer:
     def _run(self, start: Routes, trust: float, moves: int, work: int) -> tuple[Ints, float]:
         copies, draws = np.tile(_sequence(start), (3, 1)), self.random.random((moves, 5))
         settings = (trust, (0.15 if work else 0.3) / copies.shape[1], work)
-        self.rates.board.work[0] = 0
+        self.rates.state.work[0] = 0
         return copies[0], _anneal(
             self.roster, self.chart, self.times, self.rates, copies, draws, settings
         )
@@ -133,7 +133,7 @@ def _anneal(
     best, current, trial = sequences[0], sequences[1], sequences[2]
     cost = least = joined = ceiling = inf
     for move in range(len(draws)):
-        progress = max(move / len(draws), rates.board.work[0] / work if work else 0.0)
+        progress = max(move / len(draws), rates.state.work[0] / work if work else 0.0)
         if progress >= 1:
             break
         for i in range(len(trial)):

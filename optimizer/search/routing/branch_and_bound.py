@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.search.instance.crews import Routes
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.branch_and_bound import BestRoutes, Stack, branch
 from optimizer.search.kernels.compiling import Floats, Ints
 
@@ -19,14 +19,14 @@ class Ranking(NamedTuple):
     is_complete: bool
 
 
-class Costs:
+class RouteCosts:
     """A route's cost under several tables, each by the set of jobs done and by step.
 
     The first table is without storage. The others put a price on stored energy; less their
     `rebates`, each is a lower bound.
     """
 
-    def __init__(self, problem: Problem, rates: Floats, rebates: Floats) -> None:
+    def __init__(self, problem: SearchProblem, rates: Floats, rebates: Floats) -> None:
         self._problem, self._rebates = problem, rebates
         self._summed = np.zeros((len(rates), problem.steps + 1, len(rebates)))
         np.cumsum(rates, axis=1, out=self._summed[:, 1:])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints, kernel, subroutine
 from scenarios.values import TIME_TOLERANCE_H
 
@@ -43,7 +43,7 @@ class Times(NamedTuple):
     gas_h: Floats
 
 
-def chart_of(problem: Problem) -> Chart:
+def chart_of(problem: SearchProblem) -> Chart:
     network, grid, gas = problem.network, problem.case.grid, problem.gas
     depth = np.full(len(network.block), len(network.block))
     traced = [network.index[bus] for bus in grid.trace(grid.source_buses, grid.ties)]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints, section
 from optimizer.search.kernels.power_flow import Flow
-from optimizer.search.kernels.reconfiguration import AFRESH, Board, reconfigure
+from optimizer.search.kernels.reconfiguration import AFRESH, SwitchingState, reconfigure
 from optimizer.search.routing.connectivity import Chart, Times, step_at, time_gas
-from optimizer.search.switching.reconfiguration import board_of, set_load
+from optimizer.search.switching.reconfiguration import set_load, switching_state
 
 _LEVELS = 6
 _LOSS_ALLOWANCE = 1.04
@@ -19,7 +19,7 @@ _MEMORY = 1 << 15
 
 
 class Rates(NamedTuple):
-    board: Board
+    state: SwitchingState
     flow: Flow
     closed: Flags
     manner: int
@@ -38,23 +38,23 @@ class Rates(NamedTuple):
     """For each, by level, the loss for each hour; negative where it is not known."""
 
 
-def rates_of(problem: Problem, load_share: float) -> Rates:
-    board, scale = board_of(problem), problem.scale
-    load_share *= _LOSS_ALLOWANCE if board.wires.losses else 1.0
+def rates_of(problem: SearchProblem, load_share: float) -> Rates:
+    state, scale = switching_state(problem), problem.scale
+    load_share *= _LOSS_ALLOWANCE if state.wires.losses else 1.0
     bands = ((scale - scale.min()) / (np.ptp(scale) + 1e-9) * _LEVELS).astype(np.int64)
     level = np.unique(bands, return_inverse=True)[1]
     loads = np.zeros((level.max() + 1, 2, 2, len(problem.p_mw)))
     hardest_step = int(problem.allowance.sum(axis=(1, 2)).argmax())
     for band, is_on in np.ndindex(loads.shape[:2]):
         load = problem.net_load(load_share * scale[level == band].mean())
-        set_load(problem, board, load, problem.generators.max_mw * is_on, hardest_step)
-        loads[band, is_on] = board.p_mw, board.q_mvar
+        set_load(problem, state, load, problem.generators.max_mw * is_on, hardest_step)
+        loads[band, is_on] = state.p_mw, state.q_mvar
     return Rates(
-        board=board._replace(wires=board.wires._replace(losses=False)),
+        state=state._replace(wires=state.wires._replace(losses=False)),
         flow=problem.network.flow,
         closed=problem.network.is_fixed.copy(),
         manner=AFRESH,
-        reluctance=board.reluctance.copy(),
+        reluctance=state.reluctance.copy(),
         level=level,
         loads=loads,
         gas_nodes=np.flatnonzero(problem.gas.burns_at.any(axis=1)),
@@ -93,17 +93,17 @@ def true_cost(chart: Chart, times: Times, rates: Rates, ceiling: float) -> float
 @section
 def _rate(chart: Chart, times: Times, rates: Rates, step: int) -> tuple[float, bool]:
     """The loss for each hour in this step, and whether all within reach is served."""
-    board, is_complete = rates.board, True
+    state, is_complete = rates.state, True
     for switch in range(len(chart.ends)):
         link, is_ready = chart.ends[switch, 2], step_at(chart, times.switch_h[switch]) <= step
-        board.reluctance[link] = rates.reluctance[link] if is_ready else inf
+        state.reluctance[link] = rates.reluctance[link] if is_ready else inf
     for is_on in range(1, -1, -1):
         load = rates.loads[rates.level[step], is_on]
-        for bus in range(len(board.block)):
-            board.p_mw[bus], board.q_mvar[bus] = load[0, bus], load[1, bus]
-        is_complete = reconfigure(board, rates.flow, rates.closed, rates.manner)[1]
-        for bus in range(len(board.block)):
-            times.block_h[board.block[bus]] = 0.0 if rates.flow.parent[bus] > -2 else inf
+        for bus in range(len(state.block)):
+            state.p_mw[bus], state.q_mvar[bus] = load[0, bus], load[1, bus]
+        is_complete = reconfigure(state, rates.flow, rates.closed, rates.manner)[1]
+        for bus in range(len(state.block)):
+            times.block_h[state.block[bus]] = 0.0 if rates.flow.parent[bus] > -2 else inf
         time_gas(chart, times)
         has_fuel = len(rates.gas_nodes) == 0
         for node in rates.gas_nodes:

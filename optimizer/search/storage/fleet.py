@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Floats, Ints
 from optimizer.search.kernels.knapsack import Ratings
 from scenarios import Strategy
@@ -22,7 +22,7 @@ _TRIP = 1e-5
 _STAGING = 1e-4
 
 
-class Posting(NamedTuple):
+class Placement(NamedTuple):
     bus: int
     arrival: int
     """The first step in which the unit is connected."""
@@ -31,30 +31,30 @@ class Posting(NamedTuple):
     cost: float
 
 
-Siting = tuple[Posting, ...]
+Siting = tuple[Placement, ...]
 """By unit."""
 
 
 def cost_of(siting: Siting) -> float:
-    return sum(posting.cost for posting in siting)
+    return sum(placement.cost for placement in siting)
 
 
 @dataclass(eq=False)
-class Reach:
+class Trips:
     """One kind of unit's ways to each bus, by where it starts and then by bus."""
 
-    rests: list[Posting]
-    """For each start, the posting with no trip."""
+    rests: list[Placement]
+    """For each start, the placement with no trip."""
     arrival: Ints
     cost: Floats
     spares: int
     """How many of the best starts other units may have taken."""
     never: int
-    _ways: dict[int, list[Posting]] = field(default_factory=dict)
+    _ways: dict[int, list[Placement]] = field(default_factory=dict)
 
     @cached_property
-    def cheapest_rests(self) -> list[Posting]:
-        return sorted(self.rests, key=lambda posting: posting.cost)[: self.spares + 2]
+    def cheapest_rests(self) -> list[Placement]:
+        return sorted(self.rests, key=lambda placement: placement.cost)[: self.spares + 2]
 
     @cached_property
     def earliest(self) -> Ints:
@@ -65,7 +65,7 @@ class Reach:
         home = self.rests[0].bus
         return len(self.rests) == 1 and set(np.flatnonzero(self.earliest < self.never)) <= {home}
 
-    def ways(self, bus: int) -> list[Posting]:
+    def ways(self, bus: int) -> list[Placement]:
         """The cheapest first, without those that enough cheaper ones are as quick as."""
         if bus not in self._ways:
             arrivals, costs = self.arrival[:, bus].tolist(), self.cost[:, bus].tolist()
@@ -74,14 +74,14 @@ class Reach:
                 if (arrival := arrivals[start]) < self.never and (
                     sum(way.arrival <= arrival for way in ways) <= self.spares
                 ):
-                    ways.append(Posting(bus, arrival, self.rests[start].staged_on, costs[start]))
+                    ways.append(Placement(bus, arrival, self.rests[start].staged_on, costs[start]))
         return self._ways[bus]
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
     ratings: Ratings
-    reach: list[Reach]
+    reach: list[Trips]
     """By unit. Units that are alike share one."""
 
     @cached_property
@@ -97,14 +97,16 @@ class Fleet:
     @cached_property
     def at_rest(self) -> Siting:
         """The cheapest siting with no trip."""
-        siting: list[Posting] = []
+        siting: list[Placement] = []
         for reach in self.reach:
-            taken = {posting.staged_on for posting in siting} - {NOWHERE}
+            taken = {placement.staged_on for placement in siting} - {NOWHERE}
             siting.append(next(p for p in reach.cheapest_rests if p.staged_on not in taken))
         return tuple(siting)
 
 
-def ratings_of(problem: Problem, units: Sequence[StorageUnit], kwh: Sequence[float]) -> Ratings:
+def ratings_of(
+    problem: SearchProblem, units: Sequence[StorageUnit], kwh: Sequence[float]
+) -> Ratings:
     rows = [
         (u.max_p_kw, u.max_q_kvar, u.max_charge_kw, 1000 * u.grid_forming, e * u.efficiency)
         for u, e in zip(units, kwh, strict=True)
@@ -113,11 +115,11 @@ def ratings_of(problem: Problem, units: Sequence[StorageUnit], kwh: Sequence[flo
     return Ratings(p_mw, q_mvar, charge_mw, forms, mwh / problem.step_h)
 
 
-def present_fleet(problem: Problem, *, roaming: bool = False) -> Fleet:
+def present_fleet(problem: SearchProblem, *, roaming: bool = False) -> Fleet:
     """The situation's units. A `roaming` one may move even if it may not be sent now."""
     states = problem.situation.units
     ratings = ratings_of(problem, problem.units, [state.energy_kwh for state in states])
-    kinds: dict[object, Reach] = {}
+    kinds: dict[object, Trips] = {}
     reach = []
     for i, (unit, state) in enumerate(zip(problem.units, states, strict=True)):
         may_move = state.may_move or roaming
@@ -129,12 +131,12 @@ def present_fleet(problem: Problem, *, roaming: bool = False) -> Fleet:
 
 
 def staging_fleet(
-    problem: Problem, strategy: Strategy, sites: Sequence[str], prices: Mapping[str, float]
+    problem: SearchProblem, strategy: Strategy, sites: Sequence[str], prices: Mapping[str, float]
 ) -> Fleet:
     """The case's units, each of which may start on any of the sites, at its price."""
     units = problem.case.units[: None if strategy.sends_from_depot else len(sites)]
     ratings = ratings_of(problem, units, [unit.energy_kwh for unit in units])
-    kinds: dict[object, Reach] = {}
+    kinds: dict[object, Trips] = {}
     reach = []
     for i, unit in enumerate(units):
         if (key := (unit.depot, unit.connect_h, *(column[i] for column in ratings))) not in kinds:
@@ -148,12 +150,12 @@ def staging_fleet(
 
 
 def _reach(
-    problem: Problem,
+    problem: SearchProblem,
     unit: StorageUnit,
     starts: Sequence[UnitState],
     may_move: bool,
     prices: Mapping[str, float] | None,
-) -> Reach:
+) -> Trips:
     """With `prices`, the starts on buses are stagings, and one at a depot may always be sent."""
     index, situation = problem.network.index, problem.situation
     hours = situation.travel.table([start.place for start in starts], problem.bus_places)
@@ -165,7 +167,7 @@ def _reach(
         if not may_move and (start.bus or prices is None):
             arrival[i] = problem.steps
         if start.bus is None:
-            rests.append(Posting(NOWHERE, problem.steps, NOWHERE, 0.0))
+            rests.append(Placement(NOWHERE, problem.steps, NOWHERE, 0.0))
             continue
         home, price = (
             index[start.bus],
@@ -173,5 +175,5 @@ def _reach(
         )
         cost[i] += price
         arrival[i, home], cost[i, home] = ready[i], price
-        rests.append(Posting(home, ready[i], NOWHERE if prices is None else home, price))
-    return Reach(rests, arrival, cost, len(problem.case.units) - 1, problem.steps)
+        rests.append(Placement(home, ready[i], NOWHERE if prices is None else home, price))
+    return Trips(rests, arrival, cost, len(problem.case.units) - 1, problem.steps)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.search.kernels.binding_limits import Rows
+from optimizer.search.kernels.binding_limits import LimitRows
 from optimizer.search.kernels.compiling import Floats, Ints
 from optimizer.search.kernels.knapsack import (
     LARGEST_PROGRAM,
@@ -15,13 +15,19 @@ from optimizer.search.kernels.knapsack import (
 
 
 def pack(
-    options: Options, rows: Rows, units: Ratings, bus: Ints, arrival: Ints, floor: Floats, care: int
+    options: Options,
+    rows: LimitRows,
+    units: Ratings,
+    bus: Ints,
+    arrival: Ints,
+    floor: Floats,
+    care: int,
 ) -> Packed:
     """For each siting, given as a row of `bus` and `arrival`. One that cannot gain more than its
     `floor` may be left at a gain of minus infinity."""
     count, steps, shorts = len(bus), int(options.step[-1]) + 1, len(options.short)
     packed = Packed(np.zeros(count), np.zeros(count), np.zeros(count), np.full((count, steps), -1))
-    bench = Workspace(
+    workspace = Workspace(
         left=np.zeros(shorts),
         effect=np.zeros((shorts, bus.shape[1])),
         need=np.zeros(len(options.gain)),
@@ -35,5 +41,5 @@ def pack(
         columns=np.empty((2, LARGEST_PROGRAM)),
         books=np.empty((2, 2 * LARGEST_PROGRAM), np.int64),
     )
-    pack_all(options, rows, units, bus, arrival, floor, care, bench, packed)
+    pack_all(options, rows, units, bus, arrival, floor, care, workspace, packed)
     return packed

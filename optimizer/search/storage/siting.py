@@ -1,4 +1,4 @@
-"""Local search over where the units go, for one course."""
+"""Local search over where the units go, for one timeline."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from optimizer.search.kernels.compiling import Ints
 from optimizer.search.kernels.knapsack import EXACT, GREEDY, THOROUGH, Options
-from optimizer.search.storage.fleet import NOWHERE, Fleet, Posting, Siting, cost_of
+from optimizer.search.storage.fleet import NOWHERE, Fleet, Placement, Siting, cost_of
 from optimizer.search.storage.knapsack import pack
-from optimizer.search.switching.timeline import Course
+from optimizer.search.switching.timeline import Timeline
 
 _NUDGE = 1e-3
 """The weight of spare energy and of near misses. They lead across plateaus of equal gain."""
@@ -25,7 +25,7 @@ class Trial(NamedTuple):
     chosen: Ints
 
 
-class _Wish(NamedTuple):
+class _Target(NamedTuple):
     """The buses that would help one option most, the best first."""
 
     step: int
@@ -35,15 +35,16 @@ class _Wish(NamedTuple):
 class SitingSearch:
     """Moves one unit at a time, or several at once to where one option wants them."""
 
-    def __init__(self, course: Course, options: Options, fleet: Fleet, breadth: int) -> None:
-        self.course, self.options, self.fleet = course, options, fleet
+    def __init__(self, timeline: Timeline, options: Options, fleet: Fleet, breadth: int) -> None:
+        self.timeline, self.options, self.fleet = timeline, options, fleet
         self._trials: dict[Siting, Trial] = {}
-        self._wishes = self._wish_lists(breadth) if fleet.movable else []
+        self._targets = self._target_lists(breadth) if fleet.movable else []
         ranks = zip(
-            *(wish.buses + [NOWHERE] * len(fleet.reach) * 2 for wish in self._wishes), strict=False
+            *(target.buses + [NOWHERE] * len(fleet.reach) * 2 for target in self._targets),
+            strict=False,
         )
-        wished = dict.fromkeys(bus for rank in ranks for bus in rank if bus != NOWHERE)
-        self._shortlist = list(wished)[: 2 * breadth]
+        targeted = dict.fromkeys(bus for rank in ranks for bus in rank if bus != NOWHERE)
+        self._shortlist = list(targeted)[: 2 * breadth]
         self._most = float(
             np.maximum.reduceat(options.gain, np.unique(options.step, True)[1]).sum()
         )
@@ -51,15 +52,15 @@ class SitingSearch:
     def best(self) -> Trial:
         return max(self._trials.values(), key=lambda trial: trial.value)
 
-    def wished(self) -> list[Siting]:
-        """Each wish, granted in full."""
+    def targeted(self) -> list[Siting]:
+        """Each target, granted in full."""
         fleet = self.fleet
         return list(
-            dict.fromkeys(self._granted(fleet.at_rest, w, fleet.movable) for w in self._wishes)
+            dict.fromkeys(self._granted(fleet.at_rest, w, fleet.movable) for w in self._targets)
         )
 
     def begin(self, starts: Iterable[Siting]) -> Trial:
-        self._try([self.fleet.at_rest, *starts, *self.wished()], GREEDY)
+        self._try([self.fleet.at_rest, *starts, *self.targeted()], GREEDY)
         self._try(self._leaders(2), EXACT)
         return self.best()
 
@@ -96,10 +97,10 @@ class SitingSearch:
         new = [siting for siting in distinct if siting not in known or known[siting].care < care]
         if not new:
             return
-        bus = np.array([[posting.bus for posting in siting] for siting in new])
-        arrival = np.array([[posting.arrival for posting in siting] for siting in new])
+        bus = np.array([[placement.bus for placement in siting] for siting in new])
+        arrival = np.array([[placement.arrival for placement in siting] for siting in new])
         cost = np.array([cost_of(siting) for siting in new])
-        rows, ratings = self.course.catalogue.rows, self.fleet.ratings
+        rows, ratings = self.timeline.catalogue.rows, self.fleet.ratings
         packed = pack(self.options, rows, ratings, bus, arrival, floor + cost, care)
         values = packed.gain - cost
         scores = values + _NUDGE * (packed.promise / self._most - packed.energy)
@@ -113,13 +114,13 @@ class SitingSearch:
 
     def _canonical(self, siting: Siting) -> Siting:
         """Units that are alike can trade places."""
-        postings = list(siting)
+        placements = list(siting)
         for group in self.fleet.alike:
-            for unit, posting in zip(
+            for unit, placement in zip(
                 group, sorted([siting[u] for u in group], reverse=True), strict=True
             ):
-                postings[unit] = posting
-        return tuple(postings)
+                placements[unit] = placement
+        return tuple(placements)
 
     def _recalls(self, siting: Siting) -> Iterator[Siting]:
         for unit in self.fleet.movable:
@@ -132,9 +133,9 @@ class SitingSearch:
     def _single_moves(self, siting: Siting) -> Iterator[Siting]:
         yield from self._recalls(siting)
         movers = {(self.fleet.reach[unit], siting[unit]): unit for unit in self.fleet.movable}
-        for (reach, posting), unit in movers.items():
+        for (reach, placement), unit in movers.items():
             buses, starts = _taken(siting, [unit])
-            for bus in (*self._shortlist, posting.bus):
+            for bus in (*self._shortlist, placement.bus):
                 before = reach.never
                 for way in reach.ways(bus) if bus != NOWHERE and bus not in buses else ():
                     if way.arrival < before and way.staged_on not in starts:
@@ -142,35 +143,38 @@ class SitingSearch:
                         yield (*siting[:unit], way, *siting[unit + 1 :])
 
     def _joint_moves(self, siting: Siting) -> Iterator[Siting]:
-        """Grant each wish with the two units that would be missed least, then three, and so on."""
-        movable, gone = self.fleet.movable, Posting(NOWHERE, len(self.course.entries), NOWHERE, 0.0)
+        """Grant each target with the two units that would be missed least, then three, and so on."""
+        movable, gone = (
+            self.fleet.movable,
+            Placement(NOWHERE, len(self.timeline.entries), NOWHERE, 0.0),
+        )
         if len(movable) < 2:
             return
         left = [(*siting[:unit], gone, *siting[unit + 1 :]) for unit in movable]
         bus, arrival = (
-            np.array([[posting[:2] for posting in s] for s in left]).transpose(2, 0, 1).copy()
+            np.array([[placement[:2] for placement in s] for s in left]).transpose(2, 0, 1).copy()
         )
-        rows, floor = self.course.catalogue.rows, np.full(len(left), -np.inf)
+        rows, floor = self.timeline.catalogue.rows, np.full(len(left), -np.inf)
         packed = pack(self.options, rows, self.fleet.ratings, bus, arrival, floor, GREEDY)
         order = [movable[i] for i in np.lexsort((packed.energy, -packed.gain))]
-        for wish in self._wishes:
+        for target in self._targets:
             for count in range(2, len(order) + 1):
-                yield self._granted(siting, wish, order[:count])
+                yield self._granted(siting, target, order[:count])
 
-    def _granted(self, siting: Siting, wish: _Wish, units: Sequence[int]) -> Siting:
-        postings = list(siting)
+    def _granted(self, siting: Siting, target: _Target, units: Sequence[int]) -> Siting:
+        placements = list(siting)
         for unit in units:
-            reach, (buses, starts) = self.fleet.reach[unit], _taken(postings, [unit])
-            ways = (way for bus in wish.buses if bus not in buses for way in reach.ways(bus))
+            reach, (buses, starts) = self.fleet.reach[unit], _taken(placements, [unit])
+            ways = (way for bus in target.buses if bus not in buses for way in reach.ways(bus))
             in_time = (
-                way for way in ways if way.arrival <= wish.step and way.staged_on not in starts
+                way for way in ways if way.arrival <= target.step and way.staged_on not in starts
             )
-            postings[unit] = next(in_time, postings[unit])
-        return tuple(postings)
+            placements[unit] = next(in_time, placements[unit])
+        return tuple(placements)
 
-    def _wish_lists(self, count: int) -> list[_Wish]:
+    def _target_lists(self, count: int) -> list[_Target]:
         """For the options' worst rows, by the quickest ways and by the cheapest."""
-        options, rows, fleet = self.options, self.course.catalogue.rows, self.fleet
+        options, rows, fleet = self.options, self.timeline.catalogue.rows, self.fleet
         owner = np.repeat(np.arange(len(options.gain)), np.diff(options.first))
         worst = np.lexsort((-options.short, owner))[options.first[:-1]]
         p_mw, q_mvar = fleet.ratings.p_mw.max(), fleet.ratings.q_mvar.max()
@@ -192,7 +196,7 @@ class SitingSearch:
             )
 
         weights: dict[tuple[int, ...], float] = {}
-        wishes: dict[tuple[int, ...], _Wish] = {}
+        targets: dict[tuple[int, ...], _Target] = {}
         for view, earliest in enumerate(views):
             usable = np.where(earliest <= steps[:, None], strength, 0.0)
             ranked = np.argsort(-usable, axis=1, kind="stable")[:, : 2 * len(fleet.reach)]
@@ -202,11 +206,11 @@ class SitingSearch:
             ):
                 key = (view, *sorted(buses[: len(fleet.movable)]))
                 weights[key] = weights.get(key, 0.0) + weight
-                wishes.setdefault(key, _Wish(step, [bus for bus in buses if bus != NOWHERE]))
-        return [wishes[key] for key in sorted(weights, key=lambda key: -weights[key])[:count]]
+                targets.setdefault(key, _Target(step, [bus for bus in buses if bus != NOWHERE]))
+        return [targets[key] for key in sorted(weights, key=lambda key: -weights[key])[:count]]
 
 
-def _taken(siting: Sequence[Posting], but: Sequence[int]) -> tuple[set[int], set[int]]:
+def _taken(siting: Sequence[Placement], but: Sequence[int]) -> tuple[set[int], set[int]]:
     """The buses that the other units serve on, and those that they start from."""
-    others = [posting for unit, posting in enumerate(siting) if unit not in but]
+    others = [placement for unit, placement in enumerate(siting) if unit not in but]
     return {p.bus for p in others} - {NOWHERE}, {p.staged_on for p in others} - {NOWHERE}

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from optimizer.search.instance.network import DARK, Layouts
-from optimizer.search.instance.problem import Conditions, Problem
-from optimizer.search.kernels.binding_limits import FORMING, Rows
+from optimizer.search.instance.problem import SearchProblem, StepConditions
+from optimizer.search.kernels.binding_limits import FORMING, LimitRows
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
 from optimizer.search.switching.binding_limits import binding_rows
@@ -19,7 +19,7 @@ class Catalogue:
     They pay the penalty, as do the copies of layouts whose limits are eased.
     """
 
-    def __init__(self, problem: Problem, layouts: Layouts) -> None:
+    def __init__(self, problem: SearchProblem, layouts: Layouts) -> None:
         self.problem = problem
         fallbacks = Layouts.join([problem.barest, problem.present])
         strict = Layouts.join([layouts, fallbacks]).distinct()
@@ -32,7 +32,7 @@ class Catalogue:
             rows.append(eased._replace(layout=eased.layout + len(strict.feed)))
         self.layouts = Layouts.join([*parts, fallbacks])
         self.size = len(self.layouts.feed)
-        self.rows = Rows.join(rows) if len(rows) > 1 else rows[0]
+        self.rows = LimitRows.join(rows) if len(rows) > 1 else rows[0]
         self.first_row = np.searchsorted(self.rows.layout, np.arange(self.size + 1))
         self.is_eased = np.arange(self.size) >= len(strict.feed)
         self.is_fallback = np.arange(self.size) >= self.size - 2
@@ -73,7 +73,7 @@ class Catalogue:
         return np.diff(marks[self.first_row])
 
 
-class Appraisal:
+class Screening:
     """A catalogue under given conditions. It leaves out only what can make a layout fail.
 
     Generators are taken to give their most, in whichever direction helps, and to find their gas.
@@ -82,7 +82,7 @@ class Appraisal:
     def __init__(
         self,
         catalogue: Catalogue,
-        conditions: Conditions,
+        conditions: StepConditions,
         margin: Floats | None = None,
         surcharge: Floats | float = 0.0,
         *,
@@ -105,7 +105,7 @@ class Appraisal:
         """By row and step, what is left for storage to mend. By entry and step, the cost with no
         storage, which may be infinite."""
 
-    def with_generators(self, most_mw: Floats) -> "Appraisal":
+    def with_generators(self, most_mw: Floats) -> "Screening":
         other = copy(self)
         other.conditions = self.conditions._replace(generator_mw=most_mw)
         other.short, other.plain = other._shortfalls()

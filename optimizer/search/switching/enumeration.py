@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from optimizer.search.instance.network import DARK, Layouts
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
 
@@ -17,7 +17,7 @@ _Frontier = tuple[tuple[int, int], ...]
 """Switches that are still to be decided, each with the block beyond it. Sets are bit masks."""
 
 
-def list_layouts(problem: Problem, most: int, *, islands: bool) -> Layouts | None:
+def enumerate_layouts(problem: SearchProblem, most: int, *, islands: bool) -> Layouts | None:
     """All that can be part of a best plan, or None if there are more than `most` to look at."""
     network = problem.network
     switches = np.flatnonzero(network.is_switch)
@@ -65,7 +65,7 @@ def least_over_subsets(needs: Flags, values: Floats) -> Floats:
     return table
 
 
-def _outdone(problem: Problem, layouts: Layouts) -> Flags:
+def _outdone(problem: SearchProblem, layouts: Layouts) -> Flags:
     """The layouts that lose more than one that needs no support and no further repair."""
     loss, needs = problem.loss(layouts), problem.needs(layouts)
     is_free = layouts.feed.max(axis=1) <= 0
@@ -79,7 +79,7 @@ def _outdone(problem: Problem, layouts: Layouts) -> Flags:
 class _Forests:
     """Yields each forest once, as its closed switches and the blocks of each of its islands."""
 
-    def __init__(self, problem: Problem, switches: Ints, islands: bool) -> None:
+    def __init__(self, problem: SearchProblem, switches: Ints, islands: bool) -> None:
         network, sources = problem.network, problem.sources
         self._edges: list[_Frontier] = [()] * network.blocks
         for i, (a, b) in enumerate(network.link_blocks[switches].tolist()):

@@ -4,17 +4,19 @@ import numpy as np
 
 from optimizer.search.instance.network import DARK
 from optimizer.search.kernels.compiling import Floats, Ints
-from optimizer.search.switching.timeline import Course
+from optimizer.search.switching.timeline import Timeline
 
 _MOST_CANDIDATES = 120
 _STRAIN = 0.02
 """A step on support counts as this much of a switching operation."""
 
 
-def smoothed(course: Course, entries: Ints, energy: Floats, thrift: float) -> Ints:
+def with_fewest_operations(
+    timeline: Timeline, entries: Ints, energy: Floats, thrift: float
+) -> Ints:
     """`energy` is the least that each entry takes from the units, and `thrift` the number of
     operations that one MW of it is worth. It is a shortest path through the steps."""
-    catalogue, appraisal = course.catalogue, course.appraisal
+    catalogue, screening = timeline.catalogue, timeline.screening
     network, layouts = catalogue.problem.network, catalogue.layouts
     switches = np.flatnonzero(~network.is_fixed)
     is_touched = (layouts.feed != DARK)[:, network.link_blocks[switches]].any(axis=2)
@@ -22,12 +24,12 @@ def smoothed(course: Course, entries: Ints, energy: Floats, thrift: float) -> In
     state = np.where(is_touched, layouts.closed[:, switches], now).astype(np.float32)
 
     steps = np.arange(len(entries))
-    on_storage = entries != course.entries
-    cost = np.where(on_storage & np.isfinite(energy), appraisal.cost, appraisal.plain)
-    is_equal = course.available & np.isclose(cost, cost[entries, steps], rtol=0, atol=1e-10)
+    on_storage = entries != timeline.entries
+    cost = np.where(on_storage & np.isfinite(energy), screening.cost, screening.plain)
+    is_equal = timeline.available & np.isclose(cost, cost[entries, steps], rtol=0, atol=1e-10)
     is_equal &= ~(~catalogue.runs @ catalogue.runs[entries].T)
     is_equal[entries, steps] = True
-    burden = _STRAIN * (appraisal.strain > 0) + thrift * np.where(
+    burden = _STRAIN * (screening.strain > 0) + thrift * np.where(
         on_storage, energy.clip(max=1e3), 0.0
     )
     distance = np.abs(state - now).sum(axis=1)

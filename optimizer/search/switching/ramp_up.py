@@ -5,21 +5,21 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
-from optimizer.search.switching.catalogue import Appraisal
+from optimizer.search.switching.catalogue import Screening
 from optimizer.search.switching.enumeration import least_over_subsets
 
-_KNOWN: "WeakKeyDictionary[Appraisal, dict[bytes, WarmUp]]" = WeakKeyDictionary()
+_KNOWN: "WeakKeyDictionary[Screening, dict[bytes, RampUp]]" = WeakKeyDictionary()
 
 
-class WarmUp:
+class RampUp:
     """Some generators, taken as one: they are warm in a step if any of them ran in the last."""
 
-    def __init__(self, appraisal: Appraisal, generators: Flags) -> None:
-        catalogue, most_mw = appraisal.catalogue, appraisal.conditions.generator_mw.copy()
+    def __init__(self, screening: Screening, generators: Flags) -> None:
+        catalogue, most_mw = screening.catalogue, screening.conditions.generator_mw.copy()
         ramp_mw = np.where(generators, catalogue.problem.generators.ramp_mw, np.inf)
         most_mw[1:] = np.minimum(most_mw[1:], ramp_mw)
-        self._needs, self._warm = catalogue.needs, appraisal.plain
-        self._cold = appraisal.with_generators(most_mw).plain
+        self._needs, self._warm = catalogue.needs, screening.plain
+        self._cold = screening.with_generators(most_mw).plain
         self._runs = catalogue.runs[:, generators].any(axis=1)
 
     def best_entries(self, available: Flags) -> tuple[Ints, Floats]:
@@ -54,24 +54,24 @@ class WarmUp:
         return np.stack([cold, np.where(can_be_warm, warm, cold)], axis=2)
 
 
-def warm_up(appraisal: Appraisal, generators: Flags) -> WarmUp:
-    """Kept for as long as the appraisal is, since many courses share one."""
-    known = _KNOWN.setdefault(appraisal, {})
+def ramp_up(screening: Screening, generators: Flags) -> RampUp:
+    """Kept for as long as the screening is, since many timelines share one."""
+    known = _KNOWN.setdefault(screening, {})
     if (key := generators.tobytes()) not in known:
-        known[key] = WarmUp(appraisal, generators)
+        known[key] = RampUp(screening, generators)
     return known[key]
 
 
-def too_cold(appraisal: Appraisal, entries: Ints) -> Flags:
+def too_cold(screening: Screening, entries: Ints) -> Flags:
     """The generators whose ramp is too slow for these entries, one for each step."""
-    catalogue, generators = appraisal.catalogue, appraisal.catalogue.problem.generators
+    catalogue, generators = screening.catalogue, screening.catalogue.problem.generators
     runs, slow = catalogue.runs[entries], np.zeros(len(generators.bus), bool)
-    lacking_mw = (appraisal.conditions.generator_mw - generators.ramp_mw).clip(min=0)
+    lacking_mw = (screening.conditions.generator_mw - generators.ramp_mw).clip(min=0)
     lacking_mw[1:] *= runs[1:] & ~runs[:-1] & ~generators.forms
     for step in np.flatnonzero(lacking_mw[1:].any(axis=1)) + 1:
         rows = slice(*catalogue.first_row[entries[step] : entries[step] + 2])
         lacking = catalogue.rows.per_mw[rows][:, generators.bus].clip(min=0) * lacking_mw[step]
-        fails = appraisal.short[rows, step] + lacking.sum(axis=1) > 0
+        fails = screening.short[rows, step] + lacking.sum(axis=1) > 0
         if (by_generator := lacking[fails].sum(axis=0)).any():
             slow |= by_generator > 0.2 * by_generator.max()
     return slow

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from optimizer.search.instance.problem import Problem
+from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats
 from optimizer.search.kernels.power_flow import (
     LIMITS,
@@ -12,18 +12,18 @@ from optimizer.search.kernels.power_flow import (
 )
 from optimizer.search.kernels.reconfiguration import (
     TIE,
-    Board,
+    SwitchingState,
 )
 
 
-def board_of(problem: Problem) -> Board:
+def switching_state(problem: SearchProblem) -> SwitchingState:
     """A pump's bus is worth the gas behind it, and a generator's is worth a little."""
     network, gas = problem.network, problem.gas
     worth = problem.p_mw * [bus.weight for bus in problem.case.grid.buses]
     gas_worth = problem.case.gas.weight * gas.pumped @ gas.demand_m3h
     np.add.at(worth, gas.pump_bus, gas_worth * gas.scale.mean() / (problem.scale.mean() or 1.0))
     worth[problem.generators.bus] += 1e-6
-    return Board(
+    return SwitchingState(
         wires=network.wires,
         source_v=network.source_v,
         block=network.block,
@@ -40,7 +40,7 @@ def board_of(problem: Problem) -> Board:
     )
 
 
-def reluctance(problem: Problem, closed_now: Flags) -> Floats:
+def reluctance(problem: SearchProblem, closed_now: Flags) -> Floats:
     """Among equals, the link with less resistance goes first."""
     network = problem.network
     r_pu = network.wires.series[:, 0]
@@ -48,12 +48,16 @@ def reluctance(problem: Problem, closed_now: Flags) -> Floats:
 
 
 def set_load(
-    problem: Problem, board: Board, load: tuple[Floats, Floats], generator_mw: Floats, step: int
+    problem: SearchProblem,
+    state: SwitchingState,
+    load: tuple[Floats, Floats],
+    generator_mw: Floats,
+    step: int,
 ) -> None:
     """With pumps and generators running in full. The dispatch can turn generators down, so high
     voltage counts only without them."""
     load = problem.with_pumps(*load, problem.all_gas.pump_mw * problem.gas.scale[step])
-    board.p_mw[:], board.q_mvar[:] = problem.with_generators(*load, generator_mw)
-    board.allowance[:] = problem.allowance[step]
+    state.p_mw[:], state.q_mvar[:] = problem.with_generators(*load, generator_mw)
+    state.allowance[:] = problem.allowance[step]
     if generator_mw.any():
-        board.allowance[OVER] = inf
+        state.allowance[OVER] = inf

@@ -5,34 +5,34 @@ import numpy as np
 from optimizer.search.instance.crews import Routes
 from optimizer.search.kernels.compiling import Floats, Ints
 from optimizer.search.kernels.knapsack import Options
-from optimizer.search.switching.catalogue import Appraisal
-from optimizer.search.switching.ramp_up import too_cold, warm_up
+from optimizer.search.switching.catalogue import Screening
+from optimizer.search.switching.ramp_up import ramp_up, too_cold
 
 _LEAST_GAIN = 1e-7
 _SAME_SHORT = 2e-5
 _MOST_OPTIONS = 480
 
 
-class Course:
-    def __init__(self, routes: Routes, appraisal: Appraisal) -> None:
-        self.routes, self.appraisal, self.catalogue = routes, appraisal, appraisal.catalogue
+class Timeline:
+    def __init__(self, routes: Routes, screening: Screening) -> None:
+        self.routes, self.screening, self.catalogue = routes, screening, screening.catalogue
         problem = self.catalogue.problem
         self.done_step = problem.done_step(routes)
         self.available = self.catalogue.available(self.done_step)
-        plain = np.where(self.available, appraisal.plain, np.inf)
+        plain = np.where(self.available, screening.plain, np.inf)
         is_best = plain <= plain.min(axis=0) + 1e-10
-        self.entries = np.where(is_best, appraisal.strain, np.inf).argmin(axis=0)
+        self.entries = np.where(is_best, screening.strain, np.inf).argmin(axis=0)
         """By step, the best entry of the catalogue with no storage."""
         self.step_cost = plain[self.entries, np.arange(problem.steps)]
-        self.warm_up = None
-        if (slow := too_cold(appraisal, self.entries)).any():
-            self.warm_up = warm_up(appraisal, slow)
-            self.entries, self.step_cost = self.warm_up.best_entries(self.available)
+        self.ramp_up = None
+        if (slow := too_cold(screening, self.entries)).any():
+            self.ramp_up = ramp_up(screening, slow)
+            self.entries, self.step_cost = self.ramp_up.best_entries(self.available)
         self.cost = float(self.step_cost.sum())
 
     def gains(self) -> Floats:
         """By entry and step, what storage would save by holding it up."""
-        return np.where(self.available, self.step_cost - self.appraisal.cost, 0.0)
+        return np.where(self.available, self.step_cost - self.screening.cost, 0.0)
 
     def options(self, energy: Floats) -> Options | None:
         """The gains that are worth a look, given the least `energy` that each could need."""
@@ -41,7 +41,7 @@ class Course:
         entry, step = np.nonzero((gains > _LEAST_GAIN) & np.isfinite(energy) & has_rows)
         if not len(entry):
             return None
-        catalogue, short = self.catalogue, self.appraisal.short
+        catalogue, short = self.catalogue, self.screening.short
         owner, row = _rows_of(catalogue.first_row, entry)
         total = np.bincount(owner, short[row, step[owner]].clip(min=0), len(entry)).astype(float)
         gain = gains[entry, step]

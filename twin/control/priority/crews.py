@@ -10,7 +10,7 @@ from typing import NamedTuple
 from scenarios import Case, Situation
 from scenarios.messages.commands import SendCrew
 from scenarios.situation import CrewState, Job
-from twin.control.priority.repairs import Repair, RepairTree
+from twin.control.priority.repairs import RepairChoice, RepairTree
 
 SHORTEST_H = 0.01
 
@@ -102,7 +102,7 @@ def _branches(situation: Situation, tree: RepairTree, taken: Collection[str]) ->
     A job that a crew has taken counts as done.
     """
     worth = {repair: repair.worth for repair in tree.repairs}
-    behind: dict[Repair, list[Batch]] = defaultdict(list)
+    behind: dict[RepairChoice, list[Batch]] = defaultdict(list)
     branches = []
     for repair in reversed(tree.repairs):
         job, before = repair.job, repair.after

@@ -15,24 +15,24 @@ from twin.control.priority.worth import Valuer
 
 
 @dataclass(eq=False)
-class Repair:
-    """A job on a way from the supply. A job that lies on two ways has a `Repair` on each."""
+class RepairChoice:
+    """A job on a way from the supply. A job that lies on two ways has a `RepairChoice` on each."""
 
     job: Job
-    after: "Repair | None"
+    after: "RepairChoice | None"
     total_h: float
     """The work on the way, up to and including this job."""
     worth: float = 0.0
     """Of the load for which it is the last job."""
 
 
-def _on_the_way(last: Repair | None) -> Iterator[Repair]:
+def _on_the_way(last: RepairChoice | None) -> Iterator[RepairChoice]:
     while last:
         yield last
         last = last.after
 
 
-def _total_h(last: Repair | None) -> float:
+def _total_h(last: RepairChoice | None) -> float:
     return last.total_h if last else 0.0
 
 
@@ -46,9 +46,9 @@ class RepairTree:
         for job in situation.jobs:
             for bus in job.holds_dark:
                 self._jobs_at[bus].append(job)
-        self.repairs: list[Repair] = []
+        self.repairs: list[RepairChoice] = []
         """Each comes later in the list than the one that it is `after`."""
-        self.last: dict[str, Repair | None] = {}
+        self.last: dict[str, RepairChoice | None] = {}
         """By dark bus, the last of the repairs that it waits for."""
         self._follow_feeders()
         self._follow_ties()
@@ -61,14 +61,14 @@ class RepairTree:
             if job.name not in listed:
                 self._then(None, [job])
 
-    def _then(self, last: Repair | None, jobs: Iterable[Job | None]) -> Repair | None:
+    def _then(self, last: RepairChoice | None, jobs: Iterable[Job | None]) -> RepairChoice | None:
         for job in jobs:
             if job and not any(job is earlier.job for earlier in _on_the_way(last)):
-                last = Repair(job, last, _total_h(last) + job.work_h)
+                last = RepairChoice(job, last, _total_h(last) + job.work_h)
                 self.repairs.append(last)
         return last
 
-    def _across(self, last: Repair | None, line: Line, bus: str) -> Repair | None:
+    def _across(self, last: RepairChoice | None, line: Line, bus: str) -> RepairChoice | None:
         """The way to `bus`, from the way to the line's other end."""
         held = self._jobs_at.get(bus, [])
         if held == self._jobs_at.get(line.other_end(bus)):
@@ -76,7 +76,7 @@ class RepairTree:
         return self._then(last, [self._job_on.get(("line", line.name)), *held])
 
     def _follow_feeders(self) -> None:
-        last: dict[str, Repair | None] = {}
+        last: dict[str, RepairChoice | None] = {}
         for bus, line in self._supply.normal.fed_by.items():
             last[bus] = self._across(last[line.other_end(bus)], line, bus) if line else None
         self.last = {bus: way for bus, way in last.items() if bus not in self._supply.fed_by}
@@ -89,7 +89,9 @@ class RepairTree:
                 if line.normally_open or near in supply.through_ties:
                     self.last |= self._back_feed(by_feeder.get(near), line, bus)
 
-    def _back_feed(self, way: Repair | None, entry: Line, first: str) -> dict[str, Repair | None]:
+    def _back_feed(
+        self, way: RepairChoice | None, entry: Line, first: str
+    ) -> dict[str, RepairChoice | None]:
         """The buses that come back sooner this way, as far as its voltage and rating reach."""
         grid, near = self._case.grid, entry.other_end(first)
         way = self._across(way, entry, first)
@@ -97,8 +99,8 @@ class RepairTree:
             return {}
         voltage_pu, path_pu = self._supply.strength(near)
         spare_kva = grid.rating_kva(entry) or inf
-        order, reached = count(), dict[str, Repair | None]()
-        frontier: list[tuple[float, int, str, Line, Repair | None, complex]]
+        order, reached = count(), dict[str, RepairChoice | None]()
+        frontier: list[tuple[float, int, str, Line, RepairChoice | None, complex]]
         frontier = [(way.total_h, next(order), first, entry, way, path_pu)]
         while frontier:
             work_h, _, name, line, last, path_pu = heappop(frontier)
@@ -125,7 +127,7 @@ class RepairTree:
             if link.name not in gas.pump:
                 onward[link.to_node].append((link.name, link.from_node))
         order, reached = count(), set()
-        frontier: list[tuple[float, int, str, Repair | None, tuple[Repair, ...]]]
+        frontier: list[tuple[float, int, str, RepairChoice | None, tuple[RepairChoice, ...]]]
         frontier = [(0.0, next(order), well.node, None, ()) for well in gas.wells]
         while frontier:
             *_, node, last, pumps = heappop(frontier)
@@ -146,7 +148,7 @@ class RepairTree:
 
     def back_h(self, ends_h: Mapping[str, float]) -> dict[str, float]:
         """When the grid returns to each bus that waits for repairs, if they end at these times."""
-        done_h: dict[Repair | None, float] = {None: 0.0}
+        done_h: dict[RepairChoice | None, float] = {None: 0.0}
         for repair in self.repairs:
             done_h[repair] = max(done_h[repair.after], ends_h.get(repair.job.name, inf))
         return {bus: done_h[last] for bus, last in self.last.items() if last}

@@ -26,7 +26,7 @@ class Island:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SourceLayout:
     open_lines: frozenset[str]
     generation: float = 0.0
     """The share of their power that the generators on the grid give."""
@@ -53,10 +53,10 @@ class Sources:
     def units(self) -> list[StorageUnit]:
         return [self._world.case.unit[name] for name in self.bus_of]
 
-    def on_grid(self, layout: Layout) -> Collection[str]:
+    def on_grid(self, layout: SourceLayout) -> Collection[str]:
         return self._grid.trace(self._grid.source_buses, layout.open_lines)
 
-    def live(self, layout: Layout) -> set[str]:
+    def live(self, layout: SourceLayout) -> set[str]:
         return set(self.on_grid(layout)).union(*(each.block.buses for each in layout.islands))
 
     def left_kwh(self, unit: StorageUnit) -> float:
@@ -95,7 +95,7 @@ class Sources:
             return None
         return Island(block, former, tuple(generators), tuple(units), battery_kw)
 
-    def settings(self, layout: Layout) -> Settings:
+    def settings(self, layout: SourceLayout) -> Settings:
         outputs = [*self._supporting(layout)] if self.units or self.generators else []
         outputs += (each for island in layout.islands for each in self._carrying(island))
         return Settings(
@@ -104,7 +104,7 @@ class Sources:
             tuple(each for each in outputs if isinstance(each, GeneratorSetting)),
         )
 
-    def _supporting(self, layout: Layout) -> Iterator[StorageSetting | GeneratorSetting]:
+    def _supporting(self, layout: SourceLayout) -> Iterator[StorageSetting | GeneratorSetting]:
         on_grid = self.on_grid(layout)
         for unit in self.units:
             bus, share = self.bus_of[unit.name], layout.spared.get(unit.name, layout.discharge)

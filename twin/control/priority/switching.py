@@ -8,7 +8,7 @@ from scenarios.network.grid import Grid
 from twin.control.priority.areas import Settings, Trials, Verdict
 from twin.control.priority.missions import Mission, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from
-from twin.control.priority.sources import Island, Layout, Sources, rating_kva
+from twin.control.priority.sources import Island, SourceLayout, Sources, rating_kva
 from twin.control.priority.transfers import relieved
 from twin.control.priority.worth import Valuer
 from twin.control.safeguard import WORTHWHILE
@@ -40,7 +40,7 @@ class Switchboard:
         self._kva = kva
         self._verdicts: dict[Settings, Verdict] = {}
         self._present = open_lines
-        self.layout = Layout(open_lines)
+        self.layout = SourceLayout(open_lines)
         """The best so far."""
         self.unavoidable = 0.0
         """The breach that is left with every switch open."""
@@ -50,11 +50,11 @@ class Switchboard:
     def feed(self) -> Trials:
         """Grow from normal feeding; if load waits, also from the present layout and from none."""
         bare = Block(tuple(self.sections.values())).switched(self._present)
-        grown: list[Layout] = []
+        grown: list[SourceLayout] = []
         for open_lines in dict.fromkeys([self._normal_feeding(bare), self._present, bare]):
-            start = yield from self._supported(Layout(open_lines), (*FREE, *STORED))
+            start = yield from self._supported(SourceLayout(open_lines), (*FREE, *STORED))
             if not start and not grown and open_lines == bare:
-                start = yield from self._least_bad(Layout(bare))
+                start = yield from self._least_bad(SourceLayout(bare))
             if start:
                 grown.append((yield from self._grown(start)))
                 if not grown[-1].discharge and not self._closings(grown[-1]):
@@ -97,19 +97,19 @@ class Switchboard:
         beside_live = {line for bus in live for line in self.sections[bus].links}
         return open_lines & (self._present | beside_live)
 
-    def _merit(self, layout: Layout) -> tuple[float, bool]:
+    def _merit(self, layout: SourceLayout) -> tuple[float, bool]:
         return round(self._valuer.gain(self._sources.live(layout), ()), 9), not layout.discharge
 
-    def _least_bad(self, bare: Layout) -> Trying[Layout | None]:
+    def _least_bad(self, bare: SourceLayout) -> Trying[SourceLayout | None]:
         """A breach that no switching clears is no reason to leave other load dark."""
         breaches = []
         for generation, discharge in (*FREE, *STORED):
-            verdict = yield from self._try(Layout(bare.open_lines, generation, discharge))
+            verdict = yield from self._try(SourceLayout(bare.open_lines, generation, discharge))
             breaches.append(severity(verdict.violations))
         self.unavoidable = min(breaches) / WORTHWHILE
         return (yield from self._supported(bare, (*FREE, *STORED)))
 
-    def _grown(self, layout: Layout) -> Trying[Layout]:
+    def _grown(self, layout: SourceLayout) -> Trying[SourceLayout]:
         tried: set[str] = set()
         while closings := {k: v for k, v in self._closings(layout).items() if k not in tried}:
             live = self._sources.live(layout)
@@ -119,7 +119,7 @@ class Switchboard:
             layout = (yield from self._picked_up(layout, ways)) or layout
         return layout
 
-    def _closings(self, layout: Layout) -> dict[str, Block]:
+    def _closings(self, layout: SourceLayout) -> dict[str, Block]:
         """By line, the waiting load that it could pick up. A feeder's own lines come first."""
         live = self._sources.live(layout)
         entries = {
@@ -132,7 +132,9 @@ class Switchboard:
         in_order = sorted(entries, key=lambda line: (line in self._grid.ties, line))
         return {line: feeder_from(self._grid, entries[line], live) for line in in_order}
 
-    def _picked_up(self, layout: Layout, ways: Mapping[str, Block]) -> Trying[Layout | None]:
+    def _picked_up(
+        self, layout: SourceLayout, ways: Mapping[str, Block]
+    ) -> Trying[SourceLayout | None]:
         """All of a block by its strongest way in, or else the first section on one of them."""
         parts = {line: Block().joined(block.sections[0]) for line, block in ways.items()}
         for blocks in (ways, parts):
@@ -149,7 +151,9 @@ class Switchboard:
                 if found := (yield from self._strongest(layout, options, levels)):
                     return found
             for open_lines, block in (plain | moved).items():
-                utmost = yield from self._try(Layout(open_lines, generation=1.0, discharge=1.0))
+                utmost = yield from self._try(
+                    SourceLayout(open_lines, generation=1.0, discharge=1.0)
+                )
                 mission = propping_up(self._grid, open_lines, utmost, block)
                 known = self.weak_ties.get(block.buses)
                 if mission and (not known or mission.p_kw < known.p_kw):
@@ -157,8 +161,8 @@ class Switchboard:
         return None
 
     def _strongest(
-        self, layout: Layout, options: Iterable[frozenset[str]], levels: Collection[Support]
-    ) -> Trying[Layout | None]:
+        self, layout: SourceLayout, options: Iterable[frozenset[str]], levels: Collection[Support]
+    ) -> Trying[SourceLayout | None]:
         """Of these sets of open lines, the one that passes with the highest voltages."""
         best, best_pu = None, 0.0
         for open_lines in options:
@@ -171,7 +175,9 @@ class Switchboard:
                     best, best_pu = found, lowest_pu
         return best
 
-    def _supported(self, layout: Layout, levels: Collection[Support]) -> Trying[Layout | None]:
+    def _supported(
+        self, layout: SourceLayout, levels: Collection[Support]
+    ) -> Trying[SourceLayout | None]:
         """The layout with the first support that lets it pass, starting from its own."""
         too_weak: list[tuple[float, float]] = []
         own = [(layout.generation, layout.discharge)]
@@ -187,11 +193,11 @@ class Switchboard:
                 too_weak.append((generation, share))
         return None
 
-    def _trimmed(self, layout: Layout) -> Trying[Layout]:
+    def _trimmed(self, layout: SourceLayout) -> Trying[SourceLayout]:
         """Spend no more stored energy than it takes, and recharge where that passes."""
         sources = self._sources
         on_grid = sources.on_grid(layout)
-        unsupported = Layout(layout.open_lines)
+        unsupported = SourceLayout(layout.open_lines)
         layout = (yield from self._supported(unsupported, FREE)) or layout
         units = [unit for unit in sources.units if sources.bus_of[unit.name] in on_grid]
         for unit in units:
@@ -232,12 +238,12 @@ class Switchboard:
                     if saved := hours * self._valuer.gain(block.buses, live):
                         yield saved, island
 
-    def _try(self, layout: Layout) -> Trying[Verdict]:
+    def _try(self, layout: SourceLayout) -> Trying[Verdict]:
         settings = self._sources.settings(layout)
         if settings not in self._verdicts:
             self._verdicts[settings] = yield settings
         return self._verdicts[settings]
 
-    def _passes(self, layout: Layout) -> Trying[bool]:
+    def _passes(self, layout: SourceLayout) -> Trying[bool]:
         verdict = yield from self._try(layout)
         return verdict.is_possible and severity(verdict.violations) <= self.unavoidable

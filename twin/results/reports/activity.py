@@ -36,7 +36,7 @@ class Failure:
 
 
 @dataclass
-class Trip:
+class Outing:
     """A crew's job, or a truck's way to a bus and its stay there."""
 
     vehicle: str
@@ -92,16 +92,16 @@ def failures(result: Result) -> list[Failure]:
     return records
 
 
-def crew_trips(result: Result) -> dict[str, list[Trip]]:
+def crew_trips(result: Result) -> dict[str, list[Outing]]:
     """By crew, each job that it set out for, and then those still on its route at the end."""
-    trips: dict[str, list[Trip]] = {crew: [] for crew in result.case.crew}
+    trips: dict[str, list[Outing]] = {crew: [] for crew in result.case.crew}
     routes: dict[str, tuple[str, ...]] = {}
     for event in result.events:
         match event:
             case CrewSent():
                 routes[event.crew] = event.route
             case CrewDeparted():
-                _begin(trips[event.crew], Trip(event.crew, event.job, event.time_h))
+                _begin(trips[event.crew], Outing(event.crew, event.job, event.time_h))
             case VehicleMoved(type="crew.moved") | VehicleBlocked(type="crew.blocked"):
                 _drive(trips[event.vehicle][-1], event)
             case CrewArrived():
@@ -116,12 +116,12 @@ def crew_trips(result: Result) -> dict[str, list[Trip]]:
     for crew, route in routes.items():
         begun = {trip.goal for own in trips.values() for trip in own if trip.arrive_h is not None}
         begun.update(trip.goal for trip in trips[crew][-1:])
-        waiting = [Trip(crew, job) for job in route if job not in begun]
+        waiting = [Outing(crew, job) for job in route if job not in begun]
         trips[crew] += (trip for trip in waiting if not trip.is_patrol)
     return trips
 
 
-def _patrol_end_h(trip: Trip, run_end_h: float) -> float | None:
+def _patrol_end_h(trip: Outing, run_end_h: float) -> float | None:
     """No event marks it: a patrol is over when its driving is."""
     if trip.arrive_h is None or trip.blocked:
         return None
@@ -140,16 +140,16 @@ def rests(crew: Crew, end_h: float) -> list[tuple[float, float]]:
     return off_duty
 
 
-def truck_trips(result: Result) -> dict[str, list[Trip]]:
+def truck_trips(result: Result) -> dict[str, list[Outing]]:
     """By unit. One that is staged when the run starts has no departure."""
-    trips: dict[str, list[Trip]] = {unit: [] for unit in result.case.unit}
+    trips: dict[str, list[Outing]] = {unit: [] for unit in result.case.unit}
     orders: dict[str, StorageSent] = {}
 
-    def under_way(unit: str, time_h: float) -> Trip:
+    def under_way(unit: str, time_h: float) -> Outing:
         """An order takes effect when the truck next moves; a later one may replace it first."""
         if unit in orders and orders[unit].depart_h <= time_h + TIME_TOLERANCE_H:
             order = orders.pop(unit)
-            _begin(trips[unit], Trip(unit, order.bus, order.depart_h))
+            _begin(trips[unit], Outing(unit, order.bus, order.depart_h))
         return trips[unit][-1]
 
     for event in result.events:
@@ -163,17 +163,17 @@ def truck_trips(result: Result) -> dict[str, list[Trip]]:
             case StorageReached() if trips[event.unit]:
                 trips[event.unit][-1].done_h = event.time_h
             case StorageReached():
-                trips[event.unit].append(Trip(event.unit, event.bus, done_h=event.time_h))
+                trips[event.unit].append(Outing(event.unit, event.bus, done_h=event.time_h))
     return trips
 
 
-def _begin(trips: list[Trip], trip: Trip) -> None:
+def _begin(trips: list[Outing], trip: Outing) -> None:
     if trips:
         trips[-1].leave_h = trip.depart_h
     trips.append(trip)
 
 
-def _drive(trip: Trip, event: VehicleMoved | VehicleBlocked) -> None:
+def _drive(trip: Outing, event: VehicleMoved | VehicleBlocked) -> None:
     trip.blocked = isinstance(event, VehicleBlocked)
     if isinstance(event, VehicleMoved):
         trip.legs.append(event)

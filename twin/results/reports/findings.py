@@ -32,7 +32,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class FindingsTable:
     """`NAME.csv` gets all that is in the rows, and people are shown the columns."""
 
     name: str
@@ -86,14 +86,14 @@ class Claim(NamedTuple):
 class Findings:
     title: str
     method: str
-    tables: Sequence[Table]
+    tables: Sequence[FindingsTable]
     plots: Sequence[Plot] = ()
     tiles: Sequence[tuple[str, ...]] = ()
     """Each a label, a value, and perhaps a unit and a detail."""
     claims: Sequence[Claim] = ()
 
     @property
-    def all_tables(self) -> list[Table]:
+    def all_tables(self) -> list[FindingsTable]:
         if not self.claims:
             return list(self.tables)
         columns = [Column(field, field.capitalize()) for field in Claim._fields]
@@ -102,7 +102,7 @@ class Findings:
             "own data. A claim is not shown where the confidence interval allows either answer."
         )
         rows = [claim._asdict() for claim in self.claims]
-        return [*self.tables, Table("claims", rows, "The paper's claims", columns, caption)]
+        return [*self.tables, FindingsTable("claims", rows, "The paper's claims", columns, caption)]
 
     def write(self, folder: Path, summary: Mapping[str, Any]) -> None:
         write_json(folder / "summary.json", summary)

@@ -16,8 +16,8 @@ from scenarios.messages.events import (
 from scenarios.network.roads import Road
 from twin.results.history import Spell, spells
 from twin.results.reports.activity import (
+    Outing,
     Point,
-    Trip,
     course,
     crew_trips,
     failures,
@@ -186,7 +186,9 @@ def _closures(result: Result) -> Iterator[Json]:
             yield {"road": place[event.road], "from_h": event.time_h, "until_h": event.until_h}
 
 
-def _vehicles(case: Case, trips: Mapping[str, list[Trip]], fleet: Mapping[str, Any]) -> list[Json]:
+def _vehicles(
+    case: Case, trips: Mapping[str, list[Outing]], fleet: Mapping[str, Any]
+) -> list[Json]:
     depots = {depot.name: _xy(depot) for depot in case.depots}
 
     def home(name: str) -> Point:
@@ -199,7 +201,7 @@ def _vehicles(case: Case, trips: Mapping[str, list[Trip]], fleet: Mapping[str, A
     ]
 
 
-def _trip(case: Case, trip: Trip) -> Json:
+def _trip(case: Case, trip: Outing) -> Json:
     times = ("depart_h", "arrive_h", "done_h", "leave_h", "repair_h")
     return {
         "goal": trip.goal,

@@ -19,7 +19,7 @@ _BUSIEST_LINES = 25
 _FEW_BUSES = 100
 
 
-class Plot(NamedTuple):
+class ModelPlot(NamedTuple):
     figure: Figure
     title: str
     caption: str = ""
@@ -58,9 +58,9 @@ def largest_gaps(comparisons: Sequence[Comparison]) -> Iterator[tuple[str, ...]]
             yield label, called(element, name), clock(time_h), *values
 
 
-def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Plot]:
+def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[ModelPlot]:
     lowest_pu = {bus.name: bus.min_pu for bus in case.grid.buses}
-    yield Plot(
+    yield ModelPlot(
         _lowest(comparisons, "voltage_pu", "Voltage (p.u.)", lowest_pu),
         "Lowest voltage",
         "The lowest on any live bus, and the limit of the bus on which physics finds it.",
@@ -68,16 +68,16 @@ def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Plot]
     yield _voltage_profile(case, comparisons)
     if any(comparison.spell.state.line_p_kw for comparison in comparisons):
         yield _busiest_lines(comparisons)
-    yield Plot(
+    yield ModelPlot(
         _pair(comparisons, "Losses (kW)", lambda c: c.spell.state.losses_kw, lambda c: 0.0),
         "Losses in lines and transformers",
         "The linear model leaves these out, which is why its voltages tend to read high.",
     )
     if any(comparison.spell.state.loading_pct for comparison in comparisons):
-        yield Plot(_highest_loading(comparisons), "Highest loading", "Of any rated line.")
+        yield ModelPlot(_highest_loading(comparisons), "Highest loading", "Of any rated line.")
     if case.gas.nodes:
         lowest_bar = {node.name: node.min_bar for node in case.gas.nodes}
-        yield Plot(
+        yield ModelPlot(
             _lowest(comparisons, "pressure_bar", "Pressure (bar)", lowest_bar),
             "Lowest gas pressure",
             "The lowest on any fed node, and the limit of the node on which physics finds it.",
@@ -128,7 +128,7 @@ def _highest_loading(comparisons: Sequence[Comparison]) -> Figure:
     return figure
 
 
-def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> Plot:
+def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> ModelPlot:
     def margin_pu(comparison: Comparison) -> float:
         voltage_pu = comparison.spell.state.voltage_pu
         live = ((bus, voltage_pu[name]) for name, bus in free.items() if name in voltage_pu)
@@ -149,10 +149,10 @@ def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> Plot:
     floors = [bus.min_pu for bus in free.values()]
     figure.add_scatter(name="Limit", x=buses, y=floors, mode="lines", line_shape="hvh", **_LIMIT)
     when = f"At {clock(worst.spell.start_h)}, in step {worst.spell.step}"
-    return Plot(figure, "Voltage by bus", f"{when}, when the margin to a limit is least.")
+    return ModelPlot(figure, "Voltage by bus", f"{when}, when the margin to a limit is least.")
 
 
-def _busiest_lines(comparisons: Sequence[Comparison]) -> Plot:
+def _busiest_lines(comparisons: Sequence[Comparison]) -> ModelPlot:
     peak = max(comparisons, key=lambda c: sum(map(abs, c.spell.state.line_p_kw.values())))
     simulated = peak.spell.state.line_p_kw
     lines = sorted(simulated, key=lambda line: -abs(simulated[line]))[:_BUSIEST_LINES]
@@ -167,10 +167,10 @@ def _busiest_lines(comparisons: Sequence[Comparison]) -> Plot:
         marker={"symbol": "diamond", "size": 8, "line": {"color": "#fff", "width": 1}},
     )
     when = f"At {clock(peak.spell.start_h)}, in step {peak.spell.step}"
-    return Plot(figure, "Flow on the busiest lines", f"{when}, when the network carries most.")
+    return ModelPlot(figure, "Flow on the busiest lines", f"{when}, when the network carries most.")
 
 
-def _unserved_load(comparisons: Sequence[Comparison]) -> Plot:
+def _unserved_load(comparisons: Sequence[Comparison]) -> ModelPlot:
     figure = _pair(
         comparisons,
         "Load (kW)",
@@ -179,10 +179,10 @@ def _unserved_load(comparisons: Sequence[Comparison]) -> Plot:
         "Planned",
     )
     caption = "They differ where a command is refused, or reality departs from the plan in force."
-    return Plot(figure, "Load not served", caption)
+    return ModelPlot(figure, "Load not served", caption)
 
 
-def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> Plot:
+def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> ModelPlot:
     figure = time_chart("Energy (kWh)", yaxis_rangemode="tozero", yaxis_hoverformat=",.0f")
     history = [comparison.spell for comparison in comparisons]
     times_h = [history[0].start_h, *(spell.end_h for spell in history)]
@@ -202,4 +202,6 @@ def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> Plot:
             **shared,
         )
     caption = "Lines are simulated; circles follow the set-points of the plan in force."
-    return Plot(figure, "Stored energy", caption if planned else "Simulated; no plan was adopted.")
+    return ModelPlot(
+        figure, "Stored energy", caption if planned else "Simulated; no plan was adopted."
+    )

@@ -20,7 +20,7 @@ from twin.results.reports.figures import (
     restoration_chart,
 )
 from twin.results.reports.map_data import map_data
-from twin.results.reports.model_figures import Plot, largest_gaps, model_plots
+from twin.results.reports.model_figures import ModelPlot, largest_gaps, model_plots
 from twin.results.reports.pages import write_page
 from twin.results.reports.tables import weighted_loss
 from twin.results.reports.wording import clock, number
@@ -86,27 +86,31 @@ def _breach(run: Sequence[Violation]) -> Breach:
     return Breach(run[0].step, run[-1].step, len(run), where, ranked[0])
 
 
-def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
+def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[ModelPlot]:
     metrics, event = result.metrics, spells(result.events)
     if not event:
         return
     if metrics.power:
         critical = {"critical_pct": "Critical load"} if metrics.critical else {}
         series = {"power_pct": "All load", **critical}
-        yield Plot(restoration_chart(metrics.resilience_curve, series), "Power")
+        yield ModelPlot(restoration_chart(metrics.resilience_curve, series), "Power")
         if metrics.power.event_not_served:
             figure = loss_chart(event, lambda spell: spell.unserved_kw / 1000, "MWh")
-            yield Plot(figure, "Energy not served")
+            yield ModelPlot(figure, "Energy not served")
     if metrics.gas:
-        yield Plot(restoration_chart(metrics.resilience_curve, {"gas_pct": "Gas demand"}), "Gas")
+        yield ModelPlot(
+            restoration_chart(metrics.resilience_curve, {"gas_pct": "Gas demand"}), "Gas"
+        )
         if metrics.gas.event_not_served:
-            yield Plot(loss_chart(event, lambda spell: spell.unserved_m3h, "m³"), "Gas not served")
+            yield ModelPlot(
+                loss_chart(event, lambda spell: spell.unserved_m3h, "m³"), "Gas not served"
+            )
     if any(spell.point.cold_load for spell in history):
         caption = "It burdens the network, but never counts as load served or lost."
-        yield Plot(cold_load_chart(result.case, history), "Cold-load pick-up", caption)
+        yield ModelPlot(cold_load_chart(result.case, history), "Cold-load pick-up", caption)
 
 
-def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
+def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[ModelPlot]:
     case, ran = result.case, {name for spell in history for name in spell.outputs}
     for kind, fleet in (("Storage", case.units), ("Generators", case.generators)):
         names = [member.name for member in fleet]
@@ -114,10 +118,10 @@ def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[Plot]:
         if idle != names:
             active = output_chart(names, history, "p_kw", "Output (kW)")
             reactive = output_chart(names, history, "q_kvar", "Output (kvar)")
-            yield Plot(
+            yield ModelPlot(
                 active, f"{kind}: active power", f"Not used: {listing(idle)}." if idle else ""
             )
-            yield Plot(reactive, f"{kind}: reactive power")
+            yield ModelPlot(reactive, f"{kind}: reactive power")
 
 
 def plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:

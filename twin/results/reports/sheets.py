@@ -18,7 +18,7 @@ from scenarios.messages.events import (
 from scenarios.network.grid import Grid
 from scenarios.network.patrol import patrols
 from twin.results.history import Spell, spells
-from twin.results.reports.activity import Trip, crew_trips, truck_trips
+from twin.results.reports.activity import Outing, crew_trips, truck_trips
 from twin.results.reports.pages import write_page
 from twin.results.reports.tables import total, write_table
 from twin.results.reports.wording import called
@@ -151,7 +151,7 @@ def crew_jobs(result: Result) -> list[CrewJob]:
     ]
 
 
-def _job_outcome(trip: Trip) -> str:
+def _job_outcome(trip: Outing) -> str:
     if trip.depart_h is None:
         return "not started"
     if trip.arrive_h is None or trip.blocked:
@@ -163,7 +163,7 @@ def _job_outcome(trip: Trip) -> str:
     return "patrolled" if trip.is_patrol else "repaired"
 
 
-def _not_reached(trip: Trip) -> str:
+def _not_reached(trip: Outing) -> str:
     if trip.blocked:
         return "no open road"
     return "not reached" if trip.leave_h is None else "called off"
@@ -189,14 +189,14 @@ def truck_jobs(result: Result) -> list[Delivery]:
     ]
 
 
-def _net_output_kwh(trip: Trip, history: Sequence[Spell]) -> float:
+def _net_output_kwh(trip: Outing, history: Sequence[Spell]) -> float:
     start_h = inf if trip.done_h is None else trip.done_h
     end_h = inf if trip.leave_h is None else trip.leave_h
     stay = (spell for spell in history if start_h <= spell.start_h < end_h)
     return total(stay, lambda spell: spell.output_kw(trip.vehicle))
 
 
-def _delivery_outcome(trip: Trip) -> str:
+def _delivery_outcome(trip: Outing) -> str:
     if trip.done_h is None:
         return _not_reached(trip) if trip.arrive_h is None else "not connected"
     return "staged" if trip.depart_h is None or trip.depart_h < 0 else "connected"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from plotly.graph_objects import Figure
 
-from twin.results.reports.activity import Trip, crew_trips, rests, truck_trips
+from twin.results.reports.activity import Outing, crew_trips, rests, truck_trips
 from twin.results.reports.charts import COLOURS, chart
 from twin.results.reports.figures import TIME_TITLE
 from twin.results.reports.wording import called, clock
@@ -62,7 +62,7 @@ def work_chart(result: Result) -> Figure | None:
 def _bars(result: Result) -> Iterator[_Bar]:
     run_end_h = result.events[-1].time_h
 
-    def bar(kind: str, trip: Trip, label: str, *times_h: float | None) -> Iterator[_Bar]:
+    def bar(kind: str, trip: Outing, label: str, *times_h: float | None) -> Iterator[_Bar]:
         """From the first time, if it came, to the next that came."""
         if times_h[0] is not None:
             end_h = next(time_h for time_h in (*times_h[1:], run_end_h) if time_h is not None)

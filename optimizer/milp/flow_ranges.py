@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.milp.algebra import KILO
-from optimizer.milp.problem import Problem
-from optimizer.milp.topology import Branch
+from optimizer.milp.problem import MilpProblem
+from optimizer.milp.topology import GridBranch
 
 Box = NDArray[np.float64]
 """The lowest and the highest P in its first row, and Q in its second; in MW and Mvar."""
 
 
-class Reach:
-    def __init__(self, problem: Problem) -> None:
+class FlowRanges:
+    def __init__(self, problem: MilpProblem) -> None:
         net = problem.topology
         self._draws, self._storage = _draws(problem), _storage(problem)
         self._joined: defaultdict[str, list[str]] = defaultdict(list)
@@ -31,14 +31,14 @@ class Reach:
             self._feeds[near].append(far)
             self._entries.add(far)
 
-    def while_feeding(self, branch: Branch, forward: bool) -> Box:
+    def while_feeding(self, branch: GridBranch, forward: bool) -> Box:
         """The flow from `from_bus` to `to_bus`, while `to_bus` is the fed end, or is not."""
         ends = (branch.from_bus, branch.to_bus)
         beyond = _beyond(self._feeds, *(ends if forward else ends[::-1]))
         drawn = self._storage + sum(self._draws[bus] for bus in beyond)
         return drawn if forward else -drawn[:, ::-1]
 
-    def at_any_time(self, branch: Branch) -> Box:
+    def at_any_time(self, branch: GridBranch) -> Box:
         """A side that nothing else feeds can only be at the fed end."""
         ends = (branch.from_bus, branch.to_bus)
         directions = [
@@ -70,7 +70,7 @@ def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> Box:
     )
 
 
-def _draws(problem: Problem) -> dict[str, Box]:
+def _draws(problem: MilpProblem) -> dict[str, Box]:
     scales = [problem.load_scale(t) for t in problem.steps] or [0.0]
     draws = {
         bus.name: _box(
@@ -91,7 +91,7 @@ def _draws(problem: Problem) -> dict[str, Box]:
     return draws
 
 
-def _storage(problem: Problem) -> Box:
+def _storage(problem: MilpProblem) -> Box:
     """All of the units at once."""
     units = problem.case.units if problem.fleets else ()
     boxes = (
