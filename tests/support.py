@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
 PAPER_FAULTS = ("11-12", "20-21", "28-29", "36-37", "54-55")
 

@@ -8,7 +8,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import count
-from pathlib import Path
 
 import psutil
 import pytest
@@ -18,11 +17,11 @@ from typer.testing import CliRunner
 from adapters.wire import ScadaClient, TwinLost
 from scenarios import InputError
 from tests.live import ANY, FREE_PORTS, PATIENCE_S, serving, wait_until
-from tests.support import stormtwin
+from tests.support import ROOT, stormtwin
 from twin.cli.app import app
 from twin.scada_mock.screen import Screen
 
-PAGE = (Path(__file__).parents[2] / "docs/scada.md").read_text()
+PAGE = (ROOT / "docs/scada.md").read_text()
 LIVE = ("run", "--live", "--faults", "11-12", "--scan", 600, "--json", *FREE_PORTS)
 
 

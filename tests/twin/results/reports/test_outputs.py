@@ -17,7 +17,7 @@ from scenarios.resources.sources import StorageUnit
 from scenarios.resources.strategy import Strategy
 from tests.small_feeder import play, small_feeder, two_repairs
 from tests.support import DATA
-from tests.twin.test_invariants import random_command, random_world
+from tests.twin.engine.test_invariants import random_command, random_world
 from twin.plans.validation import validate
 from twin.results.history import spells
 from twin.results.reports.activity import rests

@@ -19,8 +19,9 @@ from adapters.wire.messages import OPS, Heartbeat
 from adapters.wire.schemas import schemas
 from scenarios import InputError
 from tests.live import ANY, PATIENCE_S, wait_until
+from tests.support import ROOT
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 
 
 class Counter:

@@ -10,7 +10,7 @@ from adapters.files.plan_file import plan_from
 from scenarios import InputError
 from scenarios.messages.commands import SetOutput, ShedGas
 from tests.small_feeder import play
-from tests.twin.test_validation import found, plan, unit
+from tests.twin.plans.test_validation import found, plan, unit
 from twin.cli.outcome import conclude
 from twin.plans.mending import repair
 from twin.plans.validation import validate

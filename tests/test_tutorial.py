@@ -10,9 +10,10 @@ from adapters.case_folder import load_case
 from adapters.case_folder.layout import PARTS
 from adapters.case_folder.load import BUILT_IN
 from adapters.files.damage_file import read_scenario
+from tests.support import ROOT
 from twin.cli.app import app
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 
 
 def blocks(page):

@@ -3,7 +3,6 @@
 import json
 import re
 from functools import cache
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -18,6 +17,7 @@ from adapters.files.drill_file import (
 from scenarios.messages.commands import Close, SendCrew
 from scenarios.messages.events import CommandRefused, OutputSet, StateSolved
 from tests.drills import close, send, write_drill
+from tests.support import ROOT
 from twin.cli.app import app
 from twin.drill.attempt import Attempt
 from twin.drill.debrief import Debrief, play_drill, reviewed
@@ -165,7 +165,7 @@ def test_the_command_lists_solves_and_scores(tmp_path):
 
 
 def test_the_manuals_examples_play(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "drills.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "drills.md").read_text(encoding="utf-8")
     examples = dict(re.findall(r"```(json|toml|python)\n(.*?)```", manual, re.DOTALL))
     exec(examples["python"], names := {})
     assert 70 < names["debrief"].score < 75  # three of its four hours, as demand falls

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support import DATA
-from tests.twin.test_validation import plan, unit
+from tests.twin.plans.test_validation import plan, unit
 from twin import repair, validate
 
 

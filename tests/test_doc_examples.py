@@ -1,9 +1,10 @@
 """The manual's Python examples, run as they are printed."""
 
 import re
-from pathlib import Path
 
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.support import ROOT
+
+DOCS = ROOT / "docs"
 
 
 def run_example(page):
