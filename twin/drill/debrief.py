@@ -91,7 +91,8 @@ class Debrief:
     def write_page(self, folder: Path) -> None:
         write_page(
             folder / "debrief.html",
-            "drill/debrief.html",
+            "debrief.html",
+            "twin.drill",
             debrief=self,
             summary=self.summary(),
             incidents=incidents_among(self.result.orders),

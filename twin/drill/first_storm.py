@@ -1,7 +1,7 @@
 """The storm of release db63450, whose unfinished attempts hold no copy of their drill.
 
 Their damage and the storm's arrival can only be worked out again. This module does that as the
-release did, so it must not follow changes to `scenarios.damage.sampling`, and borrows nothing from it.
+release did, so it borrows nothing from `scenarios.damage.sampling` and must not follow it.
 """
 
 from collections.abc import Sequence

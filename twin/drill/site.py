@@ -48,7 +48,7 @@ def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
 
 
 def _page(template: str, status: int = 200, **context: Any) -> Response:
-    return HTMLResponse(render_page(f"drill/{template}.html", **context), status)
+    return HTMLResponse(render_page(f"{template}.html", "twin.drill", **context), status)
 
 
 def _refusal(reason: str, status: int) -> Response:

@@ -1,7 +1,7 @@
 """A controller's place in the control room: it sees what is known, and gives commands."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from scenarios import Case, Situation
 from scenarios.messages.commands import AnnouncePlan, Command
@@ -9,8 +9,21 @@ from twin.engine.effects import Outcome, carry_out
 from twin.engine.instant import Preview
 from twin.engine.world import World
 
-if TYPE_CHECKING:
-    from twin.engine.twin import Twin
+
+class Operable(Protocol):
+    """As much of the twin as a desk can reach. Hidden damage is no part of it."""
+
+    case: Case
+    world: World
+
+    @property
+    def time_h(self) -> float: ...
+
+    def situation(self, this_step: bool) -> Situation: ...
+
+    def preview(self, commands: Iterable[Command], planned: bool) -> Preview: ...
+
+    def submit(self, command: Command | AnnouncePlan, by: str, *, planned: bool) -> Outcome: ...
 
 
 class Controller(Protocol):
@@ -22,7 +35,7 @@ class Controller(Protocol):
 
 
 class Desk:
-    def __init__(self, twin: "Twin", name: str, news: tuple[str, ...]) -> None:
+    def __init__(self, twin: Operable, name: str, news: tuple[str, ...]) -> None:
         self._twin = twin
         self._name = name
         self.news = news

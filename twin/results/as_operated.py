@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from scenarios import Plan
 from scenarios.messages.commands import Incident
@@ -28,12 +27,15 @@ from scenarios.plan import (
     PlanStep,
     StorageSetting,
 )
-
-if TYPE_CHECKING:
-    from twin.results.result import Result
+from twin.results.record import RunRecord
 
 
-def as_operated(result: "Result") -> Plan:
+def plan_played(result: RunRecord) -> Plan:
+    """The plan that the run was given, or else what was done."""
+    return result.given_plan or as_operated(result)
+
+
+def as_operated(result: RunRecord) -> Plan:
     """Each step as it stood at its start; a plan cannot say what changed within one."""
     transcript = _Transcript(result)
     for event in result.events:
@@ -51,7 +53,7 @@ def as_operated(result: "Result") -> Plan:
     )
 
 
-def conditions_of(result: "Result") -> Conditions:
+def conditions_of(result: RunRecord) -> Conditions:
     """What a plan needs, beside its case's name, to give this run again."""
     case, scenario = result.case, result.setup.scenario
     latest = {fault.name: fault for fault in result.failures}.values()
@@ -73,14 +75,14 @@ def conditions_of(result: "Result") -> Conditions:
     )
 
 
-def _patrolled_h(result: "Result") -> dict[str, tuple[float, ...]]:
+def _patrolled_h(result: RunRecord) -> dict[str, tuple[float, ...]]:
     times_h: dict[str, tuple[float, ...]] = {}
     for event in result.of(CrewPatrolled):
         times_h[event.line] = (*times_h.get(event.line, ()), event.time_h)
     return times_h
 
 
-def _arrivals(result: "Result") -> list[Arrival]:
+def _arrivals(result: RunRecord) -> list[Arrival]:
     repairs = (event for event in result.of(CrewArrived) if event.repair_h is not None)
     trips = (e for e in result.of(StorageReached) if e.type == "storage.arrived" and e.time_h >= 0)
     return [
@@ -95,7 +97,7 @@ def _where_live(sources: Iterable[Injection], solved: StateSolved) -> list[Injec
 
 
 class _Transcript:
-    def __init__(self, result: "Result") -> None:
+    def __init__(self, result: RunRecord) -> None:
         self._case = result.case
         self._faults = result.faults
         self._staged: dict[str, str] = {}

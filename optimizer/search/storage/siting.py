@@ -143,7 +143,7 @@ class SitingSearch:
                         yield (*siting[:unit], way, *siting[unit + 1 :])
 
     def _joint_moves(self, siting: Siting) -> Iterator[Siting]:
-        """Grant each target with the two units that would be missed least, then three, and so on."""
+        """Grant each target with the two units that are missed least, then three, and so on."""
         movable, gone = (
             self.fleet.movable,
             Placement(NOWHERE, len(self.timeline.entries), NOWHERE, 0.0),

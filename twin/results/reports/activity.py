@@ -18,7 +18,7 @@ from scenarios.messages.events import (
 from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.resources.crews import Crew
 from scenarios.values import TIME_TOLERANCE_H
-from twin.results.result import Result
+from twin.results.record import RunRecord
 
 Point = tuple[float, float]
 
@@ -73,7 +73,7 @@ def course(case: Case, leg: VehicleMoved) -> list[Point]:
     return [(start.x_km, start.y_km), *bends, (end.x_km, end.y_km)]
 
 
-def failures(result: Result) -> list[Failure]:
+def failures(result: RunRecord) -> list[Failure]:
     """In order of failure, those that nobody found included."""
     records = [Failure(fault.name, fault.time_h) for fault in result.failures]
 
@@ -92,7 +92,7 @@ def failures(result: Result) -> list[Failure]:
     return records
 
 
-def crew_trips(result: Result) -> dict[str, list[Outing]]:
+def crew_trips(result: RunRecord) -> dict[str, list[Outing]]:
     """By crew, each job that it set out for, and then those still on its route at the end."""
     trips: dict[str, list[Outing]] = {crew: [] for crew in result.case.crew}
     routes: dict[str, tuple[str, ...]] = {}
@@ -140,7 +140,7 @@ def rests(crew: Crew, end_h: float) -> list[tuple[float, float]]:
     return off_duty
 
 
-def truck_trips(result: Result) -> dict[str, list[Outing]]:
+def truck_trips(result: RunRecord) -> dict[str, list[Outing]]:
     """By unit. One that is staged when the run starts has no departure."""
     trips: dict[str, list[Outing]] = {unit: [] for unit in result.case.unit}
     orders: dict[str, StorageSent] = {}

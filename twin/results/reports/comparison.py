@@ -9,7 +9,7 @@ from scenarios import Case, Plan
 from scenarios.messages.events import PlanAdopted
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 from twin.results.history import Spell, spells
-from twin.results.result import Result
+from twin.results.record import RunRecord
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Comparison:
     planned: Planned | None
 
 
-def compare(result: Result) -> list[Comparison]:
+def compare(result: RunRecord) -> list[Comparison]:
     """For each spell from time 0 on. A new plan starts from the energy that is really left."""
     case, adopted = result.case, list(result.of(PlanAdopted))
     linear = cache(partial(predict, case))

@@ -8,12 +8,12 @@ from pathlib import Path
 from adapters.files.geojson import write_geojson
 from scenarios.case import GAS_PREFIX
 from twin.results.history import Spell, spells
+from twin.results.record import RunRecord
 from twin.results.reports.activity import Point, course, crew_trips, failures, truck_trips
 from twin.results.reports.tables import Row, tidy
-from twin.results.result import Result
 
 
-def write_results_geojson(path: Path, result: Result) -> None:
+def write_results_geojson(path: Path, result: RunRecord) -> None:
     case = result.case
     event = spells(result.events)
     history = [spell for spell in event if not spell.in_storm]
@@ -42,7 +42,7 @@ def write_results_geojson(path: Path, result: Result) -> None:
     )
 
 
-def _buses(result: Result, event: Sequence[Spell], history: Sequence[Spell]) -> dict[str, Row]:
+def _buses(result: RunRecord, event: Sequence[Spell], history: Sequence[Spell]) -> dict[str, Row]:
     lowest_pu = _extremes(min, (spell.state.voltage_pu for spell in history))
     event_kwh, lost_kwh = (
         _totals(part, lambda s: s.state.unserved_kw) for part in (event, history)
@@ -67,7 +67,9 @@ def _buses(result: Result, event: Sequence[Spell], history: Sequence[Spell]) -> 
     return buses
 
 
-def _gas_nodes(result: Result, event: Sequence[Spell], history: Sequence[Spell]) -> dict[str, Row]:
+def _gas_nodes(
+    result: RunRecord, event: Sequence[Spell], history: Sequence[Spell]
+) -> dict[str, Row]:
     lowest_bar = _extremes(min, (spell.state.pressure_bar for spell in history))
     event_m3, lost_m3 = (_totals(part, lambda s: s.state.unserved_m3h) for part in (event, history))
     return {
@@ -80,7 +82,7 @@ def _gas_nodes(result: Result, event: Sequence[Spell], history: Sequence[Spell])
     }
 
 
-def _routes(result: Result) -> Iterator[tuple[Row, list[Point]]]:
+def _routes(result: RunRecord) -> Iterator[tuple[Row, list[Point]]]:
     for kind, fleet in (("crew", crew_trips(result)), ("truck", truck_trips(result))):
         for trip in (trip for trips in fleet.values() for trip in trips):
             facts = {"name": trip.vehicle, "kind": kind, "to": trip.goal}

@@ -15,6 +15,7 @@ from scenarios.messages.events import (
 )
 from scenarios.network.roads import Road
 from twin.results.history import Spell, spells
+from twin.results.record import RunRecord
 from twin.results.reports.activity import (
     Outing,
     Point,
@@ -25,7 +26,6 @@ from twin.results.reports.activity import (
     truck_trips,
 )
 from twin.results.reports.narration import narrate
-from twin.results.result import Result
 
 Json = dict[str, Any]
 
@@ -34,7 +34,7 @@ _BUS_BREACHES = ("undervoltage", "overvoltage")
 _NODE_BREACHES = ("gas_pressure",)
 
 
-def map_data(result: Result) -> Json:
+def map_data(result: RunRecord) -> Json:
     case, frames = result.case, _Frames(result.case)
     history = spells(result.events)
     return {
@@ -167,7 +167,7 @@ class _Frames:
         return self.readings.setdefault(tuple(numbers), len(self.readings))
 
 
-def _unpatrolled(result: Result, place: Mapping[str, int]) -> Iterator[Json]:
+def _unpatrolled(result: RunRecord, place: Mapping[str, int]) -> Iterator[Json]:
     since_h: dict[str, float] = {}
     for event in result.events:
         if isinstance(event, DamageRevealed | DamageSuspected):
@@ -179,7 +179,7 @@ def _unpatrolled(result: Result, place: Mapping[str, int]) -> Iterator[Json]:
         yield {"line": place[line], "from_h": from_h, "until_h": None}
 
 
-def _closures(result: Result) -> Iterator[Json]:
+def _closures(result: RunRecord) -> Iterator[Json]:
     place = _places(result.case.roads.road)
     for event in result.of(RoadChanged):
         if event.type == "road.closed":

@@ -5,27 +5,29 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from adapters.results_folder import write_text
 from twin.results.reports.charts import as_json
 from twin.results.reports.wording import clock, counted, duration, number
 
-
-def write_page(path: Path, template: str, **context: Any) -> None:
-    write_text(path, render_page(template, **context))
+REPORTS = "twin.results.reports"
 
 
-def render_page(template: str, **context: Any) -> str:
-    """Fill one of `templates/`. A page extends `base.html`, or `charts.html` if it has plots."""
-    return _environment().get_template(template).render(context)
+def write_page(path: Path, template: str, package: str = REPORTS, **context: Any) -> None:
+    write_text(path, render_page(template, package, **context))
+
+
+def render_page(template: str, package: str = REPORTS, **context: Any) -> str:
+    """Fill one of a package's `templates/`, which can extend `base.html` or `charts.html`."""
+    return _environment(package).get_template(template).render(context)
 
 
 @cache
-def _environment() -> Environment:
+def _environment(package: str) -> Environment:
     environment = Environment(
-        loader=PackageLoader("twin.results.reports"),
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader(REPORTS)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -44,7 +46,7 @@ def _environment() -> Environment:
 
 
 def _static(name: str) -> Markup:
-    return Markup((files("twin.results.reports") / "static" / name).read_text(encoding="utf-8"))
+    return Markup((files(REPORTS) / "static" / name).read_text(encoding="utf-8"))
 
 
 def _plotly_js() -> Markup:

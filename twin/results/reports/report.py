@@ -11,6 +11,7 @@ from scenarios.errors import listing
 from scenarios.messages.events import CommandRefused, PlanAdopted
 from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
 from twin.results.history import Spell, spells
+from twin.results.record import RunRecord
 from twin.results.reports.activity import failures
 from twin.results.reports.comparison import Comparison
 from twin.results.reports.figures import (
@@ -25,7 +26,6 @@ from twin.results.reports.pages import write_page
 from twin.results.reports.tables import weighted_loss
 from twin.results.reports.wording import clock, number
 from twin.results.reports.work_chart import work_chart
-from twin.results.result import Result
 
 
 class Breach(NamedTuple):
@@ -38,7 +38,7 @@ class Breach(NamedTuple):
     worst: Violation
 
 
-def write_report(path: Path, result: Result, comparisons: Sequence[Comparison]) -> None:
+def write_report(path: Path, result: RunRecord, comparisons: Sequence[Comparison]) -> None:
     history = [comparison.spell for comparison in comparisons]
     write_page(
         path,
@@ -86,7 +86,7 @@ def _breach(run: Sequence[Violation]) -> Breach:
     return Breach(run[0].step, run[-1].step, len(run), where, ranked[0])
 
 
-def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[ModelPlot]:
+def _restoration_plots(result: RunRecord, history: Sequence[Spell]) -> Iterator[ModelPlot]:
     metrics, event = result.metrics, spells(result.events)
     if not event:
         return
@@ -110,7 +110,7 @@ def _restoration_plots(result: Result, history: Sequence[Spell]) -> Iterator[Mod
         yield ModelPlot(cold_load_chart(result.case, history), "Cold-load pick-up", caption)
 
 
-def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[ModelPlot]:
+def _output_plots(result: RunRecord, history: Sequence[Spell]) -> Iterator[ModelPlot]:
     case, ran = result.case, {name for spell in history for name in spell.outputs}
     for kind, fleet in (("Storage", case.units), ("Generators", case.generators)):
         names = [member.name for member in fleet]
@@ -124,7 +124,7 @@ def _output_plots(result: Result, history: Sequence[Spell]) -> Iterator[ModelPlo
             yield ModelPlot(reactive, f"{kind}: reactive power")
 
 
-def plan_row(result: Result, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
+def plan_row(result: RunRecord, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
     """When, why, the routes, whether it was verified, and its three weighted losses."""
     due_step = result.case.horizon.first_step_from(adopted.time_h)
     first_step = min([due_step, *(step.step for step in adopted.plan.steps)])

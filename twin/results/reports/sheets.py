@@ -18,11 +18,11 @@ from scenarios.messages.events import (
 from scenarios.network.grid import Grid
 from scenarios.network.patrol import patrols
 from twin.results.history import Spell, spells
+from twin.results.record import RunRecord
 from twin.results.reports.activity import Outing, crew_trips, truck_trips
 from twin.results.reports.pages import write_page
 from twin.results.reports.tables import total, write_table
 from twin.results.reports.wording import called
-from twin.results.result import Result
 
 
 class Operation(NamedTuple):
@@ -62,7 +62,7 @@ class Delivery(NamedTuple):
     outcome: str
 
 
-def write_sheets(folder: Path, result: Result) -> None:
+def write_sheets(folder: Path, result: RunRecord) -> None:
     operations, jobs, deliveries = switching_order(result), crew_jobs(result), truck_jobs(result)
     tables: dict[str, tuple[Sequence[str], Sequence[Any]]] = {
         "switching_order.csv": (Operation._fields, operations),
@@ -84,12 +84,12 @@ def write_sheets(folder: Path, result: Result) -> None:
     )
 
 
-def switching_order(result: Result) -> list[Operation]:
+def switching_order(result: RunRecord) -> list[Operation]:
     """Each trip, switching, tag and island start or stop that took place, in order."""
     return [Operation(number, *step) for number, step in enumerate(_operations(result), 1)]
 
 
-def _operations(result: Result) -> Iterator[tuple[Any, ...]]:
+def _operations(result: RunRecord) -> Iterator[tuple[Any, ...]]:
     case, grid = result.case, result.case.grid
     open_lines, forming = set(grid.ties), set[str]()
     buses, load_kw = _supplied(grid, open_lines)
@@ -128,7 +128,7 @@ def location(case: Case, element: str) -> str:
     return f"{kind} from {called('bus', line.from_bus)} to {line.to_bus}"
 
 
-def crew_jobs(result: Result) -> list[CrewJob]:
+def crew_jobs(result: RunRecord) -> list[CrewJob]:
     case = result.case
     stretches = {
         name: f"lines from {called('bus', spans[0].near_bus)} to {spans[-1].far_bus}"
@@ -169,7 +169,7 @@ def _not_reached(trip: Outing) -> str:
     return "not reached" if trip.leave_h is None else "called off"
 
 
-def truck_jobs(result: Result) -> list[Delivery]:
+def truck_jobs(result: RunRecord) -> list[Delivery]:
     history = spells(result.events)
     return [
         Delivery(

@@ -9,8 +9,8 @@ from typing import Any
 from adapters.results_folder import write_csv
 from scenarios import Case, Violation
 from twin.results.history import Spell
+from twin.results.record import RunRecord
 from twin.results.reports.comparison import Comparison
-from twin.results.result import Result
 
 Row = dict[str, Any]
 
@@ -26,13 +26,13 @@ def tidy(cell: Any) -> Any:
     return round(cell, 6) + 0.0 if isinstance(cell, float) else cell
 
 
-def write_violations(path: Path, result: Result) -> None:
+def write_violations(path: Path, result: RunRecord) -> None:
     horizon = result.case.horizon
     rows = ({"start_h": horizon.start_h(v.step), **v.model_dump()} for v in result.violations)
     write_table(path, rows, dict.fromkeys(("step", "start_h", *Violation.model_fields)))
 
 
-def write_steps(path: Path, result: Result, comparisons: Sequence[Comparison]) -> None:
+def write_steps(path: Path, result: RunRecord, comparisons: Sequence[Comparison]) -> None:
     """One row for each step that was played: its sums, its extremes and its mean outputs."""
     violations = Counter(violation.step for violation in result.violations)
     rows = []

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from plotly.graph_objects import Figure
 
+from twin.results.record import RunRecord
 from twin.results.reports.activity import Outing, crew_trips, rests, truck_trips
 from twin.results.reports.charts import COLOURS, chart
 from twin.results.reports.figures import TIME_TITLE
 from twin.results.reports.wording import called, clock
-from twin.results.result import Result
 
 _STYLES: dict[str, dict[str, Any]] = {
     "On the way": {"color": "#c3cad3"},
@@ -29,7 +29,7 @@ class _Bar(NamedTuple):
     end_h: float
 
 
-def work_chart(result: Result) -> Figure | None:
+def work_chart(result: RunRecord) -> Figure | None:
     """None if nobody did anything."""
     bars = [bar for bar in _bars(result) if bar.end_h > bar.start_h]
     rows = list(dict.fromkeys(bar.vehicle for bar in bars))
@@ -59,7 +59,7 @@ def work_chart(result: Result) -> Figure | None:
     return figure
 
 
-def _bars(result: Result) -> Iterator[_Bar]:
+def _bars(result: RunRecord) -> Iterator[_Bar]:
     run_end_h = result.events[-1].time_h
 
     def bar(kind: str, trip: Outing, label: str, *times_h: float | None) -> Iterator[_Bar]:
