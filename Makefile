@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint bench install pin
+.PHONY: run test lint docs bench install pin
 
 run: $(READY)  ## Run the default storm; pass options as ARGS="--seed 3"
 	$(BIN)/stormtwin run $(ARGS)
@@ -15,6 +15,9 @@ lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)  ## Build the manual in build/site; a broken link fails the build
+	$(BIN)/mkdocs build --strict
 
 bench: $(READY)  ## Measure speed and quality; choose with ARGS="restore --quick"
 	$(BIN)/python -m tests.bench $(ARGS)

@@ -15,16 +15,16 @@ def run_example(page):
 
 
 def test_a_controller_of_ones_own():
-    result = run_example("running.md")["result"]
+    result = run_example("how-to/write-a-controller.md")["result"]
     assert result.violations == ()
     assert result.plan.crews[0].route == ("28-29", "20-21")
 
 
 def test_reading_the_metrics():
-    assert run_example("results.md")["result"].metrics.power.restored_h["90"] == 0.5
+    assert run_example("reference/results.md")["result"].metrics.power.restored_h["90"] == 0.5
 
 
 def test_a_plan_from_an_outside_model(capsys):
-    result = run_example("plans.md")["result"]
+    result = run_example("how-to/validate-your-milp.md")["result"]
     assert {violation.kind for violation in result.violations} == {"undervoltage"}
     assert "new set-point" in capsys.readouterr().out

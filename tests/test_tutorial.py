@@ -45,7 +45,8 @@ def test_the_tutorial_runs_from_files_to_report(tmp_path, monkeypatch):
 
 
 def test_the_examples_of_case_files_work(tmp_path, paper69):
-    case_file, scenario_file = (text for _, kind, text in blocks("cases.md") if kind == "toml")
+    examples = blocks("reference/cases.md") + blocks("reference/damage.md")
+    case_file, scenario_file = (text for _, kind, text in examples if kind == "toml")
     for table in ("buses.csv", "lines.csv"):
         shutil.copy(BUILT_IN / "paper69" / table, tmp_path)
     (tmp_path / "case.toml").write_text(case_file, encoding="utf-8")
@@ -55,6 +56,6 @@ def test_the_examples_of_case_files_work(tmp_path, paper69):
 
 
 def test_every_field_of_a_case_is_documented():
-    page = (DOCS / "cases.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference/cases.md").read_text(encoding="utf-8")
     fields = {field for part in PARTS.values() for field in part.columns}
     assert {field for field in fields if f"`{field}`" not in page} == set()

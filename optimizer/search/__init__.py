@@ -1,4 +1,4 @@
-"""The anytime restoration search. docs/search.md explains how it works."""
+"""The anytime restoration search. docs/explanation/search.md explains how it works."""
 
 from optimizer.search.intact import check_intact
 from optimizer.search.restoration import search

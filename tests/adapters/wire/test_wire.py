@@ -151,7 +151,7 @@ def test_a_request_acts_once_for_each_client(twin, connect):
 
 
 def test_the_manual_s_bare_client_can_restart(twin, monkeypatch):
-    section = (DOCS / "scada.md").read_text().partition("## A client in bare pyzmq")[2]
+    section = (DOCS / "how-to/run-live.md").read_text().partition("## A client in bare pyzmq")[2]
     opening = section.partition("```python")[2].partition("seen = ")[0]
     monkeypatch.setattr("sys.argv", ["client", *twin.addresses])
     acted = []
@@ -292,6 +292,6 @@ def test_the_docs_and_the_schemas_are_current():
         assert json.loads((DOCS / "schemas" / name).read_text()) == schema, (
             "run: python -m adapters.wire.schemas docs/schemas"
         )
-    page = (DOCS / "scada.md").read_text()
+    page = (DOCS / "reference/wire.md").read_text()
     topics = [t for kind in event_kinds() for t in kind.model_fields["type"].annotation.__args__]
     assert [name for name in (*topics, *OPS) if f"`{name}`" not in page] == []

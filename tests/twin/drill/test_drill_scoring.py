@@ -165,7 +165,7 @@ def test_the_command_lists_solves_and_scores(tmp_path):
 
 
 def test_the_manuals_examples_play(tmp_path):
-    manual = (ROOT / "docs" / "drills.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/how-to/write-a-drill.md").read_text(encoding="utf-8")
     examples = dict(re.findall(r"```(json|toml|python)\n(.*?)```", manual, re.DOTALL))
     exec(examples["python"], names := {})
     assert 70 < names["debrief"].score < 75  # three of its four hours, as demand falls

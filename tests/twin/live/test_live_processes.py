@@ -21,7 +21,7 @@ from tests.support import ROOT, stormtwin
 from twin.cli.app import app
 from twin.scada_mock.screen import Screen
 
-PAGE = (ROOT / "docs/scada.md").read_text()
+PAGE = (ROOT / "docs/how-to/run-live.md").read_text()
 LIVE = ("run", "--live", "--faults", "11-12", "--scan", 600, "--json", *FREE_PORTS)
 
 
@@ -88,7 +88,7 @@ def test_kill_resume_interrupt_and_replay(tmp_path):
 
 def test_the_optimiser_plans_around_a_client_and_the_examples_watch(tmp_path):
     folder, bare = tmp_path / "run", tmp_path / "bare.py"
-    bare.write_text(re.search(r"```python\n(import itertools.*?)```", PAGE, re.DOTALL)[1])
+    bare.write_text(re.search(r"```python\n(import json.*?)```", PAGE, re.DOTALL)[1])
     assert len(bare.read_text().splitlines()) <= 20
     options = ("--staged", "none", "--speed", 1e5, "--paused", "--linger", 8, "--out", folder)
     with (
