@@ -15,7 +15,7 @@ from scenarios import InputError
 from scenarios.case import Origin
 
 WGS84 = "EPSG:4326"
-Coordinates = tuple[NDArray[np.float64], NDArray[np.float64]]
+CoordinateArrays = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
 def origin_of(x: ArrayLike, y: ArrayLike, crs: str = WGS84) -> Origin:
@@ -30,12 +30,14 @@ def origin_of(x: ArrayLike, y: ArrayLike, crs: str = WGS84) -> Origin:
     )
 
 
-def to_local(x: ArrayLike, y: ArrayLike, origin: Origin, crs: str = WGS84) -> Coordinates:
+def to_local(x: ArrayLike, y: ArrayLike, origin: Origin, crs: str = WGS84) -> CoordinateArrays:
     """Points of any system as km east and north of the origin."""
     return _arrays(*_plane(origin)(*to_degrees(x, y, crs)))
 
 
-def from_local(x_km: ArrayLike, y_km: ArrayLike, origin: Origin, crs: str = WGS84) -> Coordinates:
+def from_local(
+    x_km: ArrayLike, y_km: ArrayLike, origin: Origin, crs: str = WGS84
+) -> CoordinateArrays:
     """The reverse of `to_local`; by default, longitudes and latitudes."""
     degrees = _plane(origin)(*_arrays(x_km, y_km), inverse=True)
     return _arrays(*_to_wgs84(crs).transform(*degrees, direction="INVERSE"))
@@ -54,7 +56,7 @@ def parse_position(text: str) -> Origin:
     return Origin(latitude=latitude, longitude=longitude)
 
 
-def to_degrees(x: ArrayLike, y: ArrayLike, crs: str) -> Coordinates:
+def to_degrees(x: ArrayLike, y: ArrayLike, crs: str) -> CoordinateArrays:
     """Points of any system as WGS 84 longitudes and latitudes."""
     x, y = _arrays(x, y)
     longitude, latitude = _arrays(*_to_wgs84(crs).transform(x, y))
@@ -66,7 +68,7 @@ def to_degrees(x: ArrayLike, y: ArrayLike, crs: str) -> Coordinates:
     return longitude, latitude
 
 
-def _arrays(x: ArrayLike, y: ArrayLike) -> Coordinates:
+def _arrays(x: ArrayLike, y: ArrayLike) -> CoordinateArrays:
     return np.asarray(x, dtype=float), np.asarray(y, dtype=float)
 
 

@@ -20,7 +20,7 @@ _FLAGS = ("forms_grid", "damage_known")
 _DEEPEST = 8
 """No field of a plan lies this deep, so what does is left for the check of its type."""
 
-Place = tuple[str | int, ...]
+_JsonPath = tuple[str | int, ...]
 
 
 def read_plan(path: str | Path) -> Plan:
@@ -91,7 +91,7 @@ def _without_round_off(data: dict[str, Any]) -> Plan:
     return Plan.model_validate(_replaced(data, whole))
 
 
-def _leaves(data: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
+def _leaves(data: Any, place: _JsonPath = ()) -> Iterator[tuple[_JsonPath, Any]]:
     if not isinstance(data, dict | list | tuple):
         yield place, data
     elif len(place) < _DEEPEST:
@@ -99,7 +99,7 @@ def _leaves(data: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
             yield from _leaves(item, (*place, key))
 
 
-def _replaced(data: Any, values: Mapping[Place, Any], place: Place = ()) -> Any:
+def _replaced(data: Any, values: Mapping[_JsonPath, Any], place: _JsonPath = ()) -> Any:
     if isinstance(data, dict) and len(place) < _DEEPEST:
         return {key: _replaced(item, values, (*place, key)) for key, item in data.items()}
     if isinstance(data, list | tuple) and len(place) < _DEEPEST:

@@ -45,7 +45,7 @@ class Track:
     fixes: tuple[Fix, ...]
 
 
-class _Row(NamedTuple):
+class _TrackRow(NamedTuple):
     number: int
     cells: list[str]
 
@@ -62,7 +62,7 @@ class _Record:
     name: str = ""
     promised_rows: int | None = None
     """From a HURDAT2 header; ATCF has none."""
-    rows: list[_Row] = field(default_factory=list)
+    rows: list[_TrackRow] = field(default_factory=list)
     years: set[str] = field(default_factory=set)
     """Those on the calendar, which need not be the season in its code."""
 
@@ -95,16 +95,16 @@ def read_track(path: str | Path, name: str | None = None) -> Track:
     return Track(record.title, None, _fixes(record.rows, _hurdat_fix, path))
 
 
-def _rows(text: str) -> Iterator[_Row]:
+def _rows(text: str) -> Iterator[_TrackRow]:
     """A file that went through a spreadsheet may have quotes, semicolons or tabs."""
     for number, line in enumerate(text.upper().splitlines(), start=1):
         separator = max(",;\t", key=line.count)
         cells = [cell.strip().strip('"').strip() for cell in line.split(separator)]
         if any(cells) and not cells[0].startswith("#"):
-            yield _Row(number, cells)
+            yield _TrackRow(number, cells)
 
 
-def _hurdat_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
+def _hurdat_records(rows: Sequence[_TrackRow], path: str | Path) -> list[_Record]:
     records: list[_Record] = []
     for row in rows:
         if _HURDAT_ID.fullmatch(row.cell(0)):
@@ -117,8 +117,8 @@ def _hurdat_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
     return records
 
 
-def _atcf_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
-    numbered: dict[str, list[_Row]] = defaultdict(list)
+def _atcf_records(rows: Sequence[_TrackRow], path: str | Path) -> list[_Record]:
+    numbered: dict[str, list[_TrackRow]] = defaultdict(list)
     for row in rows:
         if re.fullmatch(r"[A-Z]{2},\d{1,2}", f"{row.cell(0)},{row.cell(1)}"):
             numbered[f"{row.cell(0)}{row.cell(1):0>2}"].append(row)
@@ -129,20 +129,20 @@ def _atcf_records(rows: Sequence[_Row], path: str | Path) -> list[_Record]:
     return sorted(records, key=lambda record: record.rows[0].number)
 
 
-def _lives(rows: Sequence[_Row]) -> list[list[_Row]]:
+def _lives(rows: Sequence[_TrackRow]) -> list[list[_TrackRow]]:
     """The rows of each storm that had one number. New Year parts no storm; a long silence does."""
     times: dict[str, datetime] = {}
     for stamp in sorted({row.cell(2) for row in rows}):
         with suppress(ValueError):  # its row joins the first storm, and is refused with that
             times[stamp] = _time(stamp, "00")
     starts = [late for early, late in pairwise(times) if times[late] - times[early] > _SILENCE]
-    lives: list[list[_Row]] = [[] for _ in range(len(starts) + 1)]
+    lives: list[list[_TrackRow]] = [[] for _ in range(len(starts) + 1)]
     for row in rows:
         lives[bisect_right(starts, row.cell(2)) if row.cell(2) in times else 0].append(row)
     return lives
 
 
-def _atcf_record(basin_and_number: str, rows: list[_Row]) -> _Record:
+def _atcf_record(basin_and_number: str, rows: list[_TrackRow]) -> _Record:
     stamps = sorted(row.cell(2) for row in rows)
     season = stamps[0][:4]
     if basin_and_number[:2] in _SOUTHERN and season.isdecimal() and stamps[0][4:6] >= "07":
@@ -170,7 +170,7 @@ def _choose(records: Sequence[_Record], name: str | None, path: str | Path) -> _
     raise InputError(f"{error}; {path} holds {listed}")
 
 
-def _latest_outlook(rows: Sequence[_Row], path: str | Path) -> list[_Row]:
+def _latest_outlook(rows: Sequence[_TrackRow], path: str | Path) -> list[_TrackRow]:
     """The newest official forecast, or else the best track, or else the file's only model."""
     by_model = defaultdict(list)
     for row in rows:
@@ -186,7 +186,9 @@ def _latest_outlook(rows: Sequence[_Row], path: str | Path) -> list[_Row]:
     return [row for row in rows if usable[0] == "BEST" or row.cell(2) == newest]
 
 
-def _fixes(rows: Sequence[_Row], parse: Callable[[_Row], Fix], path: str | Path) -> tuple[Fix, ...]:
+def _fixes(
+    rows: Sequence[_TrackRow], parse: Callable[[_TrackRow], Fix], path: str | Path
+) -> tuple[Fix, ...]:
     fixes: dict[datetime, Fix] = {}
     problems = []
     for row in rows:
@@ -209,13 +211,13 @@ def _fixes(rows: Sequence[_Row], parse: Callable[[_Row], Fix], path: str | Path)
     return tuple(sorted(fixes.values()))
 
 
-def _hurdat_fix(row: _Row) -> Fix:
+def _hurdat_fix(row: _TrackRow) -> Fix:
     clock = row.cell(1).zfill(4)
     time = _time(row.cell(0) + clock[:2], clock[2:])
     return _fix(time, map(row.cell, (4, 5, 6, 7, 20)), tenths=False)
 
 
-def _atcf_fix(row: _Row) -> Fix:
+def _atcf_fix(row: _TrackRow) -> Fix:
     minutes = row.cell(3) if row.cell(4) == "BEST" else ""
     lead = timedelta(hours=_number(row.cell(5), "lead time"))
     return _fix(_time(row.cell(2), minutes) + lead, map(row.cell, (6, 7, 8, 9, 19)), tenths=True)

@@ -14,7 +14,7 @@ from adapters.importing.elements import given_name, number
 UNRATED = 9999.0
 """Files write a rating this large, in kA or MVA, to mean that there is none."""
 
-Kind = Literal["line", "cable", "transformer", "coupler"]
+BranchKind = Literal["line", "cable", "transformer", "coupler"]
 Switches = Mapping[tuple[str, int], Mapping[int, bool]]
 
 
@@ -28,7 +28,7 @@ class Branch:
     """Indexes in the bus table; negative for a three-winding transformer's star point."""
     row: np.ndarray
     """pandapower's own model of it, on a base of 1 MVA."""
-    kind: Kind
+    kind: BranchKind
     in_service: bool
     closed: Mapping[int, bool]
     """By bus, for the ends that have a switch."""
@@ -54,7 +54,7 @@ def branches(net: Any, rows: Mapping[str, np.ndarray]) -> Iterator[Branch]:
     for each, row in zip(net.impedance.itertuples(), rows.get("impedance", ()), strict=True):
         ends = each.from_bus, each.to_bus
         same_level = net.bus.vn_kv[each.from_bus] == net.bus.vn_kv[each.to_bus]
-        kind: Kind = "cable" if same_level else "transformer"
+        kind: BranchKind = "cable" if same_level else "transformer"
         yield Branch(
             "impedance", each.Index, given_name(each.name), ends, row, kind, each.in_service, {}
         )

@@ -19,13 +19,13 @@ MAX_PACKING = 200
 
 _MB = 1 << 20
 _HEAD = 1 << 16
-Kind = Literal["osm", "pbf", "graphml"]
+MapFormat = Literal["osm", "pbf", "graphml"]
 
 
 class MapFile(NamedTuple):
     path: Path
     """As the user gave it."""
-    kind: Kind
+    kind: MapFormat
     unpacked: Path
 
 
@@ -63,7 +63,7 @@ def _checked(path: Path, scratch: Path) -> MapFile:
     return MapFile(path, kind, scratch)
 
 
-def _xml_kind(path: Path, start: bytes) -> Kind:
+def _xml_kind(path: Path, start: bytes) -> MapFormat:
     """Go by the root element. Entities can only be declared before it, so none gets past."""
 
     def refuse(*_: object) -> None:
@@ -87,7 +87,7 @@ def _xml_kind(path: Path, start: bytes) -> Kind:
     raise InputError(f"{path}: not OSM XML (plain, gz or bz2), PBF or GraphML")
 
 
-def _check_size(path: Path, kind: Kind, unpacked_sizes: Iterable[int]) -> None:
+def _check_size(path: Path, kind: MapFormat, unpacked_sizes: Iterable[int]) -> None:
     limit_mb, packed = MAX_UNPACKED_MB[kind], path.stat().st_size
     for unpacked in accumulate(unpacked_sizes):
         if max(packed, unpacked) > limit_mb * _MB:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from adapters.roads.shortest_paths import Arcs, Workspace, search
+from adapters.roads.shortest_paths import Arcs, PathWorkspace, search
 
 Nodes, Hours = NDArray[np.int64], NDArray[np.float64]
 
@@ -55,7 +55,7 @@ class SearchedHours:
         with memory.lock:
             hours = memory.recall(origins, destinations)
             self._complete(hours, origins, destinations)
-            memory.keep(_Table(origins, destinations, hours))
+            memory.keep(_HoursTable(origins, destinations, hours))
         return self.factor * hours.take(rows, axis=0).take(columns, axis=1)
 
     def nearest(self, nodes: Nodes, others: Nodes, count: int, *, inward: bool) -> Hours:
@@ -91,7 +91,7 @@ class SearchedHours:
         return hours
 
 
-class _Table(NamedTuple):
+class _HoursTable(NamedTuple):
     origins: Nodes
     destinations: Nodes
     hours: Hours
@@ -101,8 +101,8 @@ class _Memory:
     """The latest tables. A replan asks for nearly the same one as the plan before it."""
 
     def __init__(self, nodes: int) -> None:
-        self.room, self.lock = Workspace.of(nodes), Lock()
-        self._tables: list[_Table] = []
+        self.room, self.lock = PathWorkspace.of(nodes), Lock()
+        self._tables: list[_HoursTable] = []
 
     def recall(self, origins: Nodes, destinations: Nodes) -> Hours:
         """NaN where it is not known. A table that is mostly asked for again gives up its place."""
@@ -116,7 +116,7 @@ class _Memory:
         self._tables = kept
         return hours
 
-    def keep(self, table: _Table) -> None:
+    def keep(self, table: _HoursTable) -> None:
         self._tables.append(table)
         while sum(each.hours.size for each in self._tables) > _ENTRIES_KEPT:
             del self._tables[0]

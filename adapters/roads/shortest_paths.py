@@ -30,7 +30,7 @@ class Arcs(NamedTuple):
         )
 
 
-class Workspace(NamedTuple):
+class PathWorkspace(NamedTuple):
     """By node. A search leaves it as it found it, so it costs only what it visits."""
 
     hours: NDArray[np.float64]
@@ -39,15 +39,15 @@ class Workspace(NamedTuple):
     lists: NDArray[np.int32]
 
     @staticmethod
-    def of(nodes: int) -> "Workspace":
+    def of(nodes: int) -> "PathWorkspace":
         flags, counts = np.zeros(nodes, bool), np.zeros(nodes, np.int32)
-        return Workspace(np.full(nodes, inf), flags, counts, np.zeros((3, nodes), np.int32))
+        return PathWorkspace(np.full(nodes, inf), flags, counts, np.zeros((3, nodes), np.int32))
 
 
 @njit
 def search(
     arcs: Arcs,
-    room: Workspace,
+    room: PathWorkspace,
     origins: NDArray[np.int64],
     targets: NDArray[np.int64],
     count: int,

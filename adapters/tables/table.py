@@ -41,7 +41,7 @@ class Layout:
         return self._headings.get(_plain(str(heading)))
 
 
-class _Line(NamedTuple):
+class _RawRow(NamedTuple):
     number: int
     cells: list[Cell]
     """With empty ones added, up to the header's width."""
@@ -119,7 +119,7 @@ def read_table(
 
 def _read_rows(
     table: Table,
-    lines: Sequence[_Line],
+    lines: Sequence[_RawRow],
     headings: list[str],
     columns: Columns,
     layout: Layout,
@@ -148,7 +148,7 @@ def _read_rows(
 
 
 def _short_rows(
-    lines: Sequence[_Line], headings: list[str], columns: Columns, source: Sheet
+    lines: Sequence[_RawRow], headings: list[str], columns: Columns, source: Sheet
 ) -> Iterator[Problem]:
     """A sheet stores no empty cells, so there only the columns that most rows fill are missed."""
     expected = [
@@ -166,7 +166,9 @@ def _short_rows(
             yield Problem(message, source.label, number)
 
 
-def _unheaded_columns(lines: Sequence[_Line], headings: list[str], label: str) -> Iterator[Problem]:
+def _unheaded_columns(
+    lines: Sequence[_RawRow], headings: list[str], label: str
+) -> Iterator[Problem]:
     """The first column is spared, since data frames number their rows there."""
     headed = {0, *(index for index, heading in enumerate(headings) if heading)}
     for number, cells, _ in lines:
@@ -222,7 +224,7 @@ def _find_header(
 
 def _body(
     lines: Iterator[list[Cell]], first_row: int, headings: list[str], label: str
-) -> Iterator[_Line]:
+) -> Iterator[_RawRow]:
     """The rows that hold data: not empty, not a `# comment`, and not the header again."""
     for number, line in enumerate(lines, start=first_row):
         cells = [tidy(cell) if isinstance(cell, str) else cell for cell in line]
@@ -231,7 +233,7 @@ def _body(
         if number > (MAX_ROWS if filled else 3 * MAX_ROWS):
             raise InputError(f"{label}: longer than the limit of {MAX_ROWS:,} rows")
         if filled and cells != headings and not re.match(r"#(\s|$)", str(cells[0])):
-            yield _Line(number, cells, len(line))
+            yield _RawRow(number, cells, len(line))
 
 
 def _heading_problems(

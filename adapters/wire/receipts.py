@@ -15,7 +15,7 @@ MOST_COMMANDS = 50_000
 MOST_READS = 32
 
 
-class _Answer(NamedTuple):
+class _Receipt(NamedTuple):
     fingerprint: str
     reply: bytes
     given_s: float
@@ -32,8 +32,8 @@ class Receipts:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._commands: OrderedDict[Hashable, _Answer] = OrderedDict()
-        self._reads: OrderedDict[Hashable, _Answer] = OrderedDict()
+        self._commands: OrderedDict[Hashable, _Receipt] = OrderedDict()
+        self._reads: OrderedDict[Hashable, _Receipt] = OrderedDict()
 
     def first_answer(self, request: Request) -> bytes | None:
         """Raises for another request under a used id, and when no more can be remembered."""
@@ -55,7 +55,7 @@ class Receipts:
     def keep(self, request: Request, reply: bytes) -> None:
         kept = self._reads if request.only_reads else self._commands
         for key in _keys(request):
-            kept[key] = _Answer(request.fingerprint, reply, self._clock())
+            kept[key] = _Receipt(request.fingerprint, reply, self._clock())
         while len(self._reads) > MOST_READS:
             self._reads.popitem(last=False)
 
@@ -63,7 +63,7 @@ class Receipts:
         """Take up a receipt from before a restart."""
         key = _lasting_key(receipt["client"], receipt["id"], receipt["fingerprint"])
         reply = to_json(receipt["reply"])
-        self._commands[key] = _Answer(receipt["fingerprint"], reply, self._clock())
+        self._commands[key] = _Receipt(receipt["fingerprint"], reply, self._clock())
         if len(self._commands) > MOST_COMMANDS // 2:
             self._commands.popitem(last=False)
 

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from multiprocessing import current_process
 
-from adapters.workers.jobs import InProcess, Job, WorkerError, Workers
+from adapters.workers.tasks import InProcess, TaskRunner, WorkerError, Workers
 
-__all__ = ["Job", "WorkerError", "Workers", "open_workers"]
+__all__ = ["Job", "TaskRunner", "WorkerError", "Workers", "open_workers"]
+
+Job = TaskRunner
+"""Its name in the first release."""
 
 
 @contextmanager

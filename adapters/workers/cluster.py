@@ -8,7 +8,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from adapters.workers.jobs import Job, Key, WorkerError, serve
+from adapters.workers.tasks import Key, TaskRunner, WorkerError, serve
 from scenarios import InputError
 
 CONNECT_S = 10.0
@@ -37,7 +37,7 @@ class Cluster:
             self.close()
             raise
 
-    def run(self, job: Job, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
+    def run(self, job: TaskRunner, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
         from distributed import KilledWorker
 
         # As a task's result, unlike scattered data, the job can be made again after a death.

@@ -15,7 +15,7 @@ from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from adapters.workers.jobs import Job, Key, WorkerError, serve
+from adapters.workers.tasks import Key, TaskRunner, WorkerError, serve
 
 _MOST_DEATHS = 3
 """Of one task's workers, before the task is taken to be the cause."""
@@ -35,7 +35,7 @@ class Processes:
         self._executors: dict[int, ProcessPoolExecutor] = {}
         self._homes: dict[Hashable, int] = {}
 
-    def run(self, job: Job, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
+    def run(self, job: TaskRunner, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
         waiting = list(tasks)
         running: dict[Future, tuple[int, Key]] = {}
         deaths: Counter[Key] = Counter()
@@ -70,7 +70,7 @@ class Processes:
         self._homes[key] = worker
         return key
 
-    def _submit(self, worker: int, job: Job, task: Any) -> Future:
+    def _submit(self, worker: int, job: TaskRunner, task: Any) -> Future:
         if worker not in self._executors:
             self._executors[worker] = ProcessPoolExecutor(
                 1, initializer=_settle_in, initargs=(os.getpid(),), env=_ENVIRONMENT

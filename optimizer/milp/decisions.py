@@ -7,7 +7,7 @@ from networkx.utils import UnionFind
 from optimizer.milp.algebra import KILO, Model
 from optimizer.milp.fleets import ready_step
 from optimizer.milp.problem import MilpProblem
-from optimizer.milp.program import Setting
+from optimizer.milp.program import FixedValue
 from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
 from scenarios import Plan
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
@@ -17,9 +17,9 @@ _Source = StorageSetting | GeneratorSetting
 
 class Decisions:
     def __init__(self, m: Model, problem: MilpProblem, plan: Plan) -> None:
-        self.choices: list[Setting] = []
+        self.choices: list[FixedValue] = []
         """Routes, switches, sites, and what is on."""
-        self.set_points: list[Setting] = []
+        self.set_points: list[FixedValue] = []
         self.impossible: list[str] = []
         """What the plan asks that the model has no variable for."""
         self._m, self._problem = m, problem

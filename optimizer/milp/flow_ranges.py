@@ -10,7 +10,7 @@ from optimizer.milp.algebra import KILO
 from optimizer.milp.problem import MilpProblem
 from optimizer.milp.topology import GridBranch
 
-Box = NDArray[np.float64]
+FlowBox = NDArray[np.float64]
 """The lowest and the highest P in its first row, and Q in its second; in MW and Mvar."""
 
 
@@ -31,14 +31,14 @@ class FlowRanges:
             self._feeds[near].append(far)
             self._entries.add(far)
 
-    def while_feeding(self, branch: GridBranch, forward: bool) -> Box:
+    def while_feeding(self, branch: GridBranch, forward: bool) -> FlowBox:
         """The flow from `from_bus` to `to_bus`, while `to_bus` is the fed end, or is not."""
         ends = (branch.from_bus, branch.to_bus)
         beyond = _beyond(self._feeds, *(ends if forward else ends[::-1]))
         drawn = self._storage + sum(self._draws[bus] for bus in beyond)
         return drawn if forward else -drawn[:, ::-1]
 
-    def at_any_time(self, branch: GridBranch) -> Box:
+    def at_any_time(self, branch: GridBranch) -> FlowBox:
         """A side that nothing else feeds can only be at the fed end."""
         ends = (branch.from_bus, branch.to_bus)
         directions = [
@@ -62,7 +62,7 @@ def _beyond(neighbours: Mapping[str, list[str]], near: str, far: str) -> dict[st
     return seen
 
 
-def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> Box:
+def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> FlowBox:
     """It holds zero too, since any bus may be dark."""
     return (
         np.array([[min(0, *values), max(0, *values)] for values in map(list, (p_kw, q_kvar))])
@@ -70,7 +70,7 @@ def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> Box:
     )
 
 
-def _draws(problem: MilpProblem) -> dict[str, Box]:
+def _draws(problem: MilpProblem) -> dict[str, FlowBox]:
     scales = [problem.load_scale(t) for t in problem.steps] or [0.0]
     draws = {
         bus.name: _box(
@@ -91,7 +91,7 @@ def _draws(problem: MilpProblem) -> dict[str, Box]:
     return draws
 
 
-def _storage(problem: MilpProblem) -> Box:
+def _storage(problem: MilpProblem) -> FlowBox:
     """All of the units at once."""
     units = problem.case.units if problem.fleets else ()
     boxes = (

@@ -12,7 +12,7 @@ from scipy import sparse
 from optimizer.milp.algebra import Model
 
 Vector = NDArray[np.float64]
-Setting = tuple[Any, float]
+FixedValue = tuple[Any, float]
 """A variable, and a value for it."""
 
 
@@ -38,7 +38,7 @@ class CompiledModel:
         column = {id(variable): number for number, variable in enumerate(self.variables)}
         return [column.get(id(variable)) for variable in variables]
 
-    def fixing(self, settings: Iterable[Setting], only_from_below: bool = False) -> Self:
+    def fixing(self, settings: Iterable[FixedValue], only_from_below: bool = False) -> Self:
         settings = list(settings)
         low, high = self.low.copy(), self.high.copy()
         for column, (_, value) in zip(self.columns(v for v, _ in settings), settings, strict=True):

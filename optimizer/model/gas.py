@@ -34,7 +34,7 @@ class Node:
         return sum(member.demand_m3h for member in self.members)
 
 
-class Way(NamedTuple):
+class Inlet(NamedTuple):
     """A gate, by which one section can feed another."""
 
     tail: int
@@ -143,12 +143,12 @@ class GasModel:
         section = {"": 0} | {name: i for i, name in enumerate(members)}
         return tuple(Node(n, section[first_root[n]], tuple(real)) for n, real in members.items())
 
-    def _ways(self) -> Iterator[Way]:
+    def _ways(self) -> Iterator[Inlet]:
         for name, gate in self.gates.items():
             tail, head = (self.nodes[self.index[n]].section for n in (gate.from_node, gate.to_node))
-            yield Way(tail, head, name, self.gas.pump.get(name))
+            yield Inlet(tail, head, name, self.gas.pump.get(name))
             if name not in self.gas.pump:
-                yield Way(head, tail, name, None)
+                yield Inlet(head, tail, name, None)
 
     def _sections(self, stopped: Container[str], without: int | None = None) -> set[int]:
         """Those that are fed, if gas may not enter the section `without`."""

@@ -22,7 +22,7 @@ _LEAST_SLOPE = 1e-10
 """In bar² for each m³/h. It parts the flow among links that have no friction."""
 
 
-class GasSolution(NamedTuple):
+class SteadyFlow(NamedTuple):
     bar2: Floats
     """By node."""
     m3h: Floats
@@ -80,7 +80,7 @@ class SuppliedNetwork:
 
     def solve(
         self, draw_m3h: Floats, min_bar: Floats, given: Mapping[str, float] = {}
-    ) -> GasSolution:
+    ) -> SteadyFlow:
         """A pump whose ratio is not `given` holds the lowest that keeps its nodes at `min_bar`."""
         lowest = np.array([given.get(pump.name, 1.0) for pump in self._pumps]) ** 2
         highest = np.array([given.get(pump.name, pump.max_ratio) for pump in self._pumps]) ** 2
@@ -96,7 +96,7 @@ class SuppliedNetwork:
             flow = self._newton(net_m3h, gains, flow.bar2, flow.m3h)
         return flow
 
-    def slopes(self, flow: GasSolution, unknowns: Ints) -> Floats:
+    def slopes(self, flow: SteadyFlow, unknowns: Ints) -> Floats:
         """By unknown and node: its change with the node's draw, at the pumps' present ratios.
 
         The unknowns are numbered with the nodes' π first, and then the links' flows.
@@ -116,9 +116,7 @@ class SuppliedNetwork:
             np.maximum.at(lacking, inlets, (bar2[outlets] + lift) / highest - bar2[inlets])
         return (bar2[outlets] + lift) / np.maximum(bar2[inlets], 1e-6)
 
-    def _newton(
-        self, net_m3h: Floats, pump_gains: Floats, bar2: Floats, m3h: Floats
-    ) -> GasSolution:
+    def _newton(self, net_m3h: Floats, pump_gains: Floats, bar2: Floats, m3h: Floats) -> SteadyFlow:
         nodes, pipes = len(self.nodes), self._pipes
         # Of pumps side by side, those at the highest ratio do the work.
         works = pump_gains >= (self._side_by_side * pump_gains).max(axis=1, initial=0.0)
@@ -142,7 +140,7 @@ class SuppliedNetwork:
                 if not backwards.any():
                     break
                 is_reversed |= backwards
-        return GasSolution(bar2, m3h, jacobian)
+        return SteadyFlow(bar2, m3h, jacobian)
 
 
 def _solved(rows: Ints, columns: Ints, entries: Floats, right: Floats) -> Floats:

@@ -91,15 +91,15 @@ SAMPLES = {
 }
 
 
-def contest(storm, seed):
+def compared(storm, seed):
     """The rule's loss, the optimiser's, and the violations of both."""
     case, damage = storm(seed)
     rule, ours = (run(case, **damage, controller=name) for name in ("priority", "optimiser"))
     return rule.weighted_loss, ours.weighted_loss, len(rule.violations) + len(ours.violations)
 
 
-def lead_row(label, contests):
-    rule, ours, violations = zip(*contests, strict=True)
+def lead_row(label, comparisons):
+    rule, ours, violations = zip(*comparisons, strict=True)
     leads = [1 - our / their if their else -our for their, our in zip(rule, ours, strict=True)]
     won, lost = sum(lead > TIE for lead in leads), sum(lead < -TIE for lead in leads)
     return (
@@ -117,7 +117,7 @@ def lead_row(label, contests):
 def lead_rows():
     with workers() as pool:
         for label, (storm, count) in SAMPLES.items():
-            yield lead_row(label, pool.map(partial(contest, storm), range(1 if QUICK else count)))
+            yield lead_row(label, pool.map(partial(compared, storm), range(1 if QUICK else count)))
 
 
 def main():

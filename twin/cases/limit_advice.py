@@ -9,7 +9,7 @@ from scenarios.errors import listing
 
 
 @dataclass(frozen=True)
-class _Limit:
+class _LimitKind:
     kind: str
     """Of the violation."""
     words: str
@@ -34,12 +34,14 @@ class _Limit:
 
 
 _LIMITS = (
-    _Limit("undervoltage", "lower voltage limit", "bus", "min_pu", -0.01, "--min-voltage"),
-    _Limit("overvoltage", "upper voltage limit", "bus", "max_pu", 0.01, "--max-voltage"),
-    _Limit("gas_pressure", "lower pressure limit", "gas node", "min_bar", -0.001, "--min-pressure"),
-    _Limit("gas_pressure", "upper pressure limit", "gas node", "max_bar", 0.001, None),
+    _LimitKind("undervoltage", "lower voltage limit", "bus", "min_pu", -0.01, "--min-voltage"),
+    _LimitKind("overvoltage", "upper voltage limit", "bus", "max_pu", 0.01, "--max-voltage"),
+    _LimitKind(
+        "gas_pressure", "lower pressure limit", "gas node", "min_bar", -0.001, "--min-pressure"
+    ),
+    _LimitKind("gas_pressure", "upper pressure limit", "gas node", "max_bar", 0.001, None),
 )
-_RATING = _Limit("overload", "line ratings", "line", "max_i_a", 1.0, "--max-loading")
+_RATING = _LimitKind("overload", "line ratings", "line", "max_i_a", 1.0, "--max-loading")
 _OPENING = "Even intact, the network breaks its own {}. To accept that,"
 
 

@@ -15,7 +15,7 @@ from twin.engine import Desk, Preview
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Replan:
     answer: VerifiedPlan | Future[VerifiedPlan]
     reason: str
 
@@ -28,7 +28,7 @@ class ClosedLoop:
     def __init__(self, planner: Callable[[Situation], VerifiedPlan | Future[VerifiedPlan]]) -> None:
         self._planner = planner
         self._current: VerifiedPlan | None = None
-        self._request: _Request | None = None
+        self._request: _Replan | None = None
         self._news: list[str] = []
         self._played_step = 0
         self.adopted = 0
@@ -78,7 +78,7 @@ class ClosedLoop:
     def _replan(self, desk: Desk, reason: str, this_step: bool) -> None:
         if self._request is None:
             self._news.clear()
-            self._request = _Request(self._planner(desk.situation(this_step)), reason)
+            self._request = _Replan(self._planner(desk.situation(this_step)), reason)
             self._adopt_if_ready(desk)
 
     def _adopt_if_ready(self, desk: Desk) -> None:

@@ -21,7 +21,7 @@ from twin.control.rival import can_rival, is_affordable, rule_plan
 from twin.control.severity import severity
 from twin.physics import Physics
 
-Solver = Callable[[Case, Situation, Corrections], Solution]
+PlanMethod = Callable[[Case, Situation, Corrections], Solution]
 
 MAX_ROUNDS = 10
 REPLAN_LOOKAHEAD = 24
@@ -61,7 +61,7 @@ class Planner:
         self,
         case: Case,
         physics: Physics | None = None,
-        solver: Solver = by_search,
+        solver: PlanMethod = by_search,
         models_losses: bool = True,
         tries_rule: bool = True,
     ) -> None:

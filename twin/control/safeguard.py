@@ -23,7 +23,7 @@ class _Remedy:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _RemedyTrial:
     remedies: tuple[_Remedy, ...]
     commands: list[Command]
     preview: Preview
@@ -55,7 +55,7 @@ def _as_clipped(command: Command, outcome: Outcome) -> Command:
     return command
 
 
-def _singles(desk: Desk, accepted: list[Command], start: _Trial) -> list[_Trial]:
+def _singles(desk: Desk, accepted: list[Command], start: _RemedyTrial) -> list[_RemedyTrial]:
     """The remedies that help alone, but none that drops more than one that is enough."""
     helpful, enough_kw = [], float("inf")
     for remedy in sorted(_remedies(desk, start.preview), key=lambda each: each.weighted_kw):
@@ -69,11 +69,13 @@ def _singles(desk: Desk, accepted: list[Command], start: _Trial) -> list[_Trial]
     return helpful
 
 
-def _gas_lost(trial: _Trial) -> float:
+def _gas_lost(trial: _RemedyTrial) -> float:
     return sum(trial.preview.after.state.unserved_m3h.values())
 
 
-def _combined(desk: Desk, accepted: list[Command], start: _Trial, singles: list[_Trial]) -> _Trial:
+def _combined(
+    desk: Desk, accepted: list[Command], start: _RemedyTrial, singles: list[_RemedyTrial]
+) -> _RemedyTrial:
     """Add remedies by most relief for their loss, then take back those that are not needed."""
     best = start
     for single in sorted(singles, key=lambda t: (t.loss - start.loss) / (start.breach - t.breach)):
@@ -86,7 +88,7 @@ def _combined(desk: Desk, accepted: list[Command], start: _Trial, singles: list[
     return best
 
 
-def _try(desk: Desk, accepted: list[Command], remedies: tuple[_Remedy, ...]) -> _Trial:
+def _try(desk: Desk, accepted: list[Command], remedies: tuple[_Remedy, ...]) -> _RemedyTrial:
     """Remedies go first, since an island's source must let go before a closing brings another."""
     undoing = [command for remedy in remedies for command in remedy.commands]
     overruled = set(map(_equipment, undoing))
@@ -97,7 +99,7 @@ def _try(desk: Desk, accepted: list[Command], remedies: tuple[_Remedy, ...]) -> 
     preview = desk.preview(commands)
     is_allowed = all(outcome.ok for outcome in preview.outcomes)
     breach = severity(preview.after.violations) if is_allowed else float("inf")
-    return _Trial(
+    return _RemedyTrial(
         remedies, commands, preview, breach, loss_rates(desk.case, preview.after.state)[2]
     )
 

@@ -18,7 +18,7 @@ from twin.drill.state import state, truth
 from twin.drill.view import Json
 
 Label = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)]
-Commands = Annotated[tuple[Any, ...], Field(max_length=200)]
+CommandBatch = Annotated[tuple[Any, ...], Field(max_length=200)]
 
 CLOCK = ("pause", "resume", "speed", "skip", "finish")
 """The trainees' too, until the instructor locks the clock."""
@@ -32,11 +32,11 @@ class Ask(Message):
     name: Label = "trainee"
     attempt: str | None = None
     """Refuse to act unless this is still the attempt in the room."""
-    study: Commands = ()
+    study: CommandBatch = ()
     target: str | None = None
 
     command: Any = None
-    commands: Commands = ()
+    commands: CommandBatch = ()
     incident: Any = None
     speed: Speed | None = None
     time_h: float | None = None

@@ -20,7 +20,7 @@ _LEAST_WINDOW_H = 2.0
 _ERROR_STREAM, _DAMAGE_STREAM, _FLOOD_STREAM = 1, 2, 3
 
 
-class _Element(NamedTuple):
+class _ReleasedElement(NamedTuple):
     name: str
     start: complex
     end: complex
@@ -29,19 +29,21 @@ class _Element(NamedTuple):
 
 
 def arrival_h(case: Case) -> float:
-    window_h = _Passage(case, case.storm).window_h if case.storm else _LEAST_WINDOW_H
+    window_h = _ReleasedPassage(case, case.storm).window_h if case.storm else _LEAST_WINDOW_H
     return -ceil(window_h / case.horizon.step_h) * case.horizon.step_h
 
 
 def draw(case: Case, seed: int) -> tuple[tuple[Fault, ...], tuple[RoadClosure, ...]]:
     assert case.storm
-    passage, fragility = _Passage(case, case.storm), case.fragility
+    passage, fragility = _ReleasedPassage(case, case.storm), case.fragility
     if not case.storm.observed:
         passage.stray(_random(seed, _ERROR_STREAM))
     broken = passage.failures(_networks(case), _random(seed, _DAMAGE_STREAM))
     random, node, rate = _random(seed, _FLOOD_STREAM), case.roads.node, fragility.road_floods_per_km
     roads = [
-        _Element(r.name, _at(node[r.from_node]), _at(node[r.to_node]), floods=r.length_km * rate)
+        _ReleasedElement(
+            r.name, _at(node[r.from_node]), _at(node[r.to_node]), floods=r.length_km * rate
+        )
         for r in (case.roads.roads if rate else ())
     ]
     closures = [
@@ -51,7 +53,7 @@ def draw(case: Case, seed: int) -> tuple[tuple[Fault, ...], tuple[RoadClosure, .
     return tuple(Fault(name=name, time_h=time_h) for name, time_h in broken), tuple(closures)
 
 
-class _Passage:
+class _ReleasedPassage:
     def __init__(self, case: Case, storm: Storm) -> None:
         self._storm, self._fragility = storm, case.fragility
         buses = np.array([_at(bus) for bus in case.grid.buses])
@@ -81,7 +83,7 @@ class _Passage:
         self._drop_pa = self._drop_pa * max(1 + stronger * self._storm.wind_error, 0.0) ** 2
 
     def failures(
-        self, elements: Sequence[_Element], random: np.random.Generator
+        self, elements: Sequence[_ReleasedElement], random: np.random.Generator
     ) -> list[tuple[str, float]]:
         failures = []
         for element in elements:
@@ -91,7 +93,7 @@ class _Passage:
         failures.sort(key=lambda failure: failure[0])
         return [(name, float(self._times_h[moment])) for moment, name in failures]
 
-    def _rising_hazard(self, element: _Element) -> np.ndarray:
+    def _rising_hazard(self, element: _ReleasedElement) -> np.ndarray:
         span = element.end - element.start
         pieces = min(max(ceil(abs(span)), 1), 100)
         places = element.start + span * (np.arange(pieces) + 0.5) / pieces
@@ -121,19 +123,21 @@ def _vortex(point: TrackPoint, latitude: float) -> tuple[float, float, float]:
     return radius_km, shape, shape_times_drop / shape
 
 
-def _networks(case: Case) -> list[_Element]:
+def _networks(case: Case) -> list[_ReleasedElement]:
     grid, gas, fragility, elements = case.grid, case.gas, case.fragility, []
     for line in (line for line in grid.lines if fragility.ties_fail or not line.normally_open):
         ends, km = (_at(grid.bus[line.from_bus]), _at(grid.bus[line.to_bus])), grid.length_km(line)
         if line.kind == "line":
             poles = max(1, round(1000 * km / fragility.pole_spacing_m))
-            elements.append(_Element(line.name, *ends, poles=poles))
+            elements.append(_ReleasedElement(line.name, *ends, poles=poles))
         elif line.kind == "cable" and fragility.cable_floods_per_km:
-            elements.append(_Element(line.name, *ends, floods=km * fragility.cable_floods_per_km))
+            elements.append(
+                _ReleasedElement(line.name, *ends, floods=km * fragility.cable_floods_per_km)
+            )
     for link in gas.link.values() if fragility.gas_faults_per_km else ():
         ends = _at(gas.node[link.from_node]), _at(gas.node[link.to_node])
         floods = getattr(link, "length_km", 1.0) * fragility.gas_faults_per_km
-        elements.append(_Element(f"gas:{link.name}", *ends, floods=floods))
+        elements.append(_ReleasedElement(f"gas:{link.name}", *ends, floods=floods))
     return elements
 
 

@@ -19,7 +19,7 @@ _OUTPUT_TOLERANCE_KW = 1e-3
 
 
 @dataclass(frozen=True)
-class _Supply:
+class _LiveParts:
     """What is live and what runs, which follows from connections alone."""
 
     open_lines: frozenset[str]
@@ -88,7 +88,7 @@ class Physics:
         point: OperatingPoint,
         generators: Sequence[Injection],
         unsolved: Iterable[tuple[str, ...]],
-    ) -> _Supply:
+    ) -> _LiveParts:
         """Grow from the substations and batteries, so that nothing starts on its own output."""
         grid = self.case.grid
         cut = {line.name for feeder in unsolved for bus in feeder for line in grid.lines_at[bus]}
@@ -113,7 +113,7 @@ class Physics:
             if not (started := start(fuelled)):
                 break
             forming_generators += started
-        return _Supply(
+        return _LiveParts(
             open_lines,
             stopped,
             _running(point.storage, live, forming_units),
@@ -121,7 +121,7 @@ class Physics:
         )
 
     def _balance(
-        self, point: OperatingPoint, supply: _Supply
+        self, point: OperatingPoint, supply: _LiveParts
     ) -> tuple[GasState, AcSolution, Sequence[Injection]]:
         """An island's generator burns gas for its load, of which a pump may be a part."""
         asked = supply.generators

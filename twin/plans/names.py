@@ -26,7 +26,7 @@ def in_case_names(case: Case, plan: Plan, file: str = "plan") -> tuple[Plan, dic
     A name that the case lacks raises, with the field's path. Crews and units may be called
     anything: they take the case's in turn, and those beyond its fleet keep their own names.
     """
-    reader = _Reader(case, plan, file)
+    reader = _NameResolver(case, plan, file)
     plan = reader.read()
     if reader.problems:
         raise FileProblems(reader.problems)
@@ -81,7 +81,7 @@ def _staged_units(case: Case, plan: Plan) -> dict[str, str]:
     }
 
 
-class _Reader:
+class _NameResolver:
     def __init__(self, case: Case, plan: Plan, file: str) -> None:
         self._case, self._plan, self._file = case, plan, file
         self.problems: list[Problem] = []

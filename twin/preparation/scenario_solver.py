@@ -14,7 +14,7 @@ import scenarios
 from adapters.cache import cache_folder
 from adapters.files.checkpoint import Checkpoint
 from adapters.roads import RoadMap
-from adapters.workers import Job, WorkerError, Workers, open_workers
+from adapters.workers import TaskRunner, WorkerError, Workers, open_workers
 from adapters.workers.memory import MemoryGauge
 from optimizer.hedging import Answer, Question, Subproblems, loss_question
 from scenarios import Case, DamageScenario, Strategy
@@ -80,13 +80,13 @@ class ScenarioSolver:
                 tasks.setdefault(question.faults, []).append(question)
         self._total += sum(map(len, tasks.values()))
         longest_first = dict(sorted(tasks.items(), key=lambda task: -len(task[0])))
-        for faults, answers in self._workers.run(self._job, longest_first) if tasks else ():
+        for faults, answers in self._workers.run(self._runner, longest_first) if tasks else ():
             self._keep({keys[q]: answer for q, answer in zip(tasks[faults], answers, strict=True)})
         return [self._answers[keys[question]] for question in questions]
 
     def rehearse(self, questions: Sequence[Question]) -> None:
         """Have the workers answer, and keep nothing."""
-        list(self._workers.run(self._job, {question: [question] for question in questions}))
+        list(self._workers.run(self._runner, {question: [question] for question in questions}))
 
     def outcomes(
         self, damage: Sequence[DamageScenario], policies: Sequence[Policy]
@@ -111,7 +111,7 @@ class ScenarioSolver:
             gas=replace(case.gas, native_json=None),
             roads=RoadNetwork(nodes=(), roads=()),
         )
-        self._job = Job(Subproblems(lean, travel, MemoryGauge()))
+        self._runner = TaskRunner(Subproblems(lean, travel, MemoryGauge()))
         inputs = repr((_solver_digest(), label, lean, travel.places, travel.rows))
         self._inputs = sha256(inputs.encode() + travel.hours.tobytes()).digest()
 

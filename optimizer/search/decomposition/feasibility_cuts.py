@@ -74,7 +74,7 @@ class ActualConditions:
         runs = steps[:, None] & evaluation.dispatch.is_on[:, len(evaluation.candidate.siting) :]
         slower = runs & (real.generator_mw < assumed.generator_mw - 1e-9)
         assumed.generator_mw[slower] = real.generator_mw[slower]
-        # A start that keeps failing would otherwise be put off by one step for each lesson.
+        # A start that keeps failing would otherwise be put off by one step for each cut.
         for step, generator in np.argwhere(slower):
             later = assumed.generator_mw[step : step + 4 ** self._slow_starts[generator], generator]
             later[:] = later.clip(max=later[0])

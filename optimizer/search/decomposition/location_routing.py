@@ -1,4 +1,4 @@
-"""Routes and sitings together: a quick look at every lead, and a thorough one at the best few."""
+"""Routes and sitings together: a quick look at all routes, and a thorough one at the best few."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,7 @@ def storage_candidates(
 ) -> list[Candidate]:
     """The best first, and last the best that needs no storage.
 
-    The units are sited on each lead; then routes are found for the best siting, and so on.
+    Units are sited for each choice of routes, then routes are found for the best siting, and so on.
     """
     plain = pool.plain_candidates(fleet)[0]
     joint = _LocationRouting(fleet, budget, plain.estimate, starts)
@@ -66,20 +66,20 @@ class _LocationRouting:
         self.seen: set[Routes] = set()
         self.siting: Siting = ()
         self.estimate = plain
-        """Of the leader, which has that siting."""
+        """Of the best so far, which has that siting."""
 
     def can_win(self, bound: float) -> bool:
         return bound + self._least_cost < self.estimate - CLOSE and not self._budget.is_spent()
 
     def run(self, choices: list[RouteChoice], climbs: int) -> None:
         begun, breadth = [], self._budget.count(_BREADTH)
-        for lead in choices:
-            if self.can_win(lead.bound) and lead.options:
-                self.seen.add(lead.routes)
+        for choice in choices:
+            if self.can_win(choice.bound) and choice.options:
+                self.seen.add(choice.routes)
                 search = SitingSearch(
-                    lead.pool.timeline(lead.routes), lead.options, self._fleet, breadth
+                    choice.pool.timeline(choice.routes), choice.options, self._fleet, breadth
                 )
-                begun.append((self._begin(search), lead.bound, search))
+                begun.append((self._begin(search), choice.bound, search))
         begun.sort(key=lambda entry: entry[0])
         for rank, (_, bound, search) in enumerate(begun):
             if climbs and (not rank or self.can_win(bound)):

@@ -135,8 +135,8 @@ class RoutePool:
         return costs.rank(self._budget.count(_SITED_ROUTES), self._nodes, ceiling, _CAUTION).routes
 
     def island_timelines(self) -> Iterator[Timeline]:
-        """Courses on which to try the units in islands alone. Routes were chosen with no eye to
-        assignments, so it pays to try a few."""
+        """Timelines on which to try the units in islands alone. Routes were chosen with no eye to
+        islands, so it pays to try a few."""
         problem, budget, best = self.problem, self._budget, self.timelines[0].routes
         has_seen_all = self._lists_all and self.is_exhaustive
         if not problem.has_islands or (has_seen_all and not problem.case.rules.storage_moves_again):

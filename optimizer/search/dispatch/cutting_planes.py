@@ -67,10 +67,10 @@ class Dispatch:
 
 def dispatch(schedule: Schedule, eased: Flags) -> Dispatch:
     """In the `eased` steps, the limits that cannot be kept give way first."""
-    return _Dispatcher(schedule, eased).run()
+    return _CuttingPlanes(schedule, eased).run()
 
 
-class _Dispatcher:
+class _CuttingPlanes:
     def __init__(self, schedule: Schedule, eased: Flags) -> None:
         self.schedule, self.problem, self.eased = schedule, schedule.problem, eased
         problem, self.controls = self.problem, Controls(schedule)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from adapters.files.checkpoint import Checkpoint
-from adapters.workers import Job, WorkerError, cluster, memory, open_workers
+from adapters.workers import TaskRunner, WorkerError, cluster, memory, open_workers
 from scenarios import InputError
 from tests.clusters import Tally, dask_cluster, die, die_once, square_and_pid, wait_until
 
@@ -31,12 +31,12 @@ def two():
 
 def test_one_worker_is_this_process():
     with open_workers(1) as workers:
-        assert dict(workers.run(Job(square_and_pid), {"a": 3})) == {"a": (9, os.getpid())}
+        assert dict(workers.run(TaskRunner(square_and_pid), {"a": 3})) == {"a": (9, os.getpid())}
 
 
 def test_processes_share_the_tasks_and_end_with_the_block():
     with open_workers(2) as workers:
-        results = dict(workers.run(Job(square_and_pid), NUMBERS))
+        results = dict(workers.run(TaskRunner(square_and_pid), NUMBERS))
     assert {key: square for key, (square, _) in results.items()} == {n: n * n for n in NUMBERS}
     pids = {pid for _, pid in results.values()}
     assert len(pids) == 2
@@ -44,41 +44,43 @@ def test_processes_share_the_tasks_and_end_with_the_block():
 
 
 def test_a_worker_keeps_its_copy_of_a_job_and_its_keys(two):
-    job = Job(Tally())
-    assert [dict(two.run(job, {"a": 0, "b": 0})) for _ in range(2)][1] == {"a": 2, "b": 2}
-    first, second = (dict(two.run(Job(square_and_pid), dict.fromkeys(k, 1))) for k in ("ab", "ba"))
+    runner = TaskRunner(Tally())
+    assert [dict(two.run(runner, {"a": 0, "b": 0})) for _ in range(2)][1] == {"a": 2, "b": 2}
+    first, second = (
+        dict(two.run(TaskRunner(square_and_pid), dict.fromkeys(k, 1))) for k in ("ab", "ba")
+    )
     assert first == second
 
 
 def test_the_task_of_a_killed_worker_is_run_again(two, tmp_path):
     tasks = {name: tmp_path / name for name in "abc"}
-    assert dict(two.run(Job(die_once), tasks)) == dict.fromkeys("abc", "survived")
+    assert dict(two.run(TaskRunner(die_once), tasks)) == dict.fromkeys("abc", "survived")
 
 
 def test_a_worker_killed_while_idle_is_replaced(two):
-    [(_, (_, pid))] = two.run(Job(square_and_pid), {0: 0})
+    [(_, (_, pid))] = two.run(TaskRunner(square_and_pid), {0: 0})
     psutil.Process(pid).kill()
     wait_until(lambda: has_ended(pid))
-    assert dict(two.run(Job(abs), NUMBERS)) == NUMBERS
+    assert dict(two.run(TaskRunner(abs), NUMBERS)) == NUMBERS
 
 
 def test_a_task_that_kills_every_worker_is_given_up(two):
     with pytest.raises(WorkerError, match="4 workers in a row died"):
-        list(two.run(Job(die), {0: 0}))
+        list(two.run(TaskRunner(die), {0: 0}))
 
 
 def test_a_task_s_own_error_reaches_the_caller(two):
     with pytest.raises(ValueError, match="invalid literal"):
-        list(two.run(Job(int), {0: "seven"}))
+        list(two.run(TaskRunner(int), {0: "seven"}))
 
 
 def test_a_script_needs_no_main_guard_and_its_workers_do_not_outlive_it(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from adapters.workers import Job, open_workers\n"
+        "from adapters.workers import TaskRunner, open_workers\n"
         "from tests.clusters import square_and_pid\n"
         "with open_workers(2) as workers:\n"
-        "    results = workers.run(Job(square_and_pid), {1: 1, 2: 2})\n"
+        "    results = workers.run(TaskRunner(square_and_pid), {1: 1, 2: 2})\n"
         "    print(*(pid for _, (_, pid) in results), flush=True)\n"
         "    input()\n"
     )
@@ -131,7 +133,7 @@ def test_a_cluster_that_loses_every_worker_is_given_up_after_its_finished_work(
         dask_cluster(tmp_path, workers=1) as (address, [worker]),
         open_workers(scheduler=address) as workers,
     ):
-        results = workers.run(Job(time.sleep), {"quick": 0, "slow": 3600})
+        results = workers.run(TaskRunner(time.sleep), {"quick": 0, "slow": 3600})
         assert next(results) == ("quick", None)
         worker.kill()
         with pytest.raises(WorkerError, match=f"{address} has had no worker for 1 s"):
@@ -145,7 +147,7 @@ def test_a_scheduler_that_goes_away_is_named(monkeypatch, tmp_path):
     with ExitStack() as stack:
         with dask_cluster(tmp_path, workers=1) as (address, _):
             workers = stack.enter_context(open_workers(scheduler=address))
-            results = workers.run(Job(time.sleep), {"quick": 0, "slow": 3600})
+            results = workers.run(TaskRunner(time.sleep), {"quick": 0, "slow": 3600})
             next(results)
         with pytest.raises(WorkerError, match=address):
             next(results)

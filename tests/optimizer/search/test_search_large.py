@@ -9,7 +9,7 @@ from adapters.roads import RoadMap
 from optimizer.milp import check_plan
 from optimizer.model.corrections import Corrections
 from optimizer.search import search
-from optimizer.search.switching import enumeration as listing
+from optimizer.search.switching import enumeration
 from scenarios import after_storm
 from scenarios.case import ColdLoad
 from scenarios.resources.crews import Shift
@@ -41,7 +41,7 @@ def test_with_nothing_listed_plans_and_bounds_are_still_sound(monkeypatch, seed,
     situation = random_situation(case, seed)
     situation = under_way(case, situation, seed) if seed % 3 == 0 else situation
     listed = search(case, situation)
-    monkeypatch.setattr(listing, "MOST_JOBS", 0)
+    monkeypatch.setattr(enumeration, "MOST_JOBS", 0)
     on_demand = search(case, situation)
     check = check_plan(case, situation, on_demand.plan)
     assert check.feasible, check.breaches
@@ -53,7 +53,7 @@ def test_with_nothing_listed_plans_and_bounds_are_still_sound(monkeypatch, seed,
 def test_annealing_comes_near_the_proven_optimum(monkeypatch, paper69, seed):
     situation = replace(situation_of(paper69, 9, seed), units=())
     proven = search(paper69, situation)
-    monkeypatch.setattr(listing, "MOST_JOBS", 0)
+    monkeypatch.setattr(enumeration, "MOST_JOBS", 0)
     assert proven.lower_bound == pytest.approx(proven.weighted_loss, rel=1e-3)
     assert search(paper69, situation).weighted_loss <= 1.03 * proven.weighted_loss
 

@@ -16,7 +16,7 @@ from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.crew_times import Roster, finish_h
 from optimizer.search.kernels.power_flow import LOADING, UNDER
 from optimizer.search.kernels.simplex import least_sum
-from optimizer.search.switching import enumeration as listing
+from optimizer.search.switching import enumeration
 from scenarios import after_storm
 from scenarios.operating import OperatingPoint
 from scenarios.resources.crews import Crew, Shift
@@ -74,7 +74,9 @@ def test_the_power_flow_agrees_with_the_readable_one(seed, line_losses):
 
 
 def test_every_radial_layout_is_listed_once(monkeypatch, paper69, paper69_travel):
-    monkeypatch.setattr(listing, "_outdone", lambda _, layouts: np.zeros(len(layouts.feed), bool))
+    monkeypatch.setattr(
+        enumeration, "_outdone", lambda _, layouts: np.zeros(len(layouts.feed), bool)
+    )
     problem = SearchProblem(
         paper69, after_storm(paper69, paper69_travel, PAPER_FAULTS), Corrections()
     )
@@ -87,5 +89,5 @@ def test_every_radial_layout_is_listed_once(monkeypatch, paper69, paper69_travel
         return nx.is_tree(graph)
 
     expected = filter(is_one_tree, product([False, True], repeat=len(edges)))
-    listed = listing.list_layouts(problem, 10_000, islands=False).closed[:, network.is_switch]
+    listed = enumeration.list_layouts(problem, 10_000, islands=False).closed[:, network.is_switch]
     assert sorted(map(tuple, listed.tolist())) == sorted(expected)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from scenarios.network.grid import Grid
 from twin.control.priority.areas import Settings, Trials, Verdict
-from twin.control.priority.missions import Mission, propping_up
+from twin.control.priority.deployments import Deployment, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from
 from twin.control.priority.sources import Island, SourceLayout, Sources, rating_kva
 from twin.control.priority.transfers import relieved
@@ -44,7 +44,7 @@ class Switchboard:
         """The best so far."""
         self.unavoidable = 0.0
         """The breach that is left with every switch open."""
-        self.weak_ties: dict[frozenset[str], Mission] = {}
+        self.weak_ties: dict[frozenset[str], Deployment] = {}
         """By the buses that a closing would have picked up, the storage that it lacked."""
 
     def feed(self) -> Trials:
@@ -154,10 +154,10 @@ class Switchboard:
                 utmost = yield from self._try(
                     SourceLayout(open_lines, generation=1.0, discharge=1.0)
                 )
-                mission = propping_up(self._grid, open_lines, utmost, block)
+                deployment = propping_up(self._grid, open_lines, utmost, block)
                 known = self.weak_ties.get(block.buses)
-                if mission and (not known or mission.p_kw < known.p_kw):
-                    self.weak_ties[block.buses] = mission
+                if deployment and (not known or deployment.p_kw < known.p_kw):
+                    self.weak_ties[block.buses] = deployment
         return None
 
     def _strongest(

@@ -1,4 +1,4 @@
-"""Where storage goes: to the missions that save most for each truck-hour, or to recharge."""
+"""Where storage goes: to the deployments that save most per truck-hour, or to recharge."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,20 +9,20 @@ from scenarios import Case, Situation
 from scenarios.messages.commands import SendStorage
 from scenarios.network.roads import bus_place
 from scenarios.situation import UnitState
-from twin.control.priority.missions import Mission
+from twin.control.priority.deployments import Deployment
 from twin.control.priority.supply import Supply
 from twin.control.priority.worth import Valuer
 
 CHARGED = 0.9
 """A unit that is recharging stays until it is this full."""
 SHORTLIST = 12
-"""How many missions are weighed, for each unit."""
+"""How many deployments are weighed, for each unit."""
 
 
 @dataclass(frozen=True)
 class _Bid:
     merit: float
-    mission: Mission
+    deployment: Deployment
     sites: dict[str, str]
     """By unit."""
     ends_h: float
@@ -46,7 +46,10 @@ class Dispatcher:
         self._taken = {unit.bus: unit.name for unit in situation.units if unit.bus}
 
     def orders(
-        self, missions: Collection[Mission], supporting: Collection[str], charging: Collection[str]
+        self,
+        deployments: Collection[Deployment],
+        supporting: Collection[str],
+        charging: Collection[str],
     ) -> Iterator[SendStorage]:
         """The units that are `supporting` the grid stay, and those `charging` until charged."""
         case, valuer = self._case, self._valuer
@@ -56,17 +59,17 @@ class Dispatcher:
             if unit.name not in supporting
             and (unit.name not in charging or self._fullness(unit) >= CHARGED)
         }
-        unaided = [each.serves for each in missions if each.battery_kw(()) is not None]
+        unaided = [each.serves for each in deployments if each.battery_kw(()) is not None]
         self._live.update(
             max(unaided, key=lambda buses: valuer.gain(buses, self._live), default=())
         )
-        shortlist = nlargest(SHORTLIST * len(case.units), missions, key=self._promise)
+        shortlist = nlargest(SHORTLIST * len(case.units), deployments, key=self._promise)
         while bids := [bid for each in shortlist if (bid := self._bid(each, spare.values()))]:
             best = max(bids, key=lambda bid: bid.merit)
-            self._carried_until_h |= dict.fromkeys(best.mission.serves, best.ends_h)
+            self._carried_until_h |= dict.fromkeys(best.deployment.serves, best.ends_h)
             for name, bus in best.sites.items():
                 yield from self._send(spare.pop(name), bus)
-            spare = {n: u for n, u in spare.items() if not self._helps(u, best.mission)}
+            spare = {n: u for n, u in spare.items() if not self._helps(u, best.deployment)}
         for unit in spare.values():
             is_low = case.unit[unit.name].max_charge_kw and self._fullness(unit) < CHARGED
             if is_low and unit.may_move and (site := self._charging_site(unit)):
@@ -81,57 +84,61 @@ class Dispatcher:
     def _fullness(self, unit: UnitState) -> float:
         return unit.energy_kwh / self._case.unit[unit.name].energy_kwh
 
-    def _helps(self, unit: UnitState, mission: Mission) -> bool:
-        return unit.bus in mission.helped_from and unit.free_h <= self._situation.time_h
+    def _helps(self, unit: UnitState, deployment: Deployment) -> bool:
+        return unit.bus in deployment.helped_from and unit.free_h <= self._situation.time_h
 
-    def _promise(self, mission: Mission) -> float:
-        """Roughly what it would save for each unit, to choose the missions worth a closer look."""
+    def _promise(self, deployment: Deployment) -> float:
+        """Roughly what it would save for each unit, to choose those worth a closer look."""
         unit = self._case.units[0]
-        size = max(mission.p_kw / unit.max_p_kw, mission.q_kvar / (unit.max_q_kvar or 1.0), 1.0)
-        hours = min(self._lasts_h(mission.serves), size * unit.energy_kwh / max(mission.p_kw, 1))
-        return self._valuer.gain(mission.serves, self._live) * hours / size
-
-    def _bid(self, mission: Mission, spare: Iterable[UnitState]) -> _Bid | None:
-        """The mission's best team, from the units that can be there soonest."""
-        case, now_h = self._case, self._situation.time_h
-        others = (self._live, self._carried_until_h.keys() - mission.serves)
-        worth = self._valuer.load(mission.serves - self._live)
-        worth += self._valuer.gas(
-            self._valuer.fed(*others, mission.serves) - self._valuer.fed(*others)
+        size = max(
+            deployment.p_kw / unit.max_p_kw, deployment.q_kvar / (unit.max_q_kvar or 1.0), 1.0
         )
-        needed_h = max(self._carried_until_h.get(bus, now_h) for bus in mission.serves)
-        until_h = now_h + self._lasts_h(mission.serves)
+        hours = min(
+            self._lasts_h(deployment.serves), size * unit.energy_kwh / max(deployment.p_kw, 1)
+        )
+        return self._valuer.gain(deployment.serves, self._live) * hours / size
+
+    def _bid(self, deployment: Deployment, spare: Iterable[UnitState]) -> _Bid | None:
+        """The deployment's best team, from the units that can be there soonest."""
+        case, now_h = self._case, self._situation.time_h
+        others = (self._live, self._carried_until_h.keys() - deployment.serves)
+        worth = self._valuer.load(deployment.serves - self._live)
+        worth += self._valuer.gas(
+            self._valuer.fed(*others, deployment.serves) - self._valuer.fed(*others)
+        )
+        needed_h = max(self._carried_until_h.get(bus, now_h) for bus in deployment.serves)
+        until_h = now_h + self._lasts_h(deployment.serves)
         if not worth or needed_h >= until_h:
             return None
-        free = [bus for bus in mission.sites if bus not in self._taken]
+        free = [bus for bus in deployment.sites if bus not in self._taken]
         queue = sorted(
-            (unit for unit in spare if not self._helps(unit, mission)),
-            key=lambda unit: (self._arrival(unit, mission, free)[0], -unit.energy_kwh),
+            (unit for unit in spare if not self._helps(unit, deployment)),
+            key=lambda unit: (self._arrival(unit, deployment, free)[0], -unit.energy_kwh),
         )
         bids = []
         for first in range(len(queue)):
             sites, starts_h, stored_kwh = dict[str, str](), needed_h, 0.0
             for unit in queue[first:]:
                 ready_h, bus = self._arrival(
-                    unit, mission, [b for b in free if b not in sites.values()]
+                    unit, deployment, [b for b in free if b not in sites.values()]
                 )
                 if isinf(ready_h):
                     break
                 sites[unit.name], starts_h = bus, max(starts_h, ready_h)
                 stored_kwh += unit.energy_kwh * case.unit[unit.name].efficiency
-                p_kw = mission.battery_kw([case.unit[name] for name in sites])
+                p_kw = deployment.battery_kw([case.unit[name] for name in sites])
                 if p_kw is None:
                     continue
                 step_h = case.horizon.step_h
                 hours = min(until_h - starts_h, stored_kwh / max(p_kw, 1e-6) // step_h * step_h)
                 if hours > 0:
                     cost = self._truck_hours(sites, starts_h + hours - now_h, p_kw * hours)
-                    bids.append(_Bid(worth * hours / cost, mission, sites, starts_h + hours))
+                    bids.append(_Bid(worth * hours / cost, deployment, sites, starts_h + hours))
                     break
         return max(bids, key=lambda bid: bid.merit, default=None)
 
     def _truck_hours(self, team: Collection[str], busy_h: float, used_kwh: float) -> float:
-        """What a mission costs. A unit that moves only once is spent, however long it serves."""
+        """What a deployment costs. A unit that moves only once is spent, however long it serves."""
         case = self._case
         if not case.rules.storage_moves_again:
             return len(team)
@@ -143,10 +150,12 @@ class Dispatcher:
         )
         return len(team) * busy_h + refill_h * used_kwh / sum(unit.energy_kwh for unit in units)
 
-    def _arrival(self, unit: UnitState, mission: Mission, free: list[str]) -> tuple[float, str]:
+    def _arrival(
+        self, unit: UnitState, deployment: Deployment, free: list[str]
+    ) -> tuple[float, str]:
         """The first step at which the unit could serve, and on which bus."""
         horizon = self._case.horizon
-        if unit.bus and unit.bus in mission.sites:
+        if unit.bus and unit.bus in deployment.sites:
             ready_h, bus = unit.free_h, unit.bus
         elif unit.may_move and free:
             drive_h, bus = self._nearest(unit, free)

@@ -6,7 +6,7 @@ from functools import cached_property
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.priority.areas import Areas, Settings, commands_for
 from twin.control.priority.crews import crew_orders, expected_ends_h
-from twin.control.priority.missions import Mission, carrying
+from twin.control.priority.deployments import Deployment, carrying
 from twin.control.priority.repairs import RepairTree
 from twin.control.priority.sections import demand_kva, sections_of
 from twin.control.priority.sources import Sources
@@ -106,14 +106,14 @@ class Turn:
             charging = {each.name for each in outputs if each.p_kw < 0}
             supporting = {each.name for each in outputs if each.p_kw or each.q_kvar} - charging
             dispatcher = Dispatcher(desk.case, situation, supply, self._valuer, outlook.lasts_h)
-            missions = list(self._missions(boards, supply))
-            desk.submit_if_allowed(dispatcher.orders(missions, supporting, charging))
+            deployments = list(self._deployments(boards, supply))
+            desk.submit_if_allowed(dispatcher.orders(deployments, supporting, charging))
 
-    def _missions(self, boards: Sequence[Switchboard], supply: Supply) -> Iterator[Mission]:
+    def _deployments(self, boards: Sequence[Switchboard], supply: Supply) -> Iterator[Deployment]:
         for board in boards:
-            for mission in board.weak_ties.values():
-                if not any(bus in supply.fed_by for bus in mission.serves):
-                    yield mission
+            for deployment in board.weak_ties.values():
+                if not any(bus in supply.fed_by for bus in deployment.serves):
+                    yield deployment
         sections = dict.fromkeys(each for board in boards for each in board.sections.values())
         with_gas = self._valuer.fed(self._desk.world.energised())
         yield from carrying(self._desk.case, sections, supply.fed_by, with_gas, self._valuer)

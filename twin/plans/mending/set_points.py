@@ -53,7 +53,7 @@ class _Limit:
     is_floor: bool
 
 
-Row = tuple[dict[_Knob, float], float]
+_Inequality = tuple[dict[_Knob, float], float]
 """The sum of each coefficient times its knob's value is at most the number."""
 
 
@@ -120,7 +120,7 @@ def _knobs(
 
 def _energy_rows(
     case: Case, knobs: Mapping[_Knob, _Range], states: Mapping[int, StateSolved]
-) -> Iterator[Row]:
+) -> Iterator[_Inequality]:
     step_h = case.horizon.step_h
     for unit in case.units:
         drawn: dict[_Knob, float] = {}
@@ -137,7 +137,7 @@ def _energy_rows(
                 yield {knob: -hours for knob, hours in drawn.items()}, islands_kwh
 
 
-def _ramp_rows(case: Case, knobs: Mapping[_Knob, _Range]) -> Iterator[Row]:
+def _ramp_rows(case: Case, knobs: Mapping[_Knob, _Range]) -> Iterator[_Inequality]:
     for generator in case.generators:
         ramp_kw = generator.ramp_kw_per_h * case.horizon.step_h
         outputs = (_Knob(step, generator.name, "p_kw") for step in range(case.horizon.steps + 1))
@@ -160,7 +160,7 @@ def _limit_rows(
     states: Mapping[int, StateSolved],
     knobs: Mapping[_Knob, _Range],
     values: Mapping[_Knob, float],
-) -> Iterator[Row]:
+) -> Iterator[_Inequality]:
     for step in sorted({limit.step for limit in limits}):
         point, state = states[step].point, states[step].state
         base = predict(case, point, line_losses=True)
@@ -195,7 +195,7 @@ def _nudged(case: Case, point: OperatingPoint, knob: _Knob, bus: str) -> Operati
 
 
 def _nearest(
-    knobs: Mapping[_Knob, _Range], rules: list[Row], limits: list[Row]
+    knobs: Mapping[_Knob, _Range], rules: list[_Inequality], limits: list[_Inequality]
 ) -> dict[_Knob, float] | None:
     """Least total change, as rises and falls from the plan. Limits give way at a high price."""
     column = {knob: index for index, knob in enumerate(knobs)}

@@ -17,7 +17,7 @@ NEARLY_AS_GOOD = 0.8
 
 
 @dataclass(frozen=True)
-class Mission:
+class Deployment:
     serves: frozenset[str]
     sites: tuple[str, ...]
     """Where the units may stand."""
@@ -43,12 +43,14 @@ class Mission:
 
 def propping_up(
     grid: Grid, open_lines: Container[str], verdict: Verdict, block: Block
-) -> Mission | None:
+) -> Deployment | None:
     """The storage that would clear the worst sag or overload, where picking up a block failed."""
     serves, fed_by = block.buses, grid.trace(grid.source_buses, open_lines)
     if any(each.kind == "no_convergence" for each in verdict.violations):
         # A collapse gives no measure of the need, so the units take most of the block's load.
-        return Mission(serves, tuple(bus for bus in fed_by if bus in serves), 0.75 * block.kva.real)
+        return Deployment(
+            serves, tuple(bus for bus in fed_by if bus in serves), 0.75 * block.kva.real
+        )
     weak = (each for each in verdict.violations if each.kind in ("undervoltage", "overload"))
     worst = next(weak, None)
     if worst is None or worst.value is None or worst.limit is None:
@@ -69,7 +71,7 @@ def propping_up(
     for bus, feeding in fed_by.items():
         above = shared[feeding.other_end(bus)] if feeding else 0.0
         shared[bus] = above + effect.get(bus, 0j).real / whole.real
-    return Mission(
+    return Deployment(
         serves,
         tuple(bus for bus, share in shared.items() if share >= NEARLY_AS_GOOD),
         p_kw / whole.real,
@@ -80,7 +82,7 @@ def propping_up(
 
 def carrying(
     case: Case, sections: Iterable[Section], live: Container[str], fed: set[str], valuer: Valuer
-) -> Iterator[Mission]:
+) -> Iterator[Deployment]:
     """The islands that could grow from each waiting section. `fed` are the nodes with gas."""
     sources: list[Generator | StorageUnit] = [*case.units, *case.generators]
     if not any(each.grid_forming for each in sources):
@@ -95,7 +97,7 @@ def carrying(
     for block in blocks.values():
         generators = fuelled(case.generators, block.buses, fed)
         kva = block.kva * (1 + LOSSES)
-        yield Mission(
+        yield Deployment(
             block.buses,
             tuple(bus for section in block.sections for bus in section.buses),
             max(kva.real - sum(each.max_p_kw for each in generators), 0.0),

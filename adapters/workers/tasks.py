@@ -16,7 +16,7 @@ class WorkerError(OSError):
     """The workers cannot do the work, through no fault of the input."""
 
 
-class Job:
+class TaskRunner:
     """A function for many tasks. Each worker keeps one copy, and with it whatever it learns."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -29,7 +29,7 @@ class Job:
 
 
 class Workers(Protocol):
-    def run(self, job: Job, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
+    def run(self, job: TaskRunner, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
         """Each task's key and result, as they finish. Tasks start in their order.
 
         A task goes by preference to the worker that last had its key. It is run again if its
@@ -40,7 +40,7 @@ class Workers(Protocol):
 
 
 class InProcess:
-    def run(self, job: Job, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
+    def run(self, job: TaskRunner, tasks: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
         return ((key, job.function(task)) for key, task in tasks.items())
 
     def close(self) -> None:
