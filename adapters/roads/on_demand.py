@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 
 from adapters.roads.shortest_paths import Arcs, PathWorkspace, search
 
-Nodes, Hours = NDArray[np.int64], NDArray[np.float64]
+Nodes = NDArray[np.int64]
+Hours = NDArray[np.float64]
 
 _TICK_H = 2.0**-40
 """Sums of whole ticks are exact, so a time is the same from whichever end it was searched."""

@@ -136,7 +136,8 @@ class GasModel:
                 if end not in first_root:
                     first_root |= dict.fromkeys(gas.reach([end], self.gates), end)
                     roots.append(end)
-        head = districts(gas, roots, self.gates, {each.gas_node for each in self.generators})
+        burners = {each.gas_node for each in self.generators if each.gas_node}
+        head = districts(gas, roots, self.gates, burners)
         members: dict[str, list[GasNode]] = {name: [] for name in (*roots, *head.values())}
         for name, kept in head.items():
             members[kept].append(gas.node[name])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.model.gas_friction import Floats, LinkLaw, air_bar, details_of
-from scenarios.network.gas import GasNetwork
+from scenarios.network.gas import GasNetwork, Pipe, Pump
 
 Ints = NDArray[np.int64]
 
@@ -40,7 +40,7 @@ class SuppliedNetwork:
         self.index = index = {node.name: i for i, node in enumerate(self.nodes)}
         pipes = [p for p in gas.pipes if p.name not in stopped and p.from_node in fed]
         self._pumps = [p for p in gas.pumps if p.name not in stopped and p.from_node in fed]
-        self.links = [*pipes, *self._pumps]
+        self.links: list[Pipe | Pump] = [*pipes, *self._pumps]
         self._law, self._pipes = LinkLaw(gas, self.links), len(pipes)
         ends = [(index[link.from_node], index[link.to_node]) for link in self.links]
         self._from, self._to = np.array(ends, np.int64).reshape(-1, 2).T

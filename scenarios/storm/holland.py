@@ -67,10 +67,10 @@ class WindField:
         eyes = np.array([complex(point.x_km, point.y_km) for point in storm.track])
         radii_km, shapes, drops_pa = np.array([vortex(p, storm.latitude) for p in storm.track]).T
         # The peak wind goes with B times the drop, which would overshoot if each varied alone.
-        eye, radius_km, shape, shape_times_drop = (
-            np.interp(times_h, known_h, series)
-            for series in (eyes, radii_km, shapes, shapes * drops_pa)
+        radius_km, shape, shape_times_drop = (
+            np.interp(times_h, known_h, series) for series in (radii_km, shapes, shapes * drops_pa)
         )
+        eye = np.interp(times_h, known_h, eyes).astype(np.complex128)
         return cls(_coriolis(storm.latitude), eye, radius_km, shape, shape_times_drop / shape)
 
     def strayed(self, shift_km: complex, strength: float) -> "WindField":
