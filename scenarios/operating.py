@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer
 
 from scenarios.values import Message, NameSet, value
 
@@ -12,6 +12,11 @@ PRESSURE_TOLERANCE_BAR = 1e-3
 LOADING_TOLERANCE_PCT = 0.1
 POWER_TOLERANCE_KW = 0.01
 FLOW_TOLERANCE_M3H = 0.01
+
+ByName = Annotated[
+    Mapping[str, float], PlainSerializer(lambda each: dict(each.items()), dict[str, float])
+]
+"""A dictionary, or on a large network `Readings`."""
 
 ViolationKind = Literal[
     "undervoltage",
@@ -90,14 +95,14 @@ class OperatingPoint:
 class SystemState:
     """The AC power flow and the hydraulics, solved together. No value is NaN."""
 
-    voltage_pu: Mapping[str, float]
+    voltage_pu: ByName
     """Live buses only. A part with no physical solution is dark."""
-    line_p_kw: Mapping[str, float]
+    line_p_kw: ByName
     """Live lines only, at `from_bus`."""
-    line_q_kvar: Mapping[str, float]
-    loading_pct: Mapping[str, float]
+    line_q_kvar: ByName
+    loading_pct: ByName
     losses_kw: float
-    unserved_kw: Mapping[str, float]
+    unserved_kw: ByName
     """The normal demand of each dark bus."""
     pressure_bar: Mapping[str, float]
     """Fed nodes only."""

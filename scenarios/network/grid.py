@@ -1,7 +1,7 @@
 """The electric network."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import field
 from functools import cached_property
 from math import hypot, sqrt
@@ -10,10 +10,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from scenarios.errors import InputError, unknown
+from scenarios.readings import Column, as_column
 from scenarios.values import Name, NonNegative, Positive, value
 
 NO_LIMITS_PU = (0.5, 1.5)
 """The voltage limits of a bus that is no place, such as a transformer's star point."""
+LARGE_BUSES = 1000
+"""A grid with more is solved feeder by feeder, and its runs are logged by exception."""
 
 
 @value
@@ -97,6 +100,25 @@ class Grid:
     def line(self) -> dict[str, Line]:
         return {line.name: line for line in self.lines}
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.buses) > LARGE_BUSES
+
+    @cached_property
+    def bus_row(self) -> dict[str, int]:
+        return {bus.name: row for row, bus in enumerate(self.buses)}
+
+    @cached_property
+    def line_row(self) -> dict[str, int]:
+        return {line.name: row for row, line in enumerate(self.lines)}
+
+    def by_bus(self, readings: Mapping[str, float]) -> Column:
+        """In the order of `buses`, with NaN for those that have none."""
+        return as_column(readings, self.bus_row)
+
+    def by_line(self, readings: Mapping[str, float]) -> Column:
+        return as_column(readings, self.line_row)
+
     @cached_property
     def lines_at(self) -> dict[str, list[Line]]:
         lines: dict[str, list[Line]] = {bus.name: [] for bus in self.buses}
@@ -165,6 +187,40 @@ class Grid:
                     frontier.append(end)
         return feeder
 
+    def root_of(self, bus: str, roots: Container[str], open_lines: Container[str]) -> str | None:
+        """A root that this bus is joined to. The search tries the way to its substation first."""
+        seen, ahead = {bus}, [bus]
+        while ahead:
+            if (bus := ahead.pop()) in roots:
+                return bus
+            for name, end in self._neighbours[bus]:
+                if end not in seen and name not in open_lines:
+                    seen.add(end)
+                    ahead.append(end)
+        return None
+
+    @cached_property
+    def _neighbours(self) -> dict[str, list[tuple[str, str]]]:
+        """By bus, each line with its other end. The one that normally feeds the bus comes last."""
+        fed_by = self.trace(self.source_buses, self.ties)
+        return {
+            bus: [
+                (line.name, line.other_end(bus))
+                for line in sorted(lines, key=lambda line: line is fed_by.get(bus))
+            ]
+            for bus, lines in self.lines_at.items()
+        }
+
+    @cached_property
+    def section_of(self) -> dict[str, frozenset[str]]:
+        """By bus, the buses that no switch can part from it."""
+        sections: dict[str, frozenset[str]] = {}
+        for bus in self.bus:
+            if bus not in sections:
+                section = frozenset(self.trace([bus], self.switches))
+                sections |= dict.fromkeys(section, section)
+        return sections
+
     def switchless_end(self, line: Line) -> str | None:
         """The bus that a line stays joined to when it is opened, if it opens at one end only."""
         opens = {"from": line.switch in ("from", "both"), "to": line.switch in ("to", "both")}
@@ -198,7 +254,8 @@ class Grid:
         ]
         if line.normally_open and line.switch == "none":
             exposed = []
-        return frozenset(self.trace(exposed, self.switches))
+        sections = {self.section_of[bus] for bus in exposed}
+        return sections.pop() if len(sections) == 1 else frozenset().union(*sections)
 
     @cached_property
     def switches(self) -> frozenset[str]:

@@ -1,6 +1,5 @@
 """A crew's day: drive, look, repair, report."""
 
-from collections import defaultdict
 from functools import partial
 
 from scenarios.messages.events import CrewArrived, CrewDeparted
@@ -23,10 +22,7 @@ class CrewAtWork:
         self._traffic = traffic
         self._damage = damage
         self._last_pole = crew.node
-        self._buses_at: dict[str, list[str]] = defaultdict(list)
-        if self._world.case.rules.inspection:
-            for bus in self._world.case.grid.bus:
-                self._buses_at[traffic.roads.node_of(bus_place(bus))].append(bus)
+        self._buses_at = traffic.buses_at if self._world.case.rules.inspection else {}
 
     def day(self) -> Process[None]:
         crew, simulation = self._crew, self._simulation

@@ -101,15 +101,14 @@ class Damage:
             self._simulation.surprise(f"{len(dark)} more buses went dark")
 
     def _trip(self, lines: Iterable[str]) -> None:
-        world, grid = self._world, self._world.case.grid
+        world = self._world
         for line in sorted(set(lines) - world.open_lines):
             world.open_lines.add(line)
             world.taken_over.discard(("line", line))
             self._simulation.emit(Switched(type="switch.opened", line=line, by="protection"))
             self._simulation.unsolved = True
-        for fault in world.faults:
-            if fault in grid.line:
-                self._stop_islands_in(grid.fault_zone(grid.line[fault]))
+        if len(world.roots) > len(world.case.grid.sources):
+            self._stop_islands_in(world.unsafe_for_repairs)
 
     def _stop_islands_in(self, zone: Iterable[str]) -> None:
         buses = set(zone)

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from adapters.roads import RoadMap
 from scenarios.messages.events import VehicleBlocked, VehicleMoved
+from scenarios.network.roads import bus_place
 from scenarios.plan import Arrival
 from twin.engine.simulation import Process, Simulation
 from twin.engine.world import CrewStatus, Vehicle
@@ -36,6 +38,14 @@ class Traffic:
         self._recorded_h: dict[tuple[str, str | None], list[float]] = defaultdict(list)
         for arrival in recorded:
             self._recorded_h[arrival.vehicle, arrival.at].append(arrival.time_h)
+
+    @cached_property
+    def buses_at(self) -> dict[str, list[str]]:
+        """By road node."""
+        buses = defaultdict(list)
+        for bus in self._world.case.grid.bus:
+            buses[self.roads.node_of(bus_place(bus))].append(bus)
+        return dict(buses)
 
     def drive(self, vehicle: Vehicle, trip: Trip) -> Process[bool]:
         """Take the shortest open way, or wait for one. False if the trip was called off."""

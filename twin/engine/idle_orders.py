@@ -35,7 +35,7 @@ def _output_on_dark_buses(
             asked
             and ("output", source.name) in world.set_by_plan
             and source.bus not in state.voltage_pu
-            and source.bus not in world.energised()  # else physics has said why it is dark
+            and not world.source_of(source.bus)  # else physics has said why it is dark
         ):
             amounts = " and ".join(f"{amount:g} {unit}" for amount, unit in asked)
             yield Violation(

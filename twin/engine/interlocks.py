@@ -42,14 +42,15 @@ def check_closing(world: World, line: Line, planned: bool) -> None:
         for other in grid.lines_at[line.from_bus]
         if other.name not in world.open_lines
     }
-    live = world.energised()
+    ends = line.from_bus, line.to_bus
+    dark_ends = [bus for bus in ends if world.source_of(bus) is None]
     if line.to_bus not in closed_ends:  # a second circuit between two buses makes no loop
-        if line.to_bus in grid.trace([line.from_bus], world.open_lines):
+        if len(dark_ends) != 1 and grid.root_of(line.from_bus, [line.to_bus], world.open_lines):
             raise _loop(line.name, f"closing {line.name} would make a loop")
-        if line.from_bus in live and line.to_bus in live:
+        if not dark_ends:
             raise _loop(line.name, f"closing {line.name} would join two sources")
-    would_be_live = grid.trace(world.roots, world.open_lines - {line.name})
-    _check_safe_to_energise(world, line.name, would_be_live.keys() - live)
+    picked_up = grid.trace(dark_ends if len(dark_ends) == 1 else (), world.open_lines)
+    _check_safe_to_energise(world, line.name, picked_up)
 
 
 def check_crew_route(world: World, crew: str, route: Collection[str], planned: bool) -> None:
@@ -61,7 +62,8 @@ def check_crew_route(world: World, crew: str, route: Collection[str], planned: b
         if skill != needed and not (is_patrol and skill == "patrol"):
             reason = f"{crew} is a {skill} crew, and {job} needs a {needed} crew"
             raise Refusal("not_allowed", crew, reason, f"Send a {needed} crew.")
-        has_work = world.spans_left(job) if is_patrol else job in world.faults | world.unpatrolled
+        is_suspect = job in world.faults or job in world.unpatrolled
+        has_work = world.spans_left(job) if is_patrol else is_suspect
         if not has_work and not planned:  # a plan may know of a fault that is yet to come
             reason = f"there is nothing to do at {job}"
             raise Refusal("not_allowed", crew, reason, "Leave it off the route.")
@@ -96,7 +98,7 @@ def check_island(world: World, name: str, bus: str, can_form: bool, planned: boo
         remedy = "Close a path from a substation, or set grid_forming in the case."
         raise Refusal("not_allowed", name, f"{name} cannot form a grid", remedy)
     _check_switching_delay(world, name, planned)
-    if bus in world.energised():
+    if world.source_of(bus):
         raise _loop(name, f"{name} cannot form a grid at bus {bus}, which already has a source")
     _check_safe_to_energise(world, name, world.case.grid.trace([bus], world.open_lines))
 
@@ -127,14 +129,26 @@ def _check_switching_delay(world: World, element: str, planned: bool) -> None:
 
 
 def _check_safe_to_energise(world: World, element: str, buses: Collection[str]) -> None:
+    """Only the lines of these buses' sections can hold them dark."""
     grid = world.case.grid
-    for fault in world.faults:
-        if fault in grid.line and not grid.fault_zone(grid.line[fault]).isdisjoint(buses):
-            reason = f"{element} would energise the section of {fault}, which is not repaired"
-            raise _not_repaired(world, element, fault, reason)
-    for line, held in world.unpatrolled.items():
-        if line == element or not held.isdisjoint(buses):
-            raise _not_patrolled(element, line)
+    sections = {grid.section_of[bus] for bus in buses}
+    near = {line.name for section in sections for bus in section for line in grid.lines_at[bus]}
+    broken = {
+        fault
+        for fault in near & world.faults.keys()
+        if not grid.fault_zone(grid.line[fault]).isdisjoint(buses)
+    }
+    if broken:
+        fault = next(filter(broken.__contains__, world.faults))
+        reason = f"{element} would energise the section of {fault}, which is not repaired"
+        raise _not_repaired(world, element, fault, reason)
+    unseen = {
+        line
+        for line in world.unpatrolled.keys() & {element, *near}
+        if line == element or any(bus in buses for bus in world.unpatrolled[line])
+    }
+    if unseen:
+        raise _not_patrolled(element, next(filter(unseen.__contains__, world.unpatrolled)))
 
 
 def _check_storm_is_over(world: World, vehicle: str) -> None:

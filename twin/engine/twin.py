@@ -189,7 +189,8 @@ class Twin:
             self._ledger.count([outcome.refusal])
         if outcome.ok:
             simulation.unsolved |= command.op not in ("send_crew", "hand_back")
-            simulation.stir()
+            if command.op not in ("open", "close"):  # no vehicle waits for a switch
+                simulation.stir()
             if not planned:
                 simulation.surprise(f"{by} gave the command {command.op}")
         return outcome

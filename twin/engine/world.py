@@ -100,8 +100,8 @@ class World:
         for name, member in vars(self).items():
             if isinstance(member, dict | set | list):
                 setattr(twin, name, copy(member))
-        twin.crews = {name: copy(crew) for name, crew in self.crews.items()}
-        twin.units = {name: copy(unit) for name, unit in self.units.items()}
+        twin.crews = {name: CrewStatus(**vars(crew)) for name, crew in self.crews.items()}
+        twin.units = {name: UnitStatus(**vars(unit)) for name, unit in self.units.items()}
         return twin
 
     @property
@@ -111,8 +111,9 @@ class World:
     @property
     def suspected(self) -> list[str]:
         """Lines with no switch that parted a live bus from a dark one, and that nobody has seen."""
-        switches = self.case.grid.switches.union(self.repaired, self.faults)
-        return [line for line in self.unpatrolled if line in self.open_lines - switches]
+        unseen = self.unpatrolled.keys() & self.open_lines
+        parted = (unseen - self.case.grid.switches).difference(self.repaired, self.faults)
+        return [line for line in self.unpatrolled if line in parted] if parted else []
 
     @property
     def damaged(self) -> list[str]:
@@ -132,9 +133,13 @@ class World:
     @property
     def unsafe(self) -> set[str]:
         """The buses that must stay dark, for a repair or for a patrol."""
+        return self.unsafe_for_repairs.union(*self.unpatrolled.values())
+
+    @property
+    def unsafe_for_repairs(self) -> set[str]:
         grid = self.case.grid
         zones = (grid.fault_zone(grid.line[fault]) for fault in self.faults if fault in grid.line)
-        return set().union(*zones, *self.unpatrolled.values())
+        return set().union(*zones)
 
     @property
     def roots(self) -> list[str]:
@@ -144,6 +149,10 @@ class World:
 
     def energised(self) -> set[str]:
         return set(self.case.grid.trace(self.roots, self.open_lines))
+
+    def source_of(self, bus: str) -> str | None:
+        """The root that feeds this bus; None if it is dark. It looks no further than it must."""
+        return self.case.grid.root_of(bus, self.roots, self.open_lines)
 
     def energy_kwh(self, unit: str, time_h: float | None = None) -> float:
         status = self.units[unit]

@@ -3,9 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from scenarios import Case
 from scenarios.messages.events import Event, StateSolved
+from scenarios.network.grid import Grid
 from scenarios.operating import Injection, OperatingPoint, SystemState
 
 
@@ -30,7 +35,11 @@ class Spell:
         """Whether it lies before time 0."""
         return self.step == 0
 
-    @property
+    def is_dark(self, grid: Grid) -> NDArray[np.bool_]:
+        """By bus, in the grid's order."""
+        return np.isnan(grid.by_bus(self.state.voltage_pu))
+
+    @cached_property
     def unserved_kw(self) -> float:
         return sum(self.state.unserved_kw.values())
 
@@ -62,6 +71,33 @@ class Spell:
             left_kwh = start_kwh - unit.drain_kw(self.output_kw(name)) * self.hours
             energy_kwh[name] = min(max(left_kwh, 0.0), unit.energy_kwh)
         return energy_kwh
+
+
+class Interruption(NamedTuple):
+    """One bus's unbroken time in the dark. It ends with the run at the latest."""
+
+    bus: str
+    start_h: float
+    end_h: float
+
+
+def interruptions(grid: Grid, history: Sequence[Spell]) -> list[Interruption]:
+    """In the order of their ends."""
+    found: list[Interruption] = []
+    was_dark, since_h = np.zeros(len(grid.buses), bool), np.zeros(len(grid.buses))
+
+    def end(buses: NDArray[np.bool_], end_h: float) -> None:
+        rows = np.flatnonzero(buses).tolist()
+        found.extend(Interruption(grid.buses[row].name, since_h.item(row), end_h) for row in rows)
+
+    for spell in history:
+        is_dark = spell.is_dark(grid)
+        end(was_dark & ~is_dark, spell.start_h)
+        since_h[is_dark & ~was_dark] = spell.start_h
+        was_dark = is_dark
+    if history:
+        end(was_dark, history[-1].end_h)
+    return found
 
 
 def spells(events: Sequence[Event]) -> list[Spell]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from math import fsum
 from typing import Literal
 
+import numpy as np
+
 from scenarios import Case
 from scenarios.messages.events import Event
-from scenarios.network.grid import Bus
+from scenarios.network.grid import Grid
 from scenarios.values import ROUND_OFF, TIME_TOLERANCE_H
-from twin.results.history import Spell, spells
+from twin.results.history import Spell, interruptions, spells
 
 RESTORED_PCT = (50, 90, 100)
 MOMENTARY_H = 5 / 60
@@ -99,20 +100,17 @@ class _Demand:
 def measure(case: Case, events: Sequence[Event]) -> Metrics:
     """The metrics of a run up to its last event."""
     history = spells(events)
-    critical_buses = [bus for bus in case.grid.buses if bus.critical]
-    demands = _power(case.grid.buses), _power(critical_buses), _gas(case)
+    demands = _power(case.grid), _power(case.grid, only_critical=True), _gas(case)
     power, critical, gas = (_service(demand, history) for demand in demands)
     return Metrics(power, critical, gas, _customers(case, history), list(_curve(demands, history)))
 
 
-def _power(buses: Sequence[Bus]) -> _Demand | None:
-    load_kw = {bus.name: bus.p_kw for bus in buses if bus.p_kw}
-    total_kw = sum(load_kw.values())
+def _power(grid: Grid, only_critical: bool = False) -> _Demand | None:
+    load_kw = np.array([bus.p_kw * (bus.critical or not only_critical) for bus in grid.buses])
+    total_kw = float(load_kw.sum())
 
     def share_out(spell: Spell) -> float:
-        return (
-            sum(kw for bus, kw in load_kw.items() if bus not in spell.state.voltage_pu) / total_kw
-        )
+        return float((load_kw * spell.is_dark(grid)).sum()) / total_kw
 
     def demand_mw(spell: Spell) -> float:
         return total_kw * spell.point.electric_scale / 1000
@@ -182,29 +180,25 @@ def _customers(case: Case, history: Sequence[Spell]) -> Customers | None:
     counts = {bus.name: bus.customers for bus in case.grid.buses if bus.customers}
     if not counts:
         return None
-    cuts = [(count, span) for bus, count in counts.items() for span in _sustained(bus, history)]
+    cuts = [
+        (counts[bus], (start_h, end_h))
+        for bus, start_h, end_h in interruptions(case.grid, history)
+        if bus in counts
+        # One that outlasts the run is not known to be momentary.
+        if end_h - start_h > MOMENTARY_H + TIME_TOLERANCE_H or end_h == history[-1].end_h
+    ]
     served = sum(counts.values())
-    interruptions = sum(count for count, _ in cuts)
+    interrupted = sum(count for count, _ in cuts)
     customer_hours = fsum(count * (end_h - start_h) for count, (start_h, end_h) in cuts)
     return Customers(
         served=served,
-        interruptions=interruptions,
+        interruptions=interrupted,
         customer_hours=customer_hours,
         saidi_h=customer_hours / served,
-        saifi=interruptions / served,
-        caidi_h=customer_hours / interruptions if interruptions else None,
+        saifi=interrupted / served,
+        caidi_h=customer_hours / interrupted if interrupted else None,
         storm_customer_hours=fsum(
             count * (min(end_h, 0.0) - min(start_h, 0.0)) for count, (start_h, end_h) in cuts
         ),
         still_out=sum(count for count, (_, end_h) in cuts if end_h == history[-1].end_h),
     )
-
-
-def _sustained(bus: str, history: Sequence[Spell]) -> Iterator[tuple[float, float]]:
-    """The start and end of each interruption that is not known to be momentary."""
-    for is_live, stretch in groupby(history, lambda spell: bus in spell.state.voltage_pu):
-        parts = list(stretch)
-        start_h, end_h = parts[0].start_h, parts[-1].end_h
-        is_brief = end_h - start_h <= MOMENTARY_H + TIME_TOLERANCE_H
-        if not is_live and (not is_brief or parts[-1] is history[-1]):
-            yield start_h, end_h

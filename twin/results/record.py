@@ -86,7 +86,7 @@ class RunRecord:
     def min_voltage_pu(self) -> float | None:
         """The lowest AC voltage on a live bus, from time 0 on."""
         states = (event.state for event in self.of(StateSolved) if event.step > 0)
-        return min((pu for state in states for pu in state.voltage_pu.values()), default=None)
+        return min((min(s.voltage_pu.values()) for s in states if s.voltage_pu), default=None)
 
     @property
     def cut_off_note(self) -> str | None:
