@@ -50,10 +50,8 @@ class _Relaxation:
         self._join_blocks()
         self._feed_gas()
         crews = problem.crews
-        busy_h = crews.roster.busy_h.copy()
-        np.fill_diagonal(busy_h[len(crews.states) :], np.inf)
         work_h = np.zeros(len(self._done))
-        work_h[crews.waiting] = busy_h.min(axis=0, initial=1e6)[crews.waiting]
+        work_h[crews.waiting] = crews.quickest_h.clip(max=1e6)[crews.waiting]
         uses = (
             (self._done, work_h * ~problem.is_gas_job),
             (self._islanded, problem.block_mw),
@@ -122,7 +120,7 @@ class _Relaxation:
 
     def _crew_hours(self, step: int) -> float:
         problem, roster = self._problem, self._problem.crews.roster
-        on_the_grid = np.isfinite(roster.not_before_h[:, ~problem.is_gas_job]).any(axis=1)
+        on_the_grid = roster.suits[:, ~problem.is_gas_job].any(axis=1)
         return float((problem.start_h(step) + 1e-5 - roster.free_h[on_the_grid]).clip(min=0).sum())
 
     def _island_supply(self) -> Floats:

@@ -1,6 +1,7 @@
 """Crews and their jobs: when each job ends, and simple ways to fill and tidy routes."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from math import inf, isinf
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from optimizer.search.kernels.compiling import Floats
 from optimizer.search.kernels.crew_times import Roster
 from scenarios import Case, Situation
+from scenarios.resources.crews import Crew
 from scenarios.values import TIME_TOLERANCE_H
 
 Routes = tuple[tuple[int, ...], ...]
@@ -22,31 +24,37 @@ class Crews:
         self._crews = [case.crew[state.name] for state in self.states]
         self._number = {job.name: j for j, job in enumerate(self.jobs)}
         in_hand = [self._number.get(state.job or "", -1) for state in self.states]
-        self.waiting = [j for j in range(len(self.jobs)) if j not in in_hand]
+        is_waiting = ~np.isin(np.arange(len(self.jobs)), in_hand)
+        self.waiting: list[int] = np.flatnonzero(is_waiting).tolist()
 
-        places = [state.place for state in self.states] + [job.end_place for job in self.jobs]
-        busy_h = np.zeros((len(places), len(self.jobs)))
+        starts = [state.place for state in self.states] + [job.end_place for job in self.jobs]
+        origins, origin = _distinct(starts)
+        destinations, destination = _distinct([job.place for job in self.jobs])
+        drive_h = np.zeros((len(origins), 0))
         if self.jobs:
-            drive_h = situation.travel.table(places, [job.place for job in self.jobs])
-            busy_h += drive_h + [job.work_h for job in self.jobs]
-        not_before_h = np.full((len(self.states), len(self.jobs)), inf)
-        for k, crew in enumerate(self._crews):
-            for j in self.waiting:
-                if self.jobs[j].suits(crew.skill):
-                    not_before_h[k, j] = self.jobs[j].not_before_h
+            drive_h = np.ascontiguousarray(situation.travel.table(origins, destinations))
+        by_skill = {
+            skill: is_waiting & np.array([job.suits(skill) for job in self.jobs], bool)
+            for skill in {crew.skill for crew in self._crews}
+        }
+        suits = np.array([by_skill[crew.skill] for crew in self._crews], bool)
         shifts = [
             (s.start_h, s.work_h, s.rest_h) if (s := c.shift) else (0, 0, 0) for c in self._crews
         ]
         self.roster = Roster(
-            busy_h=busy_h,
-            not_before_h=not_before_h,
+            drive_h=drive_h,
+            origin=np.array(origin, np.int64),
+            destination=np.array(destination, np.int64),
+            work_h=np.array([job.work_h for job in self.jobs], float),
+            not_before_h=np.array([job.not_before_h for job in self.jobs], float),
+            suits=suits.reshape(len(self.states), len(self.jobs)),
             free_h=np.array([max(state.free_h, situation.time_h) for state in self.states], float),
             in_hand=np.array(in_hand, np.int64),
             shifts=np.array(shifts, float).reshape(-1, 3),
         )
         self.idle: Routes = ((),) * len(self.states)
-        self._busy_h, self._not_before_h = busy_h.tolist(), not_before_h.tolist()
-        self._free_h = self.roster.free_h.tolist()
+        self._origin, self._destination = origin, destination
+        self._suits, self._free_h = self.roster.suits.tolist(), self.roster.free_h.tolist()
 
     def done_h(self, routes: Routes) -> Floats:
         """When each job ends; infinite if it is on no route."""
@@ -57,34 +65,43 @@ class Crews:
             done_h[list(route)] = self._ends_h(crew, route)
         return done_h
 
+    @cached_property
+    def quickest_h(self) -> Floats:
+        """By job: its work, and the shortest drive that could lead to it."""
+        roster = self.roster
+        drive_h, rows, columns = roster.drive_h.copy(), roster.origin, roster.destination
+        own = rows[len(self.states) :]
+        is_alone = (np.bincount(rows)[own] == 1) & (np.bincount(columns)[columns] == 1)
+        drive_h[own[is_alone], columns[is_alone]] = inf
+        return drive_h.min(axis=0, initial=inf)[columns] + roster.work_h
+
     def earliest_h(self) -> Floats:
-        """No job can end sooner, even by way of other jobs: a patrol may end far from its start."""
-        crews = len(self.states)
-        least_h = self.roster.busy_h[:crews].copy()
-        for _ in self.jobs:
-            by_way = (least_h[:, :, None] + self.roster.busy_h[crews:]).min(axis=1)
-            if not (by_way < least_h).any():
-                break
-            least_h = np.minimum(least_h, by_way)
-        earliest_h, quickest_h = self.done_h(self.idle), self.roster.busy_h.min(axis=0, initial=inf)
+        """No job can end sooner, whether it comes first on a route or after another."""
+        roster, earliest_h = self.roster, self.done_h(self.idle)
         for k, crew in enumerate(self._crews):
-            for job in self.waiting:
-                opens_h = max(self._not_before_h[k][job], self._free_h[k])
-                direct_h = crew.finish_h(self._free_h[k], least_h[k, job])
-                end_h = max(direct_h, crew.finish_h(opens_h, quickest_h[job]))
-                earliest_h[job] = min(earliest_h[job], end_h)
+            if (suits := roster.suits[k]).any():
+                direct_h = roster.drive_h[roster.origin[k], roster.destination] + roster.work_h
+                # A patrol may end far from its start, so the way by another job can be shorter.
+                by_way_h = direct_h[suits].min() + self.quickest_h
+                ends_h = np.maximum(
+                    _finish_h(crew, self._free_h[k], np.minimum(direct_h, by_way_h)),
+                    roster.not_before_h + self.quickest_h,
+                )
+                earliest_h[suits] = np.minimum(earliest_h, ends_h)[suits]
         return earliest_h
 
     def present_routes(self) -> Routes:
         """What the crews were told to do, less what they cannot do any more."""
         routes: list[tuple[int, ...]] = []
+        taken: set[int] = set()
         for crew, state in enumerate(self.states):
-            route: tuple[int, ...] = ()
+            route, place, time_h = [], crew, self._free_h[crew]
             for job in (self._number[name] for name in state.route if name in self._number):
-                is_taken = any(job in other for other in (*routes, route))
-                if not is_taken and not isinf(self._ends_h(crew, (*route, job))[-1]):
-                    route += (job,)
-            routes.append(route)
+                if job not in taken and not isinf(end_h := self._end_h(crew, place, time_h, job)):
+                    route.append(job)
+                    taken.add(job)
+                    place, time_h = len(self.states) + job, end_h
+            routes.append(tuple(route))
         return tuple(routes)
 
     def completed(self, routes: Routes, order: Iterable[int] | None = None) -> Routes:
@@ -102,12 +119,11 @@ class Crews:
                 for k, route in enumerate(lists)
             )
             left.remove(job)
-            if isinf(end_h):
-                self._squeeze_in(lists, job)
-                ends_h = [(self._ends_h(k, r) or [ends_h[k]])[-1] for k, r in enumerate(lists)]
-            else:
+            if not isinf(end_h):
                 lists[crew].append(job)
                 ends_h[crew] = end_h
+            elif not isinf(self.quickest_h[job]) and self._squeeze_in(lists, job):
+                ends_h = [(self._ends_h(k, r) or [ends_h[k]])[-1] for k, r in enumerate(lists)]
         return tuple(map(tuple, lists))
 
     def tidied(self, routes: Routes, due_h: Floats) -> Routes:
@@ -133,16 +149,17 @@ class Crews:
                 best = [change.get(crew, route) for crew, route in enumerate(best)]
         return tuple(best)
 
-    def _squeeze_in(self, routes: list[list[int]], job: int) -> None:
+    def _squeeze_in(self, routes: list[list[int]], job: int) -> bool:
         """One-way roads may leave a job within reach only earlier on a route."""
         for crew, route in enumerate(routes):
-            if not isinf(self._not_before_h[crew][job]):
+            if self._suits[crew][job]:
                 for position in reversed(range(len(route))):
                     if not isinf(
                         self._ends_h(crew, [*route[:position], job, *route[position:]])[-1]
                     ):
                         route.insert(position, job)
-                        return
+                        return True
+        return False
 
     def _ends_h(self, crew: int, route: Iterable[int]) -> list[float]:
         place, time_h, ends_h = crew, self._free_h[crew], []
@@ -153,8 +170,24 @@ class Crews:
         return ends_h
 
     def _end_h(self, crew: int, place: int, free_h: float, job: int) -> float:
-        start_h = max(free_h, self._not_before_h[crew][job])
-        return self._crews[crew].finish_h(start_h, self._busy_h[place][job])
+        if not self._suits[crew][job]:
+            return inf
+        work = self.jobs[job]
+        drive_h = self.roster.drive_h.item(self._origin[place], self._destination[job])
+        return self._crews[crew].finish_h(max(free_h, work.not_before_h), drive_h + work.work_h)
+
+
+def _distinct(places: list[str]) -> tuple[list[str], list[int]]:
+    """Each once, and the position of each among those."""
+    position: dict[str, int] = {}
+    positions = [position.setdefault(place, len(position)) for place in places]
+    return list(position), positions
+
+
+def _finish_h(crew: Crew, start_h: float, busy_h: Floats) -> Floats:
+    if crew.shift is None:
+        return start_h + busy_h
+    return np.array([crew.finish_h(start_h, hours) for hours in busy_h.tolist()])
 
 
 def _relocations(routes: list[tuple[int, ...]]) -> Iterator[dict[int, tuple[int, ...]]]:

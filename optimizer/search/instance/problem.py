@@ -1,4 +1,4 @@
-"""A case and a situation as arrays. Steps count from 0, which is the plan's first."""
+"""A case and a situation as arrays."""
 
 from copy import copy
 from functools import cached_property
@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.model.corrections import Corrections
-from optimizer.search.instance.crews import Crews, Routes
-from optimizer.search.instance.gas import GasSupply, GasSupplyState
-from optimizer.search.instance.network import DARK, Layouts, Network
+from optimizer.search.instance.gas import GasSupplyState
+from optimizer.search.instance.network import DARK, Layouts
+from optimizer.search.instance.outage import Outage
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
 from scenarios import Case, Situation
@@ -44,43 +44,20 @@ class Generators(NamedTuple):
     idle_fuel_m3h: Floats
 
 
-class SearchProblem:
-    def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
-        self.case, self.situation, self.corrections = case, situation, corrections
-        horizon, buses = case.horizon, case.grid.buses
-        self.step_h = horizon.step_h
-        self.numbers = range(horizon.first_step_from(situation.time_h), horizon.steps + 1)
-        self.steps = len(self.numbers)
-        self.crews = Crews(case, situation)
-        self.frozen = np.arange(self.steps) < self.step_of(horizon.switching_delay_h)
-        self.scale = situation.load_factor * np.array(
-            [case.profile.electric_at(number) for number in self.numbers]
-        )
+class SearchProblem(Outage):
+    """With the tables of the search in detail, which grow with the network times the jobs."""
 
-        self.network = network = Network(case.grid, situation, corrections)
-        gas_scale = np.array([case.profile.gas_at(number) for number in self.numbers], float)
-        self.gas = GasSupply(case, situation, corrections, network, gas_scale)
-        by_bus = [(b.p_kw, b.q_kvar, b.embedded_p_kw, b.embedded_q_kvar) for b in buses]
-        (self.p_mw, self.q_mvar), self.embedded = np.array(by_bus, float).T.reshape(2, 2, -1) / 1000
-        self.block_mw = network.by_block(self.p_mw)
-        self.block_worth = network.by_block(self.p_mw * [bus.weight for bus in buses])
-        """Weighted loss for each hour dark, at nominal load."""
+    def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
+        super().__init__(case, situation, corrections)
+        network = self.network
         self.generators = self._generators()
         self.units = [case.unit[state.name] for state in situation.units]
 
         jobs = situation.jobs
-        self.is_gas_job = np.array([job.kind == "gas" for job in jobs], bool)
         self.link_jobs = np.zeros((len(network.links), len(jobs)), bool)
         """The jobs that must be done before a link is closed, or a block is live."""
         self.block_jobs = np.zeros((network.blocks, len(jobs)), bool)
-        mends = {job.element: j for j, job in enumerate(jobs) if job.kind == "line"}
-        for i, link in enumerate(network.links):
-            for line in link:
-                if line.name in mends:
-                    self.link_jobs[i, mends[line.name]] = True
-        for j, job in enumerate(jobs):
-            self.block_jobs[network.block[[network.index[bus] for bus in job.holds_dark]], j] = True
-        self.block_jobs[network.is_root] = False
+        self.link_jobs[*self.link_waits.T] = self.block_jobs[*self.block_waits.T] = True
 
         no_job = np.zeros((1, len(jobs)), bool)
         self.present = network.energise((network.closed_now | network.is_fixed)[None], no_job)
@@ -92,21 +69,6 @@ class SearchProblem:
         problem.situation = situation
         problem.units = [self.case.unit[state.name] for state in situation.units]
         return problem
-
-    def step_of(self, time_h: Floats | float) -> Ints:
-        """The first step that starts at or after each moment; `steps` if none does."""
-        number = np.ceil((np.asarray(time_h) - TIME_TOLERANCE_H) / self.step_h) + 1
-        return np.clip(number - self.numbers.start, 0, self.steps).astype(np.int64)
-
-    def done_step(self, routes: Routes) -> Ints:
-        """By job, the first step in which it is done."""
-        return self.step_of(self.crews.done_h(routes))
-
-    def start_h(self, step: int) -> float:
-        return self.case.horizon.start_h(self.numbers.start + step)
-
-    def net_load(self, factor: Floats) -> tuple[Floats, Floats]:
-        return self.p_mw * factor - self.embedded[0], self.q_mvar * factor - self.embedded[1]
 
     def gas_states(self, layouts: Layouts) -> tuple[list[GasSupplyState], Ints]:
         """The distinct states, and which one each layout has."""

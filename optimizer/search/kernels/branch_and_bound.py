@@ -42,7 +42,7 @@ def branch(
     Returns whether it got through all of the routes.
     """
     (step_h, skipped), (ceiling, caution, nodes) = clock, limits
-    crews, jobs = roster.not_before_h.shape
+    crews, jobs = roster.suits.shape
     everything, steps, tables = len(summed) - 1, summed.shape[1] - 1, len(rebates)
     free_h, at_job, cost, path = stack
     done, taken, now, mover, choice = path[0], path[1], path[2], path[3], path[4]

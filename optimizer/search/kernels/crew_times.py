@@ -3,17 +3,22 @@
 from math import floor, inf
 from typing import NamedTuple
 
-from optimizer.search.kernels.compiling import Floats, Ints, subroutine
+from optimizer.search.kernels.compiling import Flags, Floats, Ints, subroutine
 from scenarios.values import TIME_TOLERANCE_H
 
 
 class Roster(NamedTuple):
     """What the compiled searches need. Crew k starts at place k; job j ends at `crews + j`."""
 
-    busy_h: Floats
-    """By place and job: the drive and the work."""
+    drive_h: Floats
+    origin: Ints
+    """By place, its row of `drive_h`. Places that are the same share one."""
+    destination: Ints
+    """By job, its column."""
+    work_h: Floats
     not_before_h: Floats
-    """By crew and job; infinite where the job is not for that crew."""
+    suits: Flags
+    """By crew and job."""
     free_h: Floats
     in_hand: Ints
     """By crew, the job that it finishes at `free_h`, or -1."""
@@ -24,7 +29,10 @@ class Roster(NamedTuple):
 @subroutine
 def finish_h(roster: Roster, crew: int, place: int, free_h: float, job: int) -> float:
     """`Crew.finish_h`, compiled."""
-    start_h, busy_h = max(free_h, roster.not_before_h[crew, job]), roster.busy_h[place, job]
+    if not roster.suits[crew, job]:
+        return inf
+    start_h = max(free_h, roster.not_before_h[job])
+    busy_h = roster.drive_h[roster.origin[place], roster.destination[job]] + roster.work_h[job]
     first_h, work_h, rest_h = roster.shifts[crew, 0], roster.shifts[crew, 1], roster.shifts[crew, 2]
     if rest_h == 0 or start_h + busy_h == inf:
         return max(start_h, first_h) + busy_h

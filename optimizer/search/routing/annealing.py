@@ -80,7 +80,7 @@ class _Annealer:
 
     def by_urgency(self) -> list[int]:
         """The jobs, by what is lost for each hour of work if one alone is left undone."""
-        urgency, least_h = {}, self.roster.busy_h.min(axis=0, initial=inf)
+        urgency, least_h = {}, self.roster.work_h
         for job in self.waiting:
             self.times.done_h[:] = 0.0
             self.times.done_h[job] = self.chart.step_h * (

@@ -48,8 +48,12 @@ def test_compiled_shifts_end_jobs_when_crews_do():
         start_h, work_h, rest_h, free_h, busy_h = (random.randint(0, 12) / 2 for _ in range(5))
         shift = Shift(start_h=start_h, work_h=work_h + 0.5, rest_h=rest_h)
         roster = Roster(
-            busy_h=np.array([[busy_h]]),
-            not_before_h=np.zeros((1, 1)),
+            drive_h=np.zeros((1, 1)),
+            origin=np.array([0]),
+            destination=np.array([0]),
+            work_h=np.array([busy_h]),
+            not_before_h=np.zeros(1),
+            suits=np.ones((1, 1), bool),
             free_h=np.zeros(1),
             in_hand=np.array([-1]),
             shifts=np.array([[shift.start_h, shift.work_h, shift.rest_h]]),

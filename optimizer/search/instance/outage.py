@@ -1,0 +1,86 @@
+"""The part of a problem that stays small on any network: time, load, crews and what they mend.
+
+Steps count from 0, which is the plan's first.
+"""
+
+import numpy as np
+
+from optimizer.model.corrections import Corrections
+from optimizer.search.instance.crews import Crews, Routes
+from optimizer.search.instance.gas import GasSupply
+from optimizer.search.instance.network import Network
+from optimizer.search.kernels.compiling import Floats, Ints
+from scenarios import Case, Situation
+from scenarios.values import TIME_TOLERANCE_H
+
+
+class Outage:
+    def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
+        self.case, self.situation, self.corrections = case, situation, corrections
+        horizon, buses = case.horizon, case.grid.buses
+        self.step_h = horizon.step_h
+        self.numbers = range(horizon.first_step_from(situation.time_h), horizon.steps + 1)
+        self.steps = len(self.numbers)
+        self.crews = Crews(case, situation)
+        self.frozen = np.arange(self.steps) < self.step_of(horizon.switching_delay_h)
+        self.scale = situation.load_factor * np.array(
+            [case.profile.electric_at(number) for number in self.numbers]
+        )
+
+        self.network = network = Network(case.grid, situation, corrections)
+        gas_scale = np.array([case.profile.gas_at(number) for number in self.numbers], float)
+        self.gas = GasSupply(case, situation, corrections, network, gas_scale)
+        by_bus = [(b.p_kw, b.q_kvar, b.embedded_p_kw, b.embedded_q_kvar) for b in buses]
+        (self.p_mw, self.q_mvar), self.embedded = np.array(by_bus, float).T.reshape(2, 2, -1) / 1000
+        self.bus_worth = self.p_mw * [bus.weight for bus in buses]
+        """Weighted loss for each hour dark, at nominal load."""
+        self.block_mw = network.by_block(self.p_mw)
+        self.block_worth = network.by_block(self.bus_worth)
+
+        self.is_gas_job = np.array([job.kind == "gas" for job in situation.jobs], bool)
+        self.link_waits, self.block_waits = self._link_waits(), self._block_waits()
+        """Pairs of a link, or a block, and a job that must be done before it is in service."""
+
+    def step_of(self, time_h: Floats | float) -> Ints:
+        """The first step that starts at or after each moment; `steps` if none does."""
+        number = np.ceil((np.asarray(time_h) - TIME_TOLERANCE_H) / self.step_h) + 1
+        return np.clip(number - self.numbers.start, 0, self.steps).astype(np.int64)
+
+    def done_step(self, routes: Routes) -> Ints:
+        """By job, the first step in which it is done."""
+        return self.step_of(self.crews.done_h(routes))
+
+    def ready_steps(self, done_step: Ints) -> tuple[Ints, Ints]:
+        """By link and by block, the first step in which no job stands in its way."""
+        network = self.network
+        by_link, by_block = (np.zeros(n, np.int64) for n in (len(network.links), network.blocks))
+        for ready, waits in ((by_link, self.link_waits), (by_block, self.block_waits)):
+            np.maximum.at(ready, waits[:, 0], done_step[waits[:, 1]])
+        return np.maximum(by_link, by_block[network.link_blocks].max(axis=1)), by_block
+
+    def start_h(self, step: int) -> float:
+        return self.case.horizon.start_h(self.numbers.start + step)
+
+    def net_load(self, factor: Floats) -> tuple[Floats, Floats]:
+        return self.p_mw * factor - self.embedded[0], self.q_mvar * factor - self.embedded[1]
+
+    def _link_waits(self) -> Ints:
+        mends = {job.element: j for j, job in enumerate(self.situation.jobs) if job.kind == "line"}
+        links = self.network.links
+        pairs = [
+            (link, mends[line.name])
+            for link in np.flatnonzero(~self.network.is_fixed).tolist()
+            for line in links[link]
+            if line.name in mends
+        ]
+        return np.array(pairs, np.int64).reshape(-1, 2)
+
+    def _block_waits(self) -> Ints:
+        network, block = self.network, self.network.block.tolist()
+        pairs = [
+            (held, j)
+            for j, job in enumerate(self.situation.jobs)
+            for held in sorted({block[network.index[bus]] for bus in job.holds_dark})
+            if not network.is_root[held]
+        ]
+        return np.array(pairs, np.int64).reshape(-1, 2)
