@@ -93,5 +93,7 @@ def test_every_radial_layout_is_listed_once(monkeypatch, paper69, paper69_travel
         return nx.is_tree(graph)
 
     expected = filter(is_one_tree, product([False, True], repeat=len(edges)))
-    listed = enumeration.list_layouts(problem, 10_000, islands=False).closed[:, network.is_switch]
+    listed = enumeration.enumerate_layouts(problem, 10_000, islands=False).closed[
+        :, network.is_switch
+    ]
     assert sorted(map(tuple, listed.tolist())) == sorted(expected)
