@@ -91,6 +91,11 @@ class GasFlow:
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 execute_pipeflow(net)
+                # The pipe law also holds for minus the absolute pressure, a root of no meaning.
+                air_bar = arrays["node"][:, IdxNode.PAMB]
+                if (unknowns[0] < -air_bar).any():
+                    unknowns[0][:] = abs(unknowns[0] + air_bar) - air_bar
+                    execute_pipeflow(net)
         except PipeflowNotConverged:
             return None
         bar, m3h = unknowns[0].tolist(), (unknowns[1] / self._kg_per_s).tolist()

@@ -9,6 +9,7 @@ from optimizer.model.anchors import Anchors
 from optimizer.model.linear_flow import predict
 from scenarios import Case
 from scenarios.operating import OperatingPoint, SystemState
+from twin.cases.options import with_gas_details
 from twin.control.probes import intact_points, transfers
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Anchoring:
     """
 
     def __init__(self, case: Case, physics: "Physics | None" = None) -> None:
-        self.case, self._given_physics = case, physics
+        self.case, self._given_physics = with_gas_details(case), physics
         self.anchors = {False: Anchors(), True: Anchors()}
         """By `Corrections.line_losses`."""
         self.may_be_cautious = _may_be_cautious(case)

@@ -59,9 +59,19 @@ class _Lesson:
         elif violation.kind == "overload":
             self._loading(name, value, limit, belief.loading_pct.get(name, value))
         elif violation.kind == "gas_pressure" and value < limit:
-            short_bar = (limit - value) * _OVERSHOOT + PRESSURE_TOLERANCE_BAR
-            margin_bar = self._before.pressure_bar.get(name, 0.0) + short_bar
-            self.pressure_bar[name] = max(self.pressure_bar.get(name, 0.0), margin_bar)
+            self._pressure(name, value, limit, belief.pressure_bar.get(name, value))
+
+    def _pressure(
+        self, node: str, actual_bar: float, limit_bar: float, believed_bar: float
+    ) -> None:
+        """A shortfall that the model foresaw, and could not mend, teaches it nothing."""
+        if self._claimed_sound:
+            margin_bar = self._before.pressure_bar.get(node, 0.0)
+            margin_bar += (limit_bar - actual_bar) * _OVERSHOOT + PRESSURE_TOLERANCE_BAR
+        else:
+            margin_bar = (believed_bar - actual_bar) * _OVERSHOOT
+        if margin_bar > self.pressure_bar.get(node, PRESSURE_TOLERANCE_BAR):
+            self.pressure_bar[node] = margin_bar
 
     def _voltage(self, feed: Feed, actual_pu: float, limit_pu: float, believed_pu: float) -> None:
         bus = self._case.grid.bus[feed[0]]
