@@ -2,7 +2,8 @@
 
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -12,7 +13,7 @@ Found = TypeVar("Found")
 
 INTERRUPTED = "The solve was interrupted. This is the best that it had found by then."
 
-_pressed = False
+_pressed = _may_abandon = False
 
 
 class Interrupted(KeyboardInterrupt):
@@ -24,6 +25,10 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, best: Any) -> None:
         super().__init__(INTERRUPTED)
         self.best = best
+
+
+class Abandoned(KeyboardInterrupt):
+    """Ctrl-C ended work that gives nothing until it is whole. Catch it to use an earlier answer."""
 
 
 def interrupted() -> bool:
@@ -57,8 +62,26 @@ def interruptible(solve: Callable[Arguments, Found]) -> Callable[Arguments, Foun
     return listening
 
 
+@contextmanager
+def abandonable() -> Iterator[None]:
+    """Within an `interruptible` call, work that Ctrl-C ends at once by raising `Abandoned`."""
+    global _may_abandon
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before, _may_abandon = _may_abandon, True
+    try:
+        if _pressed:
+            raise Abandoned
+        yield
+    finally:
+        _may_abandon = before
+
+
 def _on_ctrl_c(*_: object) -> None:
     global _pressed
     if _pressed:
         raise KeyboardInterrupt
     _pressed = True
+    if _may_abandon:
+        raise Abandoned

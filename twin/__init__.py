@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from optimizer.interruption import Interrupted
     from scenarios import InputError
     from twin.cases.builder import new_case
     from twin.cases.checking import check
@@ -31,6 +32,7 @@ __all__ = [
     "Controller",
     "Desk",
     "InputError",
+    "Interrupted",
     "Result",
     "Twin",
     "check",
@@ -53,6 +55,7 @@ _HOMES = {
     "Controller": "twin.engine",
     "Desk": "twin.engine",
     "InputError": "scenarios",
+    "Interrupted": "optimizer.interruption",
     "Result": "twin.results.result",
     "Twin": "twin.engine",
     "check": "twin.cases.checking",

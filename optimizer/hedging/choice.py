@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from optimizer.hedging.budget import budget_for
 from optimizer.hedging.polishing import Polishing
@@ -9,6 +10,7 @@ from optimizer.hedging.progressive import Hedging, Iteration
 from optimizer.hedging.scoring import Scores, merged
 from optimizer.hedging.stagings import Stagings
 from optimizer.hedging.subproblems import Answer, Solve, Staging
+from optimizer.interruption import Abandoned, abandonable
 from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.values import value
@@ -47,7 +49,8 @@ def score_staging(
 ) -> Choice:
     """The bound is for this staging alone."""
     scenarios = merged(scenarios)
-    return _scored(Scores(case, scenarios, strategy, solve), scenarios, staged)
+    with abandonable():
+        return _scored(Scores(case, scenarios, strategy, solve), scenarios, staged)
 
 
 def choose_staging(
@@ -62,28 +65,41 @@ def choose_staging(
     effort: float = 1.0,
     rivals: Sequence[Staging] = (),
 ) -> Choice:
-    """It loses no more than any of `rivals`, or than the choice for a narrower strategy."""
+    """It loses no more than any of `rivals`, or than the choice for a narrower strategy.
+
+    After Ctrl-C it is the best staging that has been scored in every scenario, if there is one.
+    """
     given = tuple(scenarios)
     scenarios, stagings = merged(given), Stagings(case, strategy)
     scores, budget = Scores(case, scenarios, strategy, solve), budget_for(case, scenarios, effort)
     if not stagings.most:
-        return _scored(scores, scenarios, ())
+        return score_staging(case, given, strategy, solve, ())
 
-    hedging = Hedging(scores, stagings)
-    hedging.run(budget.passes, (sample or budget.sample) if selective else None, seed)
-    hedged = scores.best(hedging.candidates())
-    candidates = [*filter(stagings.allows, [()]), hedged, *rivals]
-    narrower = None
-    if strategy in _NARROWER:
-        within = _NARROWER[strategy]
-        narrower = choose_staging(
-            case, given, within, solve, selective=selective, sample=sample, seed=seed, effort=effort
-        )
-        candidates.append(narrower.staged)
-    polishing = Polishing(scores, stagings, hedging.alone, hedging.wishes)
-    staged = polishing.improve(scores.best(candidates), budget.polishing)
+    with abandonable():
+        hedging = Hedging(scores, stagings)
+    narrower, hedged_loss = None, None
+    try:
+        with abandonable():
+            hedging.run(budget.passes, (sample or budget.sample) if selective else None, seed)
+            hedged = scores.best(hedging.candidates())
+            hedged_loss = scores.mean(scores.losses([hedged])[0])
+            candidates = [*filter(stagings.allows, [()]), hedged, *rivals]
+            if strategy in _NARROWER:
+                settings: dict[str, Any] = {"sample": sample, "seed": seed, "effort": effort}
+                within = _NARROWER[strategy]
+                narrower = choose_staging(
+                    case, given, within, solve, selective=selective, **settings
+                )
+                candidates.append(narrower.staged)
+        with abandonable():
+            polishing = Polishing(scores, stagings, hedging.alone, hedging.wishes)
+            staged = polishing.improve(scores.best(candidates), budget.polishing)
+            best = _scored(scores, scenarios, staged)
+    except Abandoned:
+        if not (scored := list(filter(stagings.allows, scores.scored()))):
+            raise
+        best = _scored(scores, scenarios, scores.best(scored))
 
-    best = _scored(scores, scenarios, staged)
     if narrower and narrower.expected_weighted_loss < best.expected_weighted_loss:
         best = narrower  # the search happened on better plans with less freedom
     return replace(
@@ -91,7 +107,7 @@ def choose_staging(
         lower_bound=without_rounding(hedging.lower_bound, best.expected_weighted_loss),
         history=tuple(hedging.history),
         converged=hedging.converged,
-        hedged_loss=scores.mean(scores.losses([hedged])[0]),
+        hedged_loss=hedged_loss,
     )
 
 

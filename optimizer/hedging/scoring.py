@@ -1,5 +1,6 @@
 """The losses of stagings over a set of scenarios."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from math import fsum
 
@@ -52,13 +53,19 @@ class Scores:
         pairs = [(staged, index) for staged in stagings for index in among]
         new = [pair for pair in dict.fromkeys(pairs) if pair not in self._known]
         questions = [loss_question(self.case, self.faults[i], self.strategy, s) for s, i in new]
-        self._known.update(zip(new, self.solve(questions), strict=True))
+        if questions:
+            self._known.update(zip(new, self.solve(questions), strict=True))
         found = [self._known[pair].weighted_loss for pair in pairs]
         return np.reshape(found, (len(stagings), len(among)))
 
     def answers(self, staged: Staging) -> tuple[Answer, ...]:
         self.losses([staged])
         return tuple(self._known[staged, index] for index in self.everywhere)
+
+    def scored(self) -> list[Staging]:
+        """Those whose loss is known in every scenario."""
+        counts = Counter(staged for staged, _ in self._known)
+        return [staged for staged, count in counts.items() if count == len(self.faults)]
 
     def mean(self, values: Iterable[float]) -> float:
         return fsum(p * value for p, value in zip(self.probability, values, strict=True))

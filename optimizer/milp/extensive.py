@@ -7,6 +7,8 @@ from time import perf_counter
 
 import pyomo.environ as pyo
 
+from optimizer.hedging import Answer
+from optimizer.interruption import abandonable, interrupted, interruptible
 from optimizer.milp.algebra import Model, Term, binaries, declare
 from optimizer.milp.model import state_problem
 from optimizer.milp.problem import MilpProblem
@@ -31,8 +33,12 @@ class ExtensiveSolution:
     lower_bound: float
     solve_seconds: float
     timed_out: bool = False
+    interrupted: bool = False
+    outcomes: tuple[Answer, ...] = ()
+    """For each scenario with a probability above zero. They have no bounds of their own."""
 
 
+@interruptible
 def solve_extensive(
     case: Case,
     travel: TravelTimes,
@@ -43,40 +49,57 @@ def solve_extensive(
 ) -> ExtensiveSolution:
     """The staging with the least expected loss. Probabilities are scaled to sum to 1."""
     began = perf_counter()
-    total = sum(scenario.probability for scenario in scenarios)
-    if total <= 0:
+    likely = [scenario for scenario in scenarios if scenario.probability > 0]
+    if not likely:
         raise InputError("the extensive form needs a scenario with a probability above zero")
+    with abandonable():
+        m = _two_stages(case, travel, likely, strategy)
+        [program] = compile_model(m)
+        solve = pick_solver(solver, program)
+    limits = Limits(began + time_limit_s - perf_counter(), may_stop=True)
+    x, bound, was_cut_short = solve(program, limits, None)
+    if x is None and was_cut_short:
+        with abandonable():
+            x = solve(program, ANY_SOLUTION, None).x
+    if x is None:
+        raise InputError("in one of the scenarios no plan keeps the limits, whatever is staged")
+    program.load(x)
+    loss = max(program.objective(x), 0.0)
+    staged = tuple(bus for (_, bus), chosen in m.staged.items() if is_on(chosen))
+    return ExtensiveSolution(
+        staged=staged,
+        expected_weighted_loss=loss,
+        lower_bound=without_rounding(max(bound, 0.0), loss),
+        solve_seconds=perf_counter() - began,
+        timed_out=was_cut_short and not interrupted(),
+        outcomes=tuple(_outcome(block, staged) for block in m.scenario.values()),
+    )
+
+
+def _two_stages(
+    case: Case, travel: TravelTimes, scenarios: Sequence[DamageScenario], strategy: Strategy
+) -> Model:
     sites = staging_sites(case, strategy) if strategy.stages else ()
     m = pyo.ConcreteModel(name="preparation")
     _staging(m, case, sites, strategy)
-    likely = [scenario for scenario in scenarios if scenario.probability > 0]
-    m.scenario = pyo.Block(range(len(likely)))
-    for block, scenario in zip(m.scenario.values(), likely, strict=True):
+    m.scenario = pyo.Block(range(len(scenarios)))
+    for block, scenario in zip(m.scenario.values(), scenarios, strict=True):
         states, sizes = _possible_units(m, case, sites, strategy)
         situation = replace(after_storm(case, travel, scenario.faults), units=tuple(states))
         problem = MilpProblem(case, situation, Corrections())
         state_problem(
             block, problem, [sum(sizes[n, f.state.bus] for n in f.names) for f in problem.fleets]
         )
-    m.loss = pyo.Objective(
-        expr=sum(s.probability / total * m.scenario[k].weighted_loss for k, s in enumerate(likely))
-    )
-    [program] = compile_model(m)
-    solve = pick_solver(solver, program)
-    x, bound, timed_out = solve(program, Limits(began + time_limit_s - perf_counter()), None)
-    if x is None and timed_out:
-        x = solve(program, ANY_SOLUTION, None).x
-    if x is None:
-        raise InputError("in one of the scenarios no plan keeps the limits, whatever is staged")
-    program.load(x)
-    loss = max(program.objective(x), 0.0)
-    return ExtensiveSolution(
-        staged=tuple(bus for (_, bus), staged in m.staged.items() if is_on(staged)),
-        expected_weighted_loss=loss,
-        lower_bound=without_rounding(max(bound, 0.0), loss),
-        solve_seconds=perf_counter() - began,
-        timed_out=timed_out,
-    )
+    total = sum(scenario.probability for scenario in scenarios)
+    losses = (s.probability / total * m.scenario[k].weighted_loss for k, s in enumerate(scenarios))
+    m.loss = pyo.Objective(expr=sum(losses))
+    return m
+
+
+def _outcome(block: Model, staged: tuple[str, ...]) -> Answer:
+    losses = (block.weighted_loss, block.electric_loss_mwh, block.gas_loss_m3)
+    weighted, electric_mwh, gas_m3 = (max(pyo.value(loss), 0.0) for loss in losses)
+    return Answer(staged, weighted, 0.0, electric_mwh, gas_m3)
 
 
 def _batches(case: Case) -> list[list[StorageUnit]]:

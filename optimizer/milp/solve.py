@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 from pyomo.environ import value
 
+from optimizer.interruption import abandonable, interrupted, interruptible
 from optimizer.milp import export
 from optimizer.milp.decisions import Decisions
 from optimizer.milp.gas import is_ever_too_low
@@ -25,6 +26,7 @@ _TIDYING_SHARE = 0.1
 """Of the time limit, what is kept back for tidying."""
 
 
+@interruptible
 def solve_milp(
     case: Case,
     situation: Situation,
@@ -40,21 +42,25 @@ def solve_milp(
 
     `write_model` is a file that ends in .lp or .mps. With `stop_at_loss`, the first plan that
     loses no more is returned at once. The time limit does not cut short the work that a first
-    plan needs. A start that the model does not allow is passed over.
+    plan needs. A start that the model does not allow is passed over. Ctrl-C raises `Interrupted`
+    with the best plan so far, or a plain `KeyboardInterrupt` while there is none.
     """
     began = perf_counter()
-    problem = MilpProblem(case, situation, corrections)
-    run = _Run(problem, solver, began + time_limit_s)
+    with abandonable():
+        problem = MilpProblem(case, situation, corrections)
+        run = _Run(problem, solver, began + time_limit_s)
     if write_model is not None:
         export.write_model(run.model, Path(write_model))
-    first = run.complete(run.loss, start) if start else None
+    with abandonable():
+        first = run.complete(run.loss, start) if start else None
     x, bound = run.least_loss(first, stop_at_loss)
     within_limits = x is not None
     if x is None:
-        run = _Run(problem, solver, began + time_limit_s, soft_limits=True)
-        x, bound = run.least_breach(start), 0.0
+        with abandonable():
+            run = _Run(problem, solver, began + time_limit_s, soft_limits=True)
+            x, bound = run.least_breach(start), 0.0
     if stop_at_loss is None:
-        x = run.settle(x if x is first else run.least_effort(x))
+        x = run.settle(x if x is first or interrupted() else run.least_effort(x))
     run.loss.load(x)
     loss = max(value(run.model.weighted_loss), 0.0)
     return Solution(
@@ -131,12 +137,12 @@ class _Run:
         return self.loss.capped(self.loss.objective(x) + 1e-9).minimising(self.effort)
 
     def _solve(self, program: CompiledModel, limits: Limits, start: Vector | None) -> SolverResult:
-        solver = pick_solver(self._solver, program)
         seconds = min(limits.seconds, self.deadline - perf_counter())
         outcome = SolverResult(None, -inf, timed_out=True)
-        if seconds > 0:
-            outcome = solver(program, limits._replace(seconds=seconds), start)
-        self.timed_out |= outcome.timed_out
+        if seconds > 0 and not interrupted():
+            solver = pick_solver(self._solver, program)
+            outcome = solver(program, limits._replace(seconds=seconds, may_stop=True), start)
+        self.timed_out |= outcome.timed_out and not interrupted()
         return outcome._replace(x=start) if outcome.x is None else outcome
 
     def complete(self, program: CompiledModel, plan: Plan) -> Vector | None:
@@ -147,8 +153,9 @@ class _Run:
     def _any_solution(self, program: CompiledModel) -> Vector | None:
         """Out of time: send the crews and touch nothing, or else take the first plan found."""
         wait = Plan(crews=full_routes(self.problem.case, self.problem.situation, {}))
-        x = self.complete(program, wait)
-        return highs(program, ANY_SOLUTION).x if x is None else x
+        with abandonable():
+            x = self.complete(program, wait)
+            return highs(program, ANY_SOLUTION).x if x is None else x
 
 
 def _or_else(x: Vector | None, fallback: Vector) -> Vector:

@@ -1,13 +1,19 @@
-"""HiGHS and Gurobi behind one call: silent, on one thread, and never raising for lack of time."""
+"""HiGHS and Gurobi behind one call: silent, on one thread, and never raising for lack of time.
+
+Ctrl-C ends a solve with the best solution so far, unless it is one that a plan cannot do without.
+"""
 
 import logging
 from collections.abc import Callable
 from math import inf
+from threading import Event, Thread
+from time import sleep
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
+from optimizer.interruption import interrupted
 from optimizer.milp.program import CompiledModel, Vector
 from scenarios import InputError
 from scenarios.errors import unknown
@@ -21,6 +27,8 @@ class Limits(NamedTuple):
     good_enough: float = -inf
     """Stop at the first solution whose objective is no higher."""
     nodes: int = 2**31 - 1
+    may_stop: bool = False
+    """At Ctrl-C."""
 
 
 class SolverResult(NamedTuple):
@@ -28,10 +36,12 @@ class SolverResult(NamedTuple):
     bound: float
     """Infinite when there is no solution."""
     timed_out: bool = False
+    """Or was interrupted."""
 
 
 ANY_SOLUTION = Limits(good_enough=1e18)
 _NO_LIMITS = Limits()
+_POLL_S = 0.02
 Solver = Callable[[CompiledModel, Limits, Vector | None], SolverResult]
 
 
@@ -69,10 +79,10 @@ def highs(
     solver.passModel(_highs_model(program))
     if start is not None and is_mip:
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    if solver.run() == highspy.HighsStatus.kError:
-        # HiGHS sizes its pool of threads once, and refuses to run if another caller chose more.
-        solver.setOptionValue("threads", 0)
-        solver.run()
+    if not is_mip:
+        _run_highs(solver)
+    elif cut_short := _watch_highs(solver, limits.may_stop):
+        return cut_short
     status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
     if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
         return SolverResult(None, inf)
@@ -85,6 +95,45 @@ def highs(
         info.mip_dual_bound if is_mip else solved_bound,
         timed_out=status == statuses.kTimeLimit,
     )
+
+
+def _run_highs(solver: highspy.Highs) -> None:
+    if solver.run() == highspy.HighsStatus.kError:
+        # HiGHS sizes its pool of threads once, and refuses to run if another caller chose more.
+        solver.setOptionValue("threads", 0)
+        solver.run()
+
+
+def _watch_highs(solver: highspy.Highs, may_stop: bool) -> SolverResult | None:
+    """Run it to its end, or else return the best so far.
+
+    HiGHS can go many seconds without asking whether to stop. So it works in a thread, which is
+    left to find out in its own time.
+    """
+    best: Vector | None = None
+    bound, stop = -inf, Event()
+
+    def on_solution(event: highspy.HighsCallbackEvent) -> None:
+        nonlocal best
+        best = np.array(event.data_out.mip_solution)
+
+    def on_question(event: highspy.HighsCallbackEvent) -> None:
+        nonlocal bound
+        bound = event.data_out.mip_dual_bound
+        event.interrupt(stop.is_set())
+
+    solver.cbMipImprovingSolution.subscribe(on_solution)
+    solver.cbMipInterrupt.subscribe(on_question)
+    worker = Thread(target=_run_highs, args=(solver,), name="HiGHS")
+    try:
+        worker.start()
+        while worker.is_alive():
+            if may_stop and interrupted():
+                return SolverResult(best, bound, timed_out=True)
+            worker.join(_POLL_S)
+    finally:
+        stop.set()
+    return None
 
 
 def _highs_model(program: CompiledModel) -> highspy.HighsLp:
@@ -122,13 +171,22 @@ def gurobi(
         )
         if start is not None:
             x.setAttr("Start", start)
-        model.optimize()
+        model.optimizeAsync()  # `optimize` would take Ctrl-C for itself
+        try:
+            while model.Status == gp.GRB.INPROGRESS:
+                if limits.may_stop and interrupted():
+                    break
+                sleep(_POLL_S / 10)
+        finally:
+            if model.Status == gp.GRB.INPROGRESS:
+                model.terminate()
+            model.sync()
         if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
             return SolverResult(None, inf)
         return SolverResult(
             np.array(x.X) if model.SolCount else None,
             getattr(model, "ObjBound", -inf),
-            timed_out=model.Status == gp.GRB.TIME_LIMIT,
+            timed_out=model.Status in (gp.GRB.TIME_LIMIT, gp.GRB.INTERRUPTED),
         )
 
 

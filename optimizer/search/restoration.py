@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from optimizer.interruption import interruptible
 from optimizer.model.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.decomposition.candidate import Evaluation
@@ -21,6 +22,7 @@ from scenarios import Case, Situation
 NO_CORRECTIONS = Corrections()
 
 
+@interruptible
 def search(
     case: Case,
     situation: Situation,

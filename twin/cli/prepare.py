@@ -8,6 +8,7 @@ from typer import Option
 from twin.cli import options
 from twin.cli.console import note, print_json, print_rows, progress_bars
 from twin.cli.inputs import given_buses
+from twin.cli.interrupts import best_found
 from twin.cli.saving import saved
 
 
@@ -52,30 +53,34 @@ def prepare(
     system = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
-    with progress_bars() as progress:
-        result = preparation.prepare(
-            system,
-            scenarios=options.count_or_file(scenarios or "50"),
-            strategy=strategy,
-            hedging=hedging,
-            staged=given_buses(system, staged),
-            fresh=fresh,
-            seed=seed,
-            effort=effort,
-            sample=sample,
-            time_limit_s=time_limit,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
-    summary, stem = result.summary(), f"{system.name}-staging"
-    with saved(lambda: result.write(out or next_folder(stem), overwrite)) as folder:
-        for sentence in summary["notes"]:
-            note(sentence)
-        if as_json:
-            print_json({**summary, "out": str(folder)} if folder else summary)
-        else:
-            print_rows([*_rows(summary), ("Files", str(folder or "not written"))])
+
+    def solve() -> "preparation.Preparation":
+        with progress_bars() as progress:
+            return preparation.prepare(
+                system,
+                scenarios=options.count_or_file(scenarios or "50"),
+                strategy=strategy,
+                hedging=hedging,
+                staged=given_buses(system, staged),
+                fresh=fresh,
+                seed=seed,
+                effort=effort,
+                sample=sample,
+                time_limit_s=time_limit,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
+
+    with best_found(solve) as result:
+        summary, stem = result.summary(), f"{system.name}-staging"
+        with saved(lambda: result.write(out or next_folder(stem), overwrite)) as folder:
+            for sentence in summary["notes"]:
+                note(sentence)
+            if as_json:
+                print_json({**summary, "out": str(folder)} if folder else summary)
+            else:
+                print_rows([*_rows(summary), ("Files", str(folder or "not written"))])
 
 
 def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

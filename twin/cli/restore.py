@@ -1,5 +1,6 @@
 """`stormtwin restore`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,6 +8,7 @@ from typer import Option
 
 from twin.cli import options
 from twin.cli.inputs import given_buses, given_faults
+from twin.cli.interrupts import best_found
 from twin.cli.outcome import conclude
 from twin.cli.saving import saved
 
@@ -61,7 +63,8 @@ def restore(
     )
     system, known = given_faults(system, faults, damage)
     must_stage = staged is None and strategy in ("pre", "reroute")
-    result = restoration.restore(
+    solve = partial(
+        restoration.restore,
         system,
         draw_damage(system, seed) if known is None else known,
         staged=staging_for(system, strategy, seed, workers=workers, scheduler=scheduler)
@@ -74,6 +77,7 @@ def restore(
         time_limit_s=time_limit,
         write_model=write_model,
     )
-    routes = tuple((crew.name, " > ".join(crew.route) or "stays") for crew in result.plan.crews)
-    with saved(lambda: out and result.write(out, overwrite)) as folder:
-        conclude(result.summary(), as_json, folder, routes)
+    with best_found(solve) as result:
+        routes = tuple((crew.name, " > ".join(crew.route) or "stays") for crew in result.plan.crews)
+        with saved(lambda: out and result.write(out, overwrite)) as folder:
+            conclude(result.summary(), as_json, folder, routes)

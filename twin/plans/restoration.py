@@ -8,7 +8,7 @@ from typing import Any, Literal
 from adapters.files.plan_file import write_plan
 from adapters.results_folder import new_results, write_json
 from adapters.roads import RoadMap
-from optimizer.interruption import INTERRUPTED, interrupted, interruptible
+from optimizer.interruption import INTERRUPTED, Abandoned, abandonable, interrupted, interruptible
 from optimizer.model.corrections import Corrections
 from optimizer.search import search
 from optimizer.solution import TIMED_OUT, Solution, without_rounding
@@ -79,7 +79,6 @@ class Restoration:
         return Path(folder)
 
 
-@interruptible
 def restore(
     case: str | Path | Case,
     faults: Iterable[Fault | str],
@@ -115,9 +114,17 @@ def restore(
         crews=sum(crew.skill == "line" for crew in case.crews),
         damage_known=given.rules.inspection,
     )
-    if not linear:
-        return _verified(case, situation, solve, conditions)
-    anchoring = Anchoring(case)
+    if linear:
+        return _linear(Anchoring(case), situation, solve, conditions)
+    physics = Physics(case)
+    return _verified(physics, intact_violations(case, physics), situation, solve, conditions)
+
+
+@interruptible
+def _linear(
+    anchoring: Anchoring, situation: Situation, solve: "_Method", conditions: Conditions
+) -> Restoration:
+    case = anchoring.case
     solution = solve(anchoring.widened(), situation, Corrections())
     restoration = Restoration(
         case,
@@ -146,10 +153,15 @@ def _with_arrivals(plan: Plan, played: Result) -> Plan:
     return plan.model_copy(update={"conditions": conditions})
 
 
+@interruptible
 def _verified(
-    case: Case, situation: Situation, solve: "_Method", conditions: Conditions
+    physics: Physics,
+    intact: tuple[Violation, ...],
+    situation: Situation,
+    solve: "_Method",
+    conditions: Conditions,
 ) -> Restoration:
-    physics = Physics(case)
+    case = physics.case
     verified = Planner(case, physics, solve, models_losses=solve.method == "search")(situation)
     plan = verified.solution.plan.model_copy(update={"conditions": conditions})
     result = validate(case, plan, physics=physics)
@@ -166,7 +178,7 @@ def _verified(
         min_voltage_pu=result.min_voltage_pu,
         notes=(TIMED_OUT,) * verified.timed_out + (RULE_ADOPTED,) * verified.by_rule,
         lower_bound_of=verified.bound_of,
-        intact_violations=intact_violations(case, physics),
+        intact_violations=intact,
     )
 
 
@@ -189,17 +201,21 @@ class _Method:
         found = search(case, situation, corrections=corrections, time_limit_s=self.time_limit_s)
         if self.method == "search" or interrupted():
             return found
-        from optimizer.milp import solve_milp
+        try:
+            with abandonable():
+                from optimizer.milp import solve_milp
 
-        exact = solve_milp(
-            case,
-            situation,
-            corrections=corrections,
-            solver=self.solver,
-            time_limit_s=max(self.time_limit_s - found.solve_seconds, 0.0),
-            start=found.plan,
-            write_model=self.write_model,
-        )
+            exact = solve_milp(
+                case,
+                situation,
+                corrections=corrections,
+                solver=self.solver,
+                time_limit_s=max(self.time_limit_s - found.solve_seconds, 0.0),
+                start=found.plan,
+                write_model=self.write_model,
+            )
+        except Abandoned:
+            return found
         bound = max(exact.lower_bound, found.lower_bound)
         return replace(
             exact,

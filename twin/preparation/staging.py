@@ -1,6 +1,7 @@
 """Where to stage mobile storage before the storm."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import fsum, isfinite
 from numbers import Integral
@@ -10,6 +11,7 @@ from typing import Any
 
 from adapters.files.damage_file import read_scenarios
 from optimizer.hedging import Answer, Choice, choose_staging, merged, score_staging
+from optimizer.interruption import INTERRUPTED, Abandoned, abandonable, interrupted, interruptible
 from optimizer.solution import TIMED_OUT, without_rounding
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
 from scenarios.damage.sampling import forecast_scenarios
@@ -31,6 +33,7 @@ MAX_EFFORT = 1000
 FRESH_FROM_STORM = "The fresh scenarios come from the case's storm, not from the given list."
 _LARGEST_EXTENSIVE = 20_000
 """Buses times steps times scenarios."""
+_FIRST_EFFORT = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Preparation:
     gain: Gain | None
     notes: tuple[str, ...]
     _choice: Choice
+    interrupted: bool = False
+    """Whether Ctrl-C ended the work."""
 
     @property
     def staged(self) -> tuple[str, ...]:
@@ -114,7 +119,8 @@ class Preparation:
             "converged": self.converged,
             "solve_seconds": self.solve_seconds,
             "fresh": self.gain and self.gain.summary(),
-            "notes": [*self.case.notes, *self.notes],
+            "interrupted": self.interrupted,
+            "notes": [*self.case.notes, *self.notes, *([INTERRUPTED] if self.interrupted else [])],
         }
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:
@@ -123,6 +129,7 @@ class Preparation:
         return write_preparation(self.summary(), self._choice, Path(folder), overwrite)
 
 
+@interruptible
 def prepare(
     case: str | Path | Case,
     *,
@@ -143,8 +150,11 @@ def prepare(
 
     Its gain over staging nothing is then measured on `fresh` further scenarios; 0 skips that.
     `sample` is the size of a selective iteration, and `time_limit_s` binds the extensive form.
+    Ctrl-C raises `Interrupted` with the best preparation so far, or a plain `KeyboardInterrupt`
+    while there is none.
     """
-    case, strategy = plannable(open_case(case)), strategy_named(strategy)
+    with abandonable():
+        case, strategy = plannable(open_case(case)), strategy_named(strategy)
     check_settings(effort, sample)
     if hedging not in METHODS:
         raise unknown("hedging method", hedging, METHODS)
@@ -152,8 +162,9 @@ def prepare(
         check_sample_size(fresh)
     buses = None if staged is None else checked_staging(case, staged, strategy)
     notes: list[str] = []
-    damage = scenarios_from(case, scenarios, seed, notes)
-    unseen = forecast_scenarios(case, fresh, seed, fresh=True) if fresh and case.storm else ()
+    with abandonable():
+        damage = scenarios_from(case, scenarios, seed, notes)
+        unseen = forecast_scenarios(case, fresh, seed, fresh=True) if fresh and case.storm else ()
 
     with open_solver(case, workers, scheduler, progress=progress) as solver:
         began = perf_counter()
@@ -177,12 +188,12 @@ def prepare(
         gain = _gain(solver, unseen, strategy, choice.staged) if unseen else None
 
     notes += cautions(choice.outcomes)
-    if not choice.converged:
+    if not choice.converged and not interrupted():
         cause = "The solver ran out of time" if hedging == "extensive" else "Hedging hit its cap"
         notes.append(f"{cause} before it converged. The staging is the best that was found.")
     if fresh and not unseen:
         notes.append("The case has no storm to draw fresh scenarios from, so no gain is given.")
-    elif fresh and not is_drawn(scenarios):
+    elif gain and not is_drawn(scenarios):
         notes.append(FRESH_FROM_STORM)
     method = hedging if buses is None else None
     return Preparation(case, strategy, method, seed, len(damage), seconds, gain, (*notes,), choice)
@@ -245,8 +256,6 @@ def _extensive(
     strategy: Strategy,
     time_limit_s: float,
 ) -> Choice:
-    from optimizer.milp import solve_extensive
-
     case, scenarios = solver.case, merged(damage)
     size = len(case.grid.buses) * case.horizon.steps
     if size * len(scenarios) > _LARGEST_EXTENSIVE:
@@ -256,18 +265,33 @@ def _extensive(
         )
     if not time_limit_s >= 0:
         raise InputError(f"the time limit must be 0 s or more, not {time_limit_s}")
-    exact = solve_extensive(
-        solver.model, solver.travel, scenarios, strategy, time_limit_s=time_limit_s
-    )
-    if exact.timed_out:
-        choice = choose_staging(case, damage, strategy, solver, rivals=[exact.staged])
-        bound = max(choice.lower_bound, exact.lower_bound)
-        bound = without_rounding(bound, choice.expected_weighted_loss)
-        return replace(choice, lower_bound=bound, converged=False)
-    choice = score_staging(case, damage, strategy, solver, exact.staged)
-    loss = min(exact.expected_weighted_loss, choice.expected_weighted_loss)
-    bound = without_rounding(exact.lower_bound, loss)
-    return replace(choice, expected_weighted_loss=loss, lower_bound=bound)
+    best = choose_staging(case, damage, strategy, solver, effort=_FIRST_EFFORT)  # for Ctrl-C
+    with suppress(Abandoned):
+        with abandonable():
+            from optimizer.milp import solve_extensive
+
+        exact = solve_extensive(
+            solver.model, solver.travel, scenarios, strategy, time_limit_s=time_limit_s
+        )
+        bound = max(best.lower_bound, exact.lower_bound)
+        if exact.expected_weighted_loss < best.expected_weighted_loss:
+            best = Choice(
+                staged=exact.staged,
+                expected_weighted_loss=exact.expected_weighted_loss,
+                lower_bound=bound,
+                scenarios=scenarios,
+                outcomes=exact.outcomes,
+            )
+        best = replace(best, lower_bound=without_rounding(bound, best.expected_weighted_loss))
+        if not exact.timed_out:
+            choice = score_staging(case, damage, strategy, solver, exact.staged)
+            loss = min(exact.expected_weighted_loss, choice.expected_weighted_loss)
+            bound = without_rounding(exact.lower_bound, loss)
+            return replace(choice, expected_weighted_loss=loss, lower_bound=bound)
+        choice = choose_staging(case, damage, strategy, solver, rivals=[best.staged])
+        best = min(choice, best, key=lambda each: each.expected_weighted_loss)
+        best = replace(best, lower_bound=without_rounding(bound, best.expected_weighted_loss))
+    return replace(best, converged=False)
 
 
 def _gain(
@@ -275,8 +299,13 @@ def _gain(
     unseen: Sequence[DamageScenario],
     strategy: Strategy,
     staged: tuple[str, ...],
-) -> Gain:
+) -> Gain | None:
+    """None after Ctrl-C."""
     solver.begin("Fresh scenarios")
-    outcomes = solver.outcomes(unseen, [(strategy, staged), (Strategy.POST, ())])
+    try:
+        with abandonable():
+            outcomes = solver.outcomes(unseen, [(strategy, staged), (Strategy.POST, ())])
+    except Abandoned:
+        return None
     losses, unstaged = ([outcome.weighted_loss for outcome in row] for row in outcomes)
     return Gain(len(unseen), mean_of(losses), mean_of(unstaged), saving(unstaged, losses))
