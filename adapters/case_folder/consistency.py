@@ -65,7 +65,8 @@ def _duplicates(parts: Parts) -> Iterator[Finding]:
         taken = seen[name] = seen[shared[name]] if name in shared else set()
         for index, item in enumerate(parts[name]):
             key = getattr(item, part.key)
-            if key.strip("-") and key in taken:
+            is_whole = all(getattr(item, end) for end in part.ends)
+            if key and is_whole and key in taken:
                 advice = "; give each a name of its own" if part.key == "name" else ""
                 yield Finding(name, index, part.key, f"{part.noun} {key} is there twice{advice}")
             taken.add(key)

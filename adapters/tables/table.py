@@ -19,6 +19,7 @@ Kind = Literal["text", "word", "number", "flag"]
 """A word is one of a few choices, in any letter case."""
 Columns = dict[int, tuple[str, float]]
 """By position, each known column's name and the factor that converts its unit."""
+_UNIT = re.compile(r"[\[(].*[\])]|[km]?(va?r?|w|a|m|ohm|bar)|h|hrs?|min|%|Ω|p\.?u\.?|\w+/h", re.I)
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,9 @@ def read_table(
             table.doubts.append(Problem(message, source.label, line.number))
         else:
             data.append(line)
+    if data and _holds_units(data[0].cells, texts):
+        message = "this looks like a row of units; put them in the headings, as in P (kW)"
+        raise FileProblems([*table.problems, Problem(message, source.label, data[0].number)])
     _read_rows(table, data, headings, columns, layout, source.separator)
     table.doubts.extend(_short_rows(data, headings, columns, source))
     table.doubts.extend(_unheaded_columns(data, headings, source.label))
@@ -145,6 +149,12 @@ def _read_rows(
                 message = f"'{cells[index]}' is no value, so the default holds"
                 table.doubts.append(row.place.problem(message, name))
         table.rows.append(row)
+
+
+def _holds_units(cells: Sequence[Cell], text_columns: Sequence[int]) -> bool:
+    filled = {index: str(cell) for index, cell in enumerate(cells) if cell not in ("", "-")}
+    names_nothing = bool(filled) and filled.keys().isdisjoint(text_columns)
+    return names_nothing and all(_UNIT.fullmatch(cell) for cell in filled.values())
 
 
 def _short_rows(

@@ -6,6 +6,8 @@ from math import isinf
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from adapters.case_folder import case_problems, load_case
 from adapters.power import units_hint
 from adapters.roads import RoadMap
@@ -14,6 +16,7 @@ from scenarios.errors import FileProblems
 from scenarios.network.grid import Grid
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.operating import OperatingPoint, SystemState
+from scenarios.storm.passage import Passage, middle
 from scenarios.values import name_to_json
 from twin.cases.limit_advice import limit_advice
 from twin.physics import Physics
@@ -45,6 +48,14 @@ class CaseCheck:
     def lowest_bus(self) -> str:
         return min(self.nominal.voltage_pu, key=self.nominal.voltage_pu.__getitem__)
 
+    @property
+    def peak_wind_ms(self) -> float | None:
+        """What the storm's track, with no error, brings to the middle of the network."""
+        storm, grid = self.case.storm, self.case.grid
+        if storm is None:
+            return None
+        return float(Passage(storm, grid).forecast.speeds_ms(np.array([middle(grid)])).max())
+
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         case, state = self.case, self.nominal
@@ -60,6 +71,7 @@ class CaseCheck:
             "gas_nodes": len(case.gas.nodes),
             "gas_m3h": self.gas_m3h,
             "min_pressure_bar": min(state.pressure_bar.values(), default=None),
+            "peak_wind_ms": self.peak_wind_ms,
             "violations": [violation.model_dump(mode="json") for violation in self.violations],
             "advice": list(self.advice),
             "assumed": list(case.assumed),

@@ -192,3 +192,9 @@ def test_a_digest_is_short_however_the_problems_differ():
     assert (len(one_field), one_field[-1][-22:]) == (15, "(and 985 more like it)")
     many_fields = digest(Problem("unknown key", "f", field=word) for word in words)
     assert (len(many_fields), many_fields[-1]) == (101, "and 900 more")
+
+
+@pytest.mark.parametrize("units", [",kV,MW,-", ",[kV],[kW],[1]"])
+def test_a_row_of_units_is_named_as_one(case_with, units):
+    with pytest.raises(FileProblems, match=r"^\S+buses.*row 2: this looks like a row of units.*$"):
+        case_with(buses=TABLES["buses"].replace("\n", f"\n{units}\n", 1))

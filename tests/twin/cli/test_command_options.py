@@ -71,6 +71,7 @@ def test_faults_and_buses_may_hold_commas(paper69):
     "command",
     [
         "check paper69 --damage FILE",
+        "new copy --like paper69 --damage FILE",
         "restore paper69 --damage FILE --linear --storage 0",
         "prepare paper69 --scenarios FILE --storage 0 --fresh 0 --workers 1",
     ],

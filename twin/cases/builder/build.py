@@ -59,8 +59,9 @@ def new_case(
     case = open_case(
         case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
     )
-    faults = read_damage(damage, case) if damage else None
-    result = check(case, max_loading=max_loading)
+    notes = list(case.notes)
+    faults = read_damage(damage, case, notes) if damage else None
+    result = check(replace(case, notes=tuple(notes)), max_loading=max_loading)
 
     assumed = {key for sentence in case.assumed if (key := subject(sentence))}
     with saving(result):
