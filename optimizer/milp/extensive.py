@@ -7,7 +7,6 @@ from time import perf_counter
 
 import pyomo.environ as pyo
 
-from optimizer.hedging import Answer
 from optimizer.interruption import abandonable, interrupted, interruptible
 from optimizer.milp.algebra import Model, Term, binaries, declare
 from optimizer.milp.model import state_problem
@@ -34,8 +33,8 @@ class ExtensiveSolution:
     solve_seconds: float
     timed_out: bool = False
     interrupted: bool = False
-    outcomes: tuple[Answer, ...] = ()
-    """For each scenario with a probability above zero. They have no bounds of their own."""
+    losses: tuple[tuple[float, float, float], ...] = ()
+    """Electric (MWh), gas (m³) and weighted, for each scenario with a probability above zero."""
 
 
 @interruptible
@@ -72,7 +71,7 @@ def solve_extensive(
         lower_bound=without_rounding(max(bound, 0.0), loss),
         solve_seconds=perf_counter() - began,
         timed_out=was_cut_short and not interrupted(),
-        outcomes=tuple(_outcome(block, staged) for block in m.scenario.values()),
+        losses=tuple(map(_losses, m.scenario.values())),
     )
 
 
@@ -96,10 +95,10 @@ def _two_stages(
     return m
 
 
-def _outcome(block: Model, staged: tuple[str, ...]) -> Answer:
-    losses = (block.weighted_loss, block.electric_loss_mwh, block.gas_loss_m3)
-    weighted, electric_mwh, gas_m3 = (max(pyo.value(loss), 0.0) for loss in losses)
-    return Answer(staged, weighted, 0.0, electric_mwh, gas_m3)
+def _losses(block: Model) -> tuple[float, float, float]:
+    losses = block.electric_loss_mwh, block.gas_loss_m3, block.weighted_loss
+    electric_mwh, gas_m3, weighted = (max(pyo.value(loss), 0.0) for loss in losses)
+    return electric_mwh, gas_m3, weighted
 
 
 def _batches(case: Case) -> list[list[StorageUnit]]:

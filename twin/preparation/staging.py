@@ -280,7 +280,10 @@ def _extensive(
                 expected_weighted_loss=exact.expected_weighted_loss,
                 lower_bound=bound,
                 scenarios=scenarios,
-                outcomes=exact.outcomes,
+                outcomes=tuple(
+                    Answer(exact.staged, weighted, 0.0, electric_mwh, gas_m3)
+                    for electric_mwh, gas_m3, weighted in exact.losses
+                ),
             )
         best = replace(best, lower_bound=without_rounding(bound, best.expected_weighted_loss))
         if not exact.timed_out:
