@@ -17,6 +17,7 @@ from twin.control.intact import intact_violations, refuse_if_unsound
 from twin.control.open_loop import OpenLoop
 from twin.control.planner import Planner
 from twin.engine import Controller
+from twin.engine.timing import from_first_failure
 from twin.physics import Physics
 from twin.progress import Progress, silent
 from twin.results.result import Recording, Result
@@ -90,13 +91,14 @@ def set_up(
     if staged is None:
         staged = staging_for(case, strategy, seed, scenarios, workers, scheduler, progress)
     buses = checked_staging(case, staged, strategy)
-    return Setup(
+    setup = Setup(
         scenario=replace(scenario, faults=damage, closures=closures),
         strategy=strategy,
         staged=dict(zip(case.unit, buses, strict=False)),
         through_storm=through_storm,
         seed=seed,
     )
+    return from_first_failure(setup)
 
 
 def staging_for(

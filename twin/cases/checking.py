@@ -12,11 +12,11 @@ from adapters.case_folder import case_problems, load_case
 from adapters.power import units_hint
 from adapters.roads import RoadMap
 from scenarios import Case, Violation
+from scenarios.damage.passage import Passage, middle
 from scenarios.errors import FileProblems
 from scenarios.network.grid import Grid
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.operating import OperatingPoint, SystemState
-from scenarios.storm.passage import Passage, middle
 from scenarios.values import name_to_json
 from twin.cases.limit_advice import limit_advice
 from twin.physics import Physics

@@ -165,6 +165,7 @@ def _verified(
     verified = Planner(case, physics, solve, models_losses=solve.method == "search")(situation)
     plan = verified.solution.plan.model_copy(update={"conditions": conditions})
     result = validate(case, plan, physics=physics)
+    notes = TIMED_OUT * verified.timed_out, RULE_ADOPTED * verified.by_rule, result.cut_off_note
     return Restoration(
         case,
         _with_arrivals(plan, result),
@@ -176,7 +177,7 @@ def _verified(
         verified=True,
         violations=result.violations,
         min_voltage_pu=result.min_voltage_pu,
-        notes=(TIMED_OUT,) * verified.timed_out + (RULE_ADOPTED,) * verified.by_rule,
+        notes=tuple(filter(None, notes)),
         lower_bound_of=verified.bound_of,
         intact_violations=intact,
     )

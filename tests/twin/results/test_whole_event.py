@@ -15,6 +15,7 @@ from scenarios.storm.track import Storm, TrackPoint
 from tests.live import ANY
 from tests.small_feeder import play, small_feeder
 from tests.whole_event import assert_whole_event
+from twin import restore, run
 from twin.cli.outcome import conclude
 from twin.cli.replay import replay
 from twin.engine import Twin
@@ -145,3 +146,18 @@ def test_the_figures_follow_from_the_log_alone(seed, tmp_path):
     orders += sorted((draw.uniform(1, 4), Close(line=line)) for line in [*fails_h] * 2)
     figures = assert_whole_event(stormy(fails_h, orders).write(tmp_path), CUSTOMERS)
     assert figures["event_loss_mwh"] > figures["electric_loss_mwh"] > 0
+
+
+def test_a_given_fault_counts_from_its_own_time():
+    early, late = (
+        run(small_feeder(), faults=[Fault(name="BC", time_h=time_h)], staged=())
+        for time_h in (-4, 0)
+    )
+    load_mw = small_feeder().grid.bus["C"].p_kw / 1000
+    assert early.electric_loss_mwh == pytest.approx(late.electric_loss_mwh)
+    assert early.event_loss_mwh == pytest.approx(late.event_loss_mwh + 4 * load_mw)
+
+
+def test_a_restoration_says_when_the_horizon_cuts_it_off():
+    (note,) = restore(small_feeder(), [Fault(name="SA", repair_h=9)]).notes
+    assert note.startswith("The horizon cuts the outage off at 4 h")
