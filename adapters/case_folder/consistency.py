@@ -8,7 +8,9 @@ from typing import NamedTuple
 from adapters.case_folder.layout import PARTS, Parts, parts_of
 from scenarios import Case
 from scenarios.errors import Problem, listing, unknown
-from scenarios.network.grid import Grid, Line
+from scenarios.network.gas import GasNetwork
+from scenarios.network.grid import Grid
+from scenarios.network.loops import loop_closers, loop_through
 
 _EXPLAINED = 20
 """How many findings of a kind get a hint that takes a pass over the whole network."""
@@ -133,44 +135,17 @@ def _bad_references(parts: Parts, unread: Container[str]) -> Iterator[Finding]:
 
 def _loops(grid: Grid) -> Iterator[Finding]:
     """Each normally closed line that closes a loop, or joins two substations."""
-    group = {bus: bus for bus in grid.bus} | dict.fromkeys(grid.source_buses, "") | {"": ""}
-
-    def leader(bus: str) -> str:
-        while group[bus] != bus:
-            group[bus] = bus = group[group[bus]]
-        return bus
-
-    closing: list[tuple[int, Line]] = []
-    corridors = set()
-    for index, line in enumerate(grid.lines):
-        ends = frozenset((line.from_bus, line.to_bus))
-        if line.normally_open or ends in corridors:
-            continue
-        corridors.add(ends)
-        first, second = sorted(map(leader, ends))
-        if first == second:
-            closing.append((index, line))
-        group[second] = first
-    for index, line in closing[:_EXPLAINED]:
-        yield Finding("lines", index, None, _loop_message(grid, line))
-    for index, line in closing[_EXPLAINED:]:
-        yield Finding("lines", index, None, f"line {line.name} closes a loop")
-
-
-def _loop_message(grid: Grid, line: Line) -> str:
-    corridor = (a.name for a in grid.lines_at[line.from_bus] if line.to_bus in _ends(a))
-    feeder = grid.trace([line.from_bus], grid.ties.union(corridor))
-    advice = "the grid must be radial, so mark one of its lines as normally open"
-    if line.to_bus not in feeder:
-        return f"line {line.name} closes a path between two substations; {advice}"
-    buses = [line.to_bus]
-    while step := feeder[buses[-1]]:
-        buses.append(step.other_end(buses[-1]))
-    return f"line {line.name} closes a loop through buses {listing(buses, 12)}; {advice}"
-
-
-def _ends(line: Line) -> tuple[str, str]:
-    return line.from_bus, line.to_bus
+    row = {id(line): index for index, line in enumerate(grid.lines)}
+    for count, line in enumerate(loop_closers(grid, grid.ties)):
+        message = f"line {line.name} closes a loop"
+        if count < _EXPLAINED and (loop := loop_through(grid, line, grid.ties, grid.source_buses)):
+            what = f"a loop through buses {listing(loop.buses, 12)}"
+            message = (
+                f"line {line.name} closes "
+                f"{'a path between two substations' if loop.joins_sources else what}; "
+                "the grid must be radial, so mark one of its lines as normally open"
+            )
+        yield Finding("lines", row[id(line)], None, message)
 
 
 def _unsupplied_buses(grid: Grid) -> Iterator[Finding]:
@@ -188,22 +163,14 @@ def _unsupplied_buses(grid: Grid) -> Iterator[Finding]:
 
 
 def _unsupplied_gas(parts: Parts) -> Iterator[Finding]:
-    onward: dict[str, list[str]] = {node.name: [] for node in parts["gas_nodes"]}
-    for link in (*parts["gas_pipes"], *parts["pumps"]):
-        onward[link.from_node].append(link.to_node)
-    for pipe in parts["gas_pipes"]:
-        onward[pipe.to_node].append(pipe.from_node)
-    frontier = [well.node for well in parts["wells"]]
-    fed = set(frontier)
-    for node in frontier:
-        frontier += [end for end in onward[node] if end not in fed]
-        fed.update(onward[node])
+    pipes, pumps, wells = (tuple(parts[name]) for name in ("gas_pipes", "pumps", "wells"))
+    fed = GasNetwork(pipes=pipes, pumps=pumps, wells=wells).fed(())
     burners = {generator.gas_node for generator in parts["generators"]}
     unfed: dict[int, str] = {
         index: node.name
         for index, node in enumerate(parts["gas_nodes"])
         if node.name not in fed and (node.demand_m3h > 0 or node.name in burners)
     }
-    if unfed and frontier:
+    if unfed and wells:
         message = f"no well reaches gas node{'s' * (len(unfed) > 1)} {listing(unfed.values())}"
         yield Finding("gas_nodes", min(unfed), "name", message)

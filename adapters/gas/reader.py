@@ -6,7 +6,6 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import networkx as nx
 import pandapipes
 import pandas as pd
 
@@ -197,17 +196,14 @@ def _nominal_bar(
     well_bar: dict[str, float], pipes: list[Pipe], pumps: list[Pump]
 ) -> dict[str, tuple[float, float]]:
     """For each node that gas can reach: its wells' lowest pressure, and the highest it can see."""
-    graph = nx.DiGraph((pump.from_node, pump.to_node) for pump in pumps)
-    graph.add_edges_from((pipe.from_node, pipe.to_node) for pipe in pipes)
-    graph.add_edges_from((pipe.to_node, pipe.from_node) for pipe in pipes)
-    graph.add_nodes_from(well_bar)
+    gas = GasNetwork(pipes=tuple(pipes), pumps=tuple(pumps))
     nominal: dict[str, tuple[float, float]] = {}
     for well, bar in well_bar.items():
-        for name in nx.dfs_preorder_nodes(graph, well):
+        for name in gas.reach([well], ()):
             low, high = nominal.get(name, (bar, bar))
             nominal[name] = min(low, bar), max(high, bar)
     for pump in pumps:
-        for name in nx.dfs_preorder_nodes(graph, pump.to_node) if pump.from_node in nominal else ():
+        for name in gas.reach([pump.to_node], ()) if pump.from_node in nominal else ():
             low, high = nominal[name]
             nominal[name] = low, (high + ATMOSPHERE_BAR) * pump.max_ratio - ATMOSPHERE_BAR
     return nominal

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import pandapower
 import pandas as pd
 from pandapower.toolbox import fuse_buses
@@ -30,11 +29,9 @@ from adapters.power.units import units_hint
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
 from scenarios.network.grid import Grid
+from scenarios.network.loops import loop_closers, loop_through
 from scenarios.remarks import MAX_VOLTAGE, MIN_VOLTAGE, Remark
 from scenarios.resources.sources import Generator
-
-_SUBSTATIONS = ""
-"""No bus has this name; in the search for loops it stands for all of the sources."""
 
 
 @dataclass(frozen=True)
@@ -158,21 +155,17 @@ def _generators(native: Native, indexes: list[int], grid: Grid) -> tuple[Generat
     return tuple(generators)
 
 
-def _corridors(grid: Grid) -> nx.MultiGraph:
-    """The normal state, with parallel lines as one edge and the substations tied together."""
-    graph = nx.MultiGraph((_SUBSTATIONS, bus) for bus in grid.source_buses)
-    for line in grid.lines:
-        if not line.normally_open and not graph.has_edge(line.from_bus, line.to_bus):
-            graph.add_edge(line.from_bus, line.to_bus, line=line)
-    return graph
-
-
 def _without_loops(native: Native, notes: list[str]) -> Native:
     """Fuse busbars whose coupler lies on a loop, as between parallel transformers."""
-    graph = _corridors(native.outline)
-    graph.remove_edges_from(list(nx.bridges(graph)))
-    lines = (line for *_, line in graph.edges(data="line") if line)
-    couplers = [a.name for a in lines if a.kind == "coupler" and a.r_ohm == a.x_ohm == 0]
+    grid = native.outline
+    couplers = [
+        line.name
+        for line in (grid.lines if any(loop_closers(grid, grid.ties)) else ())
+        if line.kind == "coupler"
+        and line.r_ohm == line.x_ohm == 0
+        and grid.circuits(line.from_bus, line.to_bus, grid.ties)[:1] == [line]
+        and loop_through(grid, line, grid.ties, grid.source_buses)
+    ]
     if couplers:
         net = native.net
         _write_names(native)
@@ -183,14 +176,14 @@ def _without_loops(native: Native, notes: list[str]) -> Native:
             f"Busbars are joined for good where their coupler closes a loop: {listing(couplers)}."
         )
         native = Native(net)
-    graph = _corridors(native.outline)
-    if loops := graph.number_of_edges() - len(graph) + nx.number_connected_components(graph):
-        loop = [graph.edges[edge].get("line") for edge in nx.find_cycle(graph)]
-        what = "a loop" if all(loop) else "a path between two substations"
+    grid = native.outline
+    closers = list(loop_closers(grid, grid.ties))
+    if closers and (loop := loop_through(grid, closers[0], grid.ties, grid.source_buses)):
+        what = "a path between two substations" if loop.joins_sources else "a loop"
         raise InputError(
             f"it is meshed in its normal state, and Stormtwin restores radial grids. Lines "
-            f"{listing((line.name for line in loop if line), 12)} form {what}"
-            f"{f', one of {loops}' if loops > 1 else ''}; open a switch or a line in each"
+            f"{listing((line.name for line in loop.lines), 12)} form {what}"
+            f"{f', one of {len(closers)}' if closers[1:] else ''}; open a switch or a line in each"
         )
     return native
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Container
 
-from networkx.utils import UnionFind
-
 from optimizer.milp.algebra import KILO, Model
 from optimizer.milp.fleets import ready_step
 from optimizer.milp.problem import MilpProblem
 from optimizer.milp.program import FixedValue
 from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
 from scenarios import Plan
+from scenarios.network.loops import loop_closers
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 
 _Source = StorageSetting | GeneratorSetting
@@ -110,27 +109,21 @@ class Decisions:
         for link, _, head in net.arcs:
             _, lines, *ends, _ = net.links[link]
             end, other = ends if net.block_of[ends[0]] == head else ends[::-1]
-            parallel = (line.name for line in grid.lines_at[end] if line.other_end(end) == other)
-            closed = tuple(name for name in parallel if name not in open_lines)
+            closed = tuple(line.name for line in grid.circuits(end, other, open_lines))
             feeds = closed == lines and feeder.get(end) is grid.line[lines[0]]
             self.choices.append((m.feeds[link, head, t], feeds))
         return slacks, feeder
 
     def _set_lines(self, t: int, open_lines: frozenset[str]) -> None:
         grid, net = self._problem.case.grid, self._problem.topology
-        joined, corridors = UnionFind(), set()
-        joined.union(*grid.source_buses)
         for line in grid.lines:
-            closed, ends = line.name not in open_lines, frozenset((line.from_bus, line.to_bus))
+            closed = line.name not in open_lines
             if (line.name, t) in self._m.closed:
                 self.choices.append((self._m.closed[line.name, t], closed))
             elif closed == (line.name in net.open_now):
                 self.impossible.append(f"step {t}: line {line.name} cannot be switched")
-            if closed and ends not in corridors:
-                if joined[line.from_bus] == joined[line.to_bus]:
-                    self.impossible.append(f"step {t}: line {line.name} closes a loop")
-                joined.union(*ends)
-                corridors.add(ends)
+        for line in loop_closers(grid, open_lines):
+            self.impossible.append(f"step {t}: line {line.name} closes a loop")
 
     def _set_generators(
         self, t: int, step: PlanStep, slacks: Container[object], live: Container[str]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from optimizer.milp.algebra import KILO
 from optimizer.milp.problem import MilpProblem
 from optimizer.milp.topology import GridBranch
+from scenarios.network.graph import reachable
 
 FlowBox = NDArray[np.float64]
 """The lowest and the highest P in its first row, and Q in its second; in MW and Mvar."""
@@ -53,13 +54,7 @@ class FlowRanges:
 
 def _beyond(neighbours: Mapping[str, list[str]], near: str, far: str) -> dict[str, None]:
     """The buses that `far` leads to without passing `near`."""
-    seen, frontier = {far: None}, [far]
-    for bus in frontier:
-        for end in neighbours[bus]:
-            if end != near and end not in seen:
-                seen[end] = None
-                frontier.append(end)
-    return seen
+    return reachable([far], lambda bus: (end for end in neighbours[bus] if end != near))
 
 
 def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> FlowBox:

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
-from networkx.utils import UnionFind
-
 from optimizer.model.ratings import Corridor, corridor
 from scenarios import InputError, Situation
 from scenarios.network.grid import Grid, Line
+from scenarios.network.loops import loop_closers
 
 
 class GridBranch(NamedTuple):
@@ -68,16 +67,10 @@ class Topology:
         return GridBranch(" + ".join(names), names, lines[0].from_bus, lines[0].to_bus, joint)
 
     def _blocks(self) -> dict[str, str]:
-        # A path between two substations is a loop too, so they start out joined.
-        joined, fed = UnionFind(), UnionFind()
-        fed.union(*self._grid.source_buses)
-        for branch in self.fixed:
-            if fed[branch.from_bus] == fed[branch.to_bus]:
-                raise InputError(f"line {branch.name} closes a loop that no switch can open")
-            fed.union(branch.from_bus, branch.to_bus)
-            joined.union(branch.from_bus, branch.to_bus)
-        first: dict[str, str] = {}
-        return {bus: first.setdefault(joined[bus], bus) for bus in self._grid.bus}
+        loose = self._grid.line.keys() - {name for each in self.fixed for name in each.lines}
+        if line := next(loop_closers(self._grid, loose), None):
+            raise InputError(f"line {line.name} closes a loop that no switch can open")
+        return self._grid.components(loose)
 
     def _links(self, lines: list[Line]) -> Iterator[GridBranch]:
         """One for each way of closing a corridor, since each has its own impedance."""

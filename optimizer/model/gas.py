@@ -16,6 +16,7 @@ from optimizer.model.gas_friction import Floats
 from optimizer.model.gas_reduction import districts
 from scenarios import Case
 from scenarios.network.gas import GasDetails, GasNetwork, GasNode, Pump
+from scenarios.network.graph import reachable
 from scenarios.resources.sources import Generator
 
 
@@ -153,11 +154,8 @@ class GasModel:
 
     def _sections(self, stopped: Container[str], without: int | None = None) -> set[int]:
         """Those that are fed, if gas may not enter the section `without`."""
-        sections = {0} - {without}
-        ways = [way for way in self._all_ways if way.link not in stopped and way.head != without]
-        while more := {way.head for way in ways if way.tail in sections} - sections:
-            sections |= more
-        return sections
+        inlets = [i for i in self._all_ways if i.link not in stopped and i.head != without]
+        return set(reachable({0} - {without}, lambda at: (i.head for i in inlets if i.tail == at)))
 
 
 def gas_model(case: Case, damaged: Iterable[str] = ()) -> GasModel:

@@ -158,8 +158,7 @@ def _feeders(
     for bus, first in grid.trace(roots, open_lines).items():
         if first:
             parent = first.other_end(bus)
-            parallel = (line for line in grid.lines_at[bus] if line.other_end(bus) == parent)
-            lines = [line for line in parallel if line.name not in open_lines]
+            lines = grid.circuits(bus, parent, open_lines)
             feeders[bus] = _Feeder(parent, lines, corridor(grid, lines))
     return feeders
 

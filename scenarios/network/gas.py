@@ -1,13 +1,14 @@
 """The gas network. Pressures are gauge; volumes are at 0 °C and 1.01325 bar."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import field
 from functools import cached_property
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from scenarios.network.graph import reachable
 from scenarios.values import Name, NonNegative, Positive, value
 
 ATMOSPHERE_BAR = 1.01325
@@ -124,21 +125,35 @@ class GasNetwork:
     def link(self) -> dict[str, Pipe | Pump]:
         return {**{pipe.name: pipe for pipe in self.pipes}, **self.pump}
 
+    @cached_property
+    def onward(self) -> dict[str, list[tuple[Pipe | Pump, str]]]:
+        """By node, each link that gas can leave it by, with the node at its other end."""
+        onward = defaultdict(list)
+        links: list[Pipe | Pump] = [*self.pipes, *self.pumps]
+        for link in links:
+            onward[link.from_node].append((link, link.to_node))
+            if isinstance(link, Pipe):
+                onward[link.to_node].append((link, link.from_node))
+        return dict(onward)
+
+    def trace(
+        self, starts: Iterable[str], passes: Callable[[Pipe | Pump, str], bool]
+    ) -> dict[str, None]:
+        """The nodes beyond the starts, nearest first, by the links that pass gas to a node."""
+        return reachable(
+            starts,
+            lambda node: (end for link, end in self.onward.get(node, ()) if passes(link, end)),
+        )
+
+    def trace_wells(self, stopped: Container[str], lost: Container[str] = ()) -> dict[str, None]:
+        """The nodes that a well reaches without these links and these nodes, nearest first."""
+        wells = (well.node for well in self.wells if well.node not in lost)
+        return self.trace(wells, lambda link, end: link.name not in stopped and end not in lost)
+
     def fed(self, stopped: Container[str]) -> set[str]:
         """The nodes that a well reaches without these pipes and pumps."""
-        return self.reach((well.node for well in self.wells), stopped)
+        return set(self.trace_wells(stopped))
 
     def reach(self, starts: Iterable[str], stopped: Container[str]) -> set[str]:
         """The nodes that gas reaches from these, without these pipes and pumps."""
-        onward = defaultdict(list)
-        for link in self.link.values():
-            if link.name not in stopped:
-                onward[link.from_node].append(link.to_node)
-                if link.name not in self.pump:
-                    onward[link.to_node].append(link.from_node)
-        frontier = list(starts)
-        reached = set(frontier)
-        for node in frontier:
-            frontier += set(onward[node]) - reached
-            reached.update(onward[node])
-        return reached
+        return set(self.trace(starts, lambda link, _: link.name not in stopped))

@@ -221,6 +221,19 @@ class Grid:
                 sections |= dict.fromkeys(section, section)
         return sections
 
+    def components(self, open_lines: Container[str]) -> dict[str, str]:
+        """For each bus, the first of the buses that closed lines join it to."""
+        first: dict[str, str] = {}
+        for bus in self.bus:
+            if bus not in first:
+                first |= dict.fromkeys(self.trace([bus], open_lines), bus)
+        return {bus: first[bus] for bus in self.bus}
+
+    def circuits(self, bus: str, other: str, open_lines: Container[str] = ()) -> list[Line]:
+        """The lines that run side by side between two buses, less the open ones."""
+        beside = (line for line in self.lines_at[bus] if line.other_end(bus) == other)
+        return [line for line in beside if line.name not in open_lines]
+
     def switchless_end(self, line: Line) -> str | None:
         """The bus that a line stays joined to when it is opened, if it opens at one end only."""
         opens = {"from": line.switch in ("from", "both"), "to": line.switch in ("to", "both")}
@@ -266,3 +279,11 @@ class Grid:
             for line in self.lines
             if line.switchable or line.from_bus in breakers or line.to_bus in breakers
         )
+
+
+def way_up(fed_by: Mapping[str, Line | None], bus: str) -> dict[str, Line]:
+    """In a `Grid.trace`, each bus from this one up to its root, with the line that feeds it."""
+    way = {}
+    while line := fed_by[bus]:
+        way[bus], bus = line, line.other_end(bus)
+    return way

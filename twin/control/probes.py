@@ -6,7 +6,7 @@ from dataclasses import replace
 from heapq import nlargest
 
 from scenarios import Case, Situation
-from scenarios.network.grid import Grid, Line
+from scenarios.network.grid import Grid, Line, way_up
 from scenarios.operating import OperatingPoint
 
 
@@ -38,7 +38,7 @@ def transfers(case: Case) -> Iterator[list[OperatingPoint]]:
     for load in dict.fromkeys([loads[-1], loads[0] if exports else loads[-1]]):
         for tie in (grid.line[name] for name in sorted(grid.ties)):
             if tie.from_bus in fed_by and tie.to_bus in fed_by:
-                one, other = (_way_up(fed_by, bus) for bus in (tie.from_bus, tie.to_bus))
+                one, other = (way_up(fed_by, bus) for bus in (tie.from_bus, tie.to_bus))
                 for way, shared in ((one, other), (other, one)):
                     yield [
                         replace(load, open_lines=(grid.ties | _beside(grid, line)) - {tie.name})
@@ -106,15 +106,6 @@ def _closings(
             yield frozenset({name, *changed}), buses
 
 
-def _way_up(fed_by: Mapping[str, Line | None], bus: str) -> dict[str, Line]:
-    """Each bus from this one to its substation, with the line that feeds it."""
-    way = {}
-    while line := fed_by[bus]:
-        way[bus], bus = line, line.other_end(bus)
-    return way
-
-
 def _beside(grid: Grid, line: Line) -> set[str]:
     """The line, and those in parallel with it."""
-    lines = grid.lines_at[line.from_bus]
-    return {each.name for each in lines if each.other_end(line.from_bus) == line.to_bus}
+    return {each.name for each in grid.circuits(line.from_bus, line.to_bus)}

@@ -140,10 +140,6 @@ def _cuts(desk: Desk, preview: Preview) -> Iterator[_Remedy]:
     behind_kw = {bus: grid.bus[bus].weight * grid.bus[bus].p_kw for bus in fed_by}
     for bus in reversed(parent):
         behind_kw[parent[bus]] += behind_kw[bus]
-        circuits = [
-            line.name
-            for line in grid.lines_at[bus]
-            if line.other_end(bus) == parent[bus] and line.name not in point.open_lines
-        ]
+        circuits = [line.name for line in grid.circuits(bus, parent[bus], point.open_lines)]
         if feeder[bus] in troubled and operable.issuperset(circuits):
             yield _Remedy(tuple(Open(line=name) for name in circuits), behind_kw[bus])

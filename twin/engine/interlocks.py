@@ -5,6 +5,7 @@ from collections.abc import Collection
 from scenarios.case import GAS_PREFIX
 from scenarios.messages.commands import SetOutput
 from scenarios.network.grid import Line
+from scenarios.network.loops import loop_through
 from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.operating import ViolationKind
 from scenarios.values import TIME_TOLERANCE_H
@@ -37,20 +38,15 @@ def check_closing(world: World, line: Line, planned: bool) -> None:
         raise _not_patrolled(line.name, line.name)
     _check_operable(world, line, planned)
     grid = world.case.grid
-    closed_ends = {
-        other.other_end(line.from_bus)
-        for other in grid.lines_at[line.from_bus]
-        if other.name not in world.open_lines
-    }
-    ends = line.from_bus, line.to_bus
-    dark_ends = [bus for bus in ends if world.source_of(bus) is None]
-    if line.to_bus not in closed_ends:  # a second circuit between two buses makes no loop
-        if len(dark_ends) != 1 and grid.root_of(line.from_bus, [line.to_bus], world.open_lines):
-            raise _loop(line.name, f"closing {line.name} would make a loop")
-        if not dark_ends:
-            raise _loop(line.name, f"closing {line.name} would join two sources")
-    picked_up = grid.trace(dark_ends if len(dark_ends) == 1 else (), world.open_lines)
-    _check_safe_to_energise(world, line.name, picked_up)
+    dark_ends = [bus for bus in (line.from_bus, line.to_bus) if world.source_of(bus) is None]
+    is_second_circuit = grid.circuits(line.from_bus, line.to_bus, world.open_lines)
+    if len(dark_ends) == 1:
+        _check_safe_to_energise(world, line.name, grid.trace(dark_ends, world.open_lines))
+    elif not is_second_circuit and (
+        loop := loop_through(grid, line, world.open_lines, world.roots)
+    ):
+        harm = "join two sources" if loop.joins_sources else "make a loop"
+        raise _loop(line.name, f"closing {line.name} would {harm}")
 
 
 def check_crew_route(world: World, crew: str, route: Collection[str], planned: bool) -> None:

@@ -160,7 +160,7 @@ class Physics:
         for rounds_left in reversed(range(_ROUNDS)):
             extra_m3h = shed + fuel_drawn_m3h(case, generators)
             gas = self._hydraulics.solve(stopped, point.gas_scale, extra_m3h, ratios)
-            clipped = clipped_to_flow_limits(case, self._hydraulics.paths, gas, generators)
+            clipped = clipped_to_flow_limits(case, gas, generators)
             if clipped is None or not rounds_left:
                 break
             generators = clipped

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from scenarios.case import Case
-from scenarios.network.gas import Pipe, Pump
+from scenarios.network.gas import GasNetwork, Pipe, Pump
 from scenarios.operating import FLOW_TOLERANCE_M3H, Injection
-from twin.physics.gas_paths import GasPaths
 from twin.physics.hydraulics import GasState, Pairs
 
 
@@ -24,7 +23,7 @@ def fuel_drawn_m3h(case: Case, generators: Sequence[Injection]) -> Pairs:
 
 
 def clipped_to_flow_limits(
-    case: Case, paths: GasPaths, gas: GasState, generators: Sequence[Injection]
+    case: Case, gas: GasState, generators: Sequence[Injection]
 ) -> list[Injection] | None:
     """The generators after those behind one overfull link give way; None if none can.
 
@@ -37,7 +36,7 @@ def clipped_to_flow_limits(
             link.max_flow_m3h
             and (excess_m3h := abs(flow_m3h) - link.max_flow_m3h) > FLOW_TOLERANCE_M3H
         ):
-            beyond = _downstream(paths, gas, link)
+            beyond = _downstream(case.gas, gas, link)
             behind = [
                 each
                 for each in generators
@@ -53,12 +52,12 @@ def clipped_to_flow_limits(
     return [left for each in generators if (left := cut.get(each.bus, each))]
 
 
-def _downstream(paths: GasPaths, gas: GasState, start: Pipe | Pump) -> Mapping[str, None]:
+def _downstream(network: GasNetwork, gas: GasState, start: Pipe | Pump) -> Mapping[str, None]:
     def flows_to(link: Pipe | Pump, node: str) -> bool:
         flow_m3h = gas.flow_m3h.get(link.name, 0.0)
         return (flow_m3h if node == link.to_node else -flow_m3h) > FLOW_TOLERANCE_M3H
 
-    return paths.reach(
+    return network.trace(
         [start.to_node if flows_to(start, start.to_node) else start.from_node], flows_to
     )
 

@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from scenarios.network.gas import GasNetwork
-from twin.physics.gas_paths import GasPaths
 from twin.physics.pump_control import PumpControl, squared
 
 if TYPE_CHECKING:
@@ -31,8 +30,7 @@ class GasState:
 class Hydraulics:
     def __init__(self, gas: GasNetwork, kept: int) -> None:
         self._gas = gas
-        self.paths = GasPaths(gas)
-        self.fed = lru_cache(kept)(self.paths.fed)
+        self.fed = lru_cache(kept)(gas.trace_wells)
         self.solve = lru_cache(kept)(self._solve)
 
     @cached_property
@@ -53,9 +51,9 @@ class Hydraulics:
         for node, m3h in extra_m3h:
             drawn_m3h[node] += m3h
         lost: dict[str, float | None] = {}
-        while nodes := self.paths.fed(stopped, lost):
+        while nodes := self._gas.trace_wells(stopped, lost):
             links = self._links(nodes, stopped)
-            control = PumpControl(self._gas, self.paths, nodes, links, dict(given))
+            control = PumpControl(self._gas, nodes, links, dict(given))
             solution, ratios = self._regulate(nodes, links, drawn_m3h, control)
             if solution is None:
                 lost |= dict.fromkeys(self._unsolvable(nodes, links, drawn_m3h, control.highest))

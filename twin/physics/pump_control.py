@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping
 from math import sqrt
 
 from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, Pipe, Pump
-from twin.physics.gas_paths import GasPaths
 
 
 def squared(pressure_bar: float) -> float:
@@ -20,7 +19,6 @@ class PumpControl:
     def __init__(
         self,
         gas: GasNetwork,
-        paths: GasPaths,
         nodes: Collection[str],
         links: Collection[str],
         given: Mapping[str, float],
@@ -29,7 +27,7 @@ class PumpControl:
         running = [pump for pump in gas.pumps if pump.name in links]
         self._pumps = sorted(running, key=lambda pump: list(nodes).index(pump.from_node))
         self._zone = {
-            pump.name: paths.reach(
+            pump.name: gas.trace(
                 [pump.to_node], lambda link, _: isinstance(link, Pipe) and link.name in links
             )
             for pump in running

@@ -109,14 +109,8 @@ class Network:
         return Layouts(closed & in_use, np.where(feed, GRID, DARK), mended)
 
     def _blocks(self) -> Ints:
-        block = np.full(len(self.index), -1)
-        boundaries = self.operable | self.open_now
-        count = 0
-        for bus, i in self.index.items():
-            if block[i] < 0:
-                block[[self.index[name] for name in self.grid.trace([bus], boundaries)]] = count
-                count += 1
-        return block
+        first = self.grid.components(self.operable | self.open_now).values()
+        return np.unique([self.index[bus] for bus in first], return_inverse=True)[1]
 
     def _corridors(self) -> list[list[Line]]:
         between: dict[frozenset[str], list[Line]] = defaultdict(list)

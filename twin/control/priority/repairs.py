@@ -8,6 +8,7 @@ from itertools import count
 from math import inf
 
 from scenarios import Case, Situation
+from scenarios.network.gas import Pump
 from scenarios.network.grid import Line
 from scenarios.situation import Job
 from twin.control.priority.supply import Supply, drop_pu
@@ -121,11 +122,7 @@ class RepairTree:
 
     def _follow_pipes(self, valuer: Valuer) -> None:
         """A node's gas counts for the last repair on its way, and for the dark pumps on it."""
-        gas, onward = self._case.gas, defaultdict(list)
-        for link in gas.link.values():
-            onward[link.from_node].append((link.name, link.to_node))
-            if link.name not in gas.pump:
-                onward[link.to_node].append((link.name, link.from_node))
+        gas = self._case.gas
         order, reached = count(), set()
         frontier: list[tuple[float, int, str, RepairChoice | None, tuple[RepairChoice, ...]]]
         frontier = [(0.0, next(order), well.node, None, ()) for well in gas.wells]
@@ -138,10 +135,10 @@ class RepairTree:
                 last.worth += valuer.gas([node])
             for pump in pumps:
                 pump.worth += valuer.gas([node]) / len(pumps)
-            for name, end in onward[node]:
+            for link, end in gas.onward.get(node, ()):
                 if end not in reached:
-                    then = self._then(last, [self._job_on.get(("gas", name))])
-                    power = self.last.get(gas.pump[name].bus) if name in gas.pump else None
+                    then = self._then(last, [self._job_on.get(("gas", link.name))])
+                    power = self.last.get(link.bus) if isinstance(link, Pump) else None
                     dark = (*pumps, power) if power else pumps
                     work_h = sum(map(_total_h, (then, *dark)))
                     heappush(frontier, (work_h, next(order), end, then, dark))

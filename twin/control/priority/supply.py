@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 
-from scenarios.network.grid import Grid, Line
+from scenarios.network.grid import Grid, Line, way_up
 
 
 class NormalFeeding:
@@ -57,7 +57,4 @@ def drop_pu(impedance_pu: complex, kva: complex) -> float:
 
 def impedances_pu(grid: Grid, fed_by: Mapping[str, Line | None], bus: str) -> dict[str, complex]:
     """The buses from this one up to its source, each with the impedance of its feeding line."""
-    path = {}
-    while line := fed_by[bus]:
-        path[bus], bus = complex(*grid.impedance_pu(line)), line.other_end(bus)
-    return path
+    return {at: complex(*grid.impedance_pu(line)) for at, line in way_up(fed_by, bus).items()}

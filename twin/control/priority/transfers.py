@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from scenarios.network.grid import Grid, Line
+from scenarios.network.grid import Grid, Line, way_up
 from twin.control.priority.sections import Section
-from twin.control.priority.supply import estimated_pu, impedances_pu
+from twin.control.priority.supply import estimated_pu
 
 MOST_TRANSFERS = 3
 
@@ -42,11 +42,11 @@ def _transfers(
     weakest: str,
 ) -> Iterator[set[str]]:
     """Pairs of a line to close and one to open, that take load off the way to the weakest bus."""
-    strained = impedances_pu(grid, fed_by, weakest).keys()
+    strained = way_up(fed_by, weakest).keys()
     for name in sorted(open_lines):
         ends = grid.line[name].from_bus, grid.line[name].to_bus
         if name in sections[ends[0]].links and all(end in fed_by for end in ends):
-            paths = (impedances_pu(grid, fed_by, end).keys() for end in ends)
+            paths = (way_up(fed_by, end).keys() for end in ends)
             strong, weak = sorted(paths, key=lambda path: len(strained & path))
             if len(strained & weak) > len(strained & strong):
                 for bus in (bus for bus in weak if bus not in strong):
@@ -57,5 +57,4 @@ def _transfers(
 
 def _has_no_twin(grid: Grid, line: Line) -> bool:
     """A second circuit between the same two buses would keep the loop closed."""
-    ends = [other.other_end(line.from_bus) for other in grid.lines_at[line.from_bus]]
-    return ends.count(line.to_bus) == 1
+    return len(grid.circuits(line.from_bus, line.to_bus)) == 1
