@@ -12,7 +12,7 @@ from scenarios.network.grid import Grid
 from scenarios.network.roads import RoadNetwork
 from scenarios.remarks import Sentence
 from scenarios.resources.crews import Crew, Depot
-from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.resources.sources import Generator, LocalSource, StorageUnit
 from scenarios.storm.track import Fragility, Storm
 from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
 
@@ -131,6 +131,11 @@ class Case:
     @cached_property
     def generator_at(self) -> dict[str, Generator]:
         return {generator.bus: generator for generator in self.generators}
+
+    @cached_property
+    def local_source(self) -> dict[str, LocalSource]:
+        """The units and then the generators, by name."""
+        return {source.name: source for source in (*self.units, *self.generators)}
 
     @property
     def is_on_other_roads(self) -> bool:

@@ -1,7 +1,9 @@
 """One instant of the coupled system: what is asked of it, and what physics answers."""
 
-from collections.abc import Mapping
-from typing import Annotated, Literal
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
+from operator import attrgetter
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainSerializer
 
@@ -69,9 +71,27 @@ class Injection:
     forms_grid: bool = False
     """If no substation reaches its bus, it is the slack of that island, at 1 p.u."""
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self.p_kw or self.q_kvar or self.forms_grid)
+
+
+class _WithSources:
+    storage: tuple[Injection, ...]
+    generators: tuple[Injection, ...]
+
+    @property
+    def injections(self) -> tuple[Injection, ...]:
+        return (*self.storage, *self.generators)
+
+    @property
+    def islands(self) -> dict[str, str]:
+        """By each source that forms a grid, its bus."""
+        return {each.name: each.bus for each in self.injections if each.forms_grid}
+
 
 @value
-class OperatingPoint:
+class OperatingPoint(_WithSources):
     """All that physics needs. It is hashable, so that a solution can be kept."""
 
     open_lines: NameSet
@@ -90,9 +110,19 @@ class OperatingPoint:
     pump_ratio: tuple[tuple[str, float], ...] = ()
     """A pump that is not listed holds the lowest ratio that keeps its nodes within limits."""
 
+    def with_injections(self, injections: Iterable[Injection], units: Container[str]) -> Self:
+        """In a fixed order, so that equal points share a solution. `units` names the mobile."""
+        by_name = sorted(injections, key=attrgetter("name"))
+        fixed = (each for each in by_name if each.name not in units)
+        return replace(
+            self,
+            storage=tuple(each for each in by_name if each.name in units),
+            generators=tuple(sorted(fixed, key=attrgetter("bus"))),
+        )
+
 
 @value
-class SystemState:
+class SystemState(_WithSources):
     """The AC power flow and the hydraulics, solved together. No value is NaN."""
 
     voltage_pu: ByName

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
+from scenarios.case import Case
 from scenarios.damage.faults import Scenario
 from scenarios.network.grid import Grid
+from scenarios.operating import Injection
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 
@@ -62,6 +64,25 @@ class PlanStep(Message):
             return data
         optional = ("opened", "gas_shed_m3h", "pump_ratio")
         return {key: item for key, item in data.items() if item is not None or key not in optional}
+
+    @property
+    def settings(self) -> tuple[StorageSetting | GeneratorSetting, ...]:
+        return (*self.storage, *self.generators)
+
+    @property
+    def island_buses(self) -> list[str]:
+        return [setting.bus for setting in self.settings if setting.forms_grid]
+
+    def injections(self, case: Case) -> dict[str, Injection]:
+        """The settings by name. A plan gives a generator's bus in place of its name."""
+        names = [unit.name for unit in self.storage]
+        names += (case.generator_at[each.bus].name for each in self.generators)
+        return {
+            name: Injection(
+                name=name, bus=s.bus, p_kw=s.p_kw, q_kvar=s.q_kvar, forms_grid=s.forms_grid
+            )
+            for name, s in zip(names, self.settings, strict=True)
+        }
 
     def open_lines(self, grid: Grid, damaged: Iterable[str]) -> frozenset[str]:
         """Every line that this step wants open."""

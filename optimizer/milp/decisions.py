@@ -100,8 +100,7 @@ class Decisions:
         m, grid, net = self._m, self._problem.case.grid, self._problem.topology
         slacks: list[_Source] = []
         feeder = grid.trace(grid.source_buses, open_lines)
-        sources: list[_Source] = [*step.storage, *step.generators]
-        for source in sources:
+        for source in step.settings:
             if source.forms_grid and source.bus in grid.bus and source.bus not in feeder:
                 slacks.append(source)
                 feeder |= grid.trace([source.bus], open_lines)

@@ -10,6 +10,7 @@ from optimizer.milp.algebra import KILO
 from optimizer.milp.problem import MilpProblem
 from optimizer.milp.topology import GridBranch
 from scenarios.network.graph import reachable
+from scenarios.resources.sources import LocalSource
 
 FlowBox = NDArray[np.float64]
 """The lowest and the highest P in its first row, and Q in its second; in MW and Mvar."""
@@ -75,9 +76,7 @@ def _draws(problem: MilpProblem) -> dict[str, FlowBox]:
         for bus in problem.case.grid.buses
     }
     for g in problem.case.generators:
-        draws[g.bus] += _box(
-            (-g.max_p_kw, problem.reserve_kw(g.name)), (-g.max_q_kvar, g.max_q_kvar)
-        )
+        draws[g.bus] += _source_box(problem, g)
     for pump, m3h in zip(
         problem.gas.pumps, problem.gas.pumped @ problem.most_drawn_m3h, strict=True
     ):
@@ -89,11 +88,9 @@ def _draws(problem: MilpProblem) -> dict[str, FlowBox]:
 def _storage(problem: MilpProblem) -> FlowBox:
     """All of the units at once."""
     units = problem.case.units if problem.fleets else ()
-    boxes = (
-        _box(
-            (-u.max_p_kw, u.max_charge_kw + problem.reserve_kw(u.name)),
-            (-u.max_q_kvar, u.max_q_kvar),
-        )
-        for u in units
-    )
-    return sum(boxes, np.zeros((2, 2)))
+    return sum((_source_box(problem, unit) for unit in units), np.zeros((2, 2)))
+
+
+def _source_box(problem: MilpProblem, source: LocalSource) -> FlowBox:
+    most_kw = max(-source.least_p_kw, 0.0) + problem.reserve_kw(source.name)
+    return _box((-source.max_p_kw, most_kw), (-source.max_q_kvar, source.max_q_kvar))

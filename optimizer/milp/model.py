@@ -86,13 +86,12 @@ def _losses(m: Model, problem: MilpProblem) -> None:
 
 def _effort(m: Model, problem: MilpProblem) -> Term:
     """What decides between plans of one loss. A switching operation counts 1."""
-    sent = [v for (f, bus), v in m.parked.items() if bus != problem.fleets[f].state.bus]
     outputs = (m.generator_p, m.discharge, m.charge)
     reactive = (m.generator_q_out, m.generator_q_in, m.unit_q_out, m.unit_q_in)
     return (
         sum(switching.operations(m, problem))
         + 10 * (m.electric_loss_mwh + m.gas_loss_m3 / KILO)  # load whose weight is zero
-        + 2 * sum(sent)
+        + 2 * sum(storage.trips(m, problem))
         - 0.2 * sum(m.done.values())
         + 0.05 * (sum(m.generator_on.values()) + sum(m.forms.values()))
         + 0.1 * sum(sum(output.values()) for output in outputs)

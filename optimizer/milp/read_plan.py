@@ -106,7 +106,7 @@ def _storage(
 ) -> Iterator[StorageSetting]:
     for name, f, bus in units:
         home, ready = problem.fleets[f].state.bus, problem.fleets[f].ready_step[bus]
-        if step >= ready:
+        if is_on(m.connected.get((f, bus, step), 0)):
             p_kw, q_kvar, forms_grid = _output(m, problem, f, bus, step)
             left_staging = step == ready and bus != home and home in problem.situation.staged
             yield StorageSetting(

@@ -12,6 +12,7 @@ def add_variables(m: Model, problem: MilpProblem) -> None:
     fleets, index = problem.fleets, problem.unit_steps
     chargers = [key for key in index if fleets[key[0]].unit.max_charge_kw]
     m.parked = binaries((f, bus) for f, fleet in enumerate(fleets) for bus in fleet.ready_step)
+    m.connected = {(f, bus, t): m.parked[f, bus] for f, bus, t in index}
     m.unit_forms = binaries(key for key in index if fleets[key[0]].unit.grid_forming)
     m.charging = binaries(chargers)
     m.discharge, m.charge = reals(index), reals(chargers)
@@ -33,6 +34,10 @@ def placement(m: Model, problem: MilpProblem, fleet_sizes: Sequence[Term]) -> No
         m.bus_taken[bus] = sum(parked) <= 1
 
 
+def trips(m: Model, problem: MilpProblem) -> list[Term]:
+    return [sent for (f, bus), sent in m.parked.items() if bus != problem.fleets[f].state.bus]
+
+
 def unit_ratings(m: Model, problem: MilpProblem) -> None:
     """A unit charges or discharges, never both, and it charges on a live bus only.
 
@@ -41,15 +46,15 @@ def unit_ratings(m: Model, problem: MilpProblem) -> None:
     declare(m, "unit_max_p", "unit_max_q", "unit_max_charge", "unit_bus_dark", "unit_absent")
     for key in problem.unit_steps:
         f, bus, t = key
-        unit, parked = problem.fleets[f].unit, m.parked[f, bus]
+        unit, there = problem.fleets[f].unit, m.connected[key]
         charging = m.charging[key] if unit.max_charge_kw else 0
-        m.unit_max_p[key] = m.discharge[key] <= unit.max_p_kw / KILO * (parked - charging)
-        m.unit_max_q[key] = m.unit_q_out[key] + m.unit_q_in[key] <= unit.max_q_kvar / KILO * parked
+        m.unit_max_p[key] = m.discharge[key] <= unit.max_p_kw / KILO * (there - charging)
+        m.unit_max_q[key] = m.unit_q_out[key] + m.unit_q_in[key] <= unit.max_q_kvar / KILO * there
         if unit.max_charge_kw:
             m.unit_max_charge[key] = m.charge[key] <= unit.max_charge_kw / KILO * charging
             m.unit_bus_dark[key] = charging <= live_at(m, problem, bus, t)
         if unit.grid_forming:
-            m.unit_absent[key] = m.unit_forms[key] <= parked
+            m.unit_absent[key] = m.unit_forms[key] <= there
 
 
 def stored_energy(m: Model, problem: MilpProblem) -> None:

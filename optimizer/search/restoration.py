@@ -91,7 +91,7 @@ def _best_evaluation(
     best = Refinement(problem, fleet, None, budget).best(pool, best)
     if not (fleet.reach and budget.is_final):
         return best
-    if fleet.ratings.charge_mw.any() and shortlist.choices:
+    if fleet.can_refill and shortlist.choices:
         # As if each unit had time to fill up once. The dispatch says how much of that is true.
         topped_up = replace(fleet, ratings=fleet.ratings._replace(energy=2 * fleet.ratings.energy))
         best = Refinement(problem, topped_up, shortlist, budget).best(pool, best)

@@ -73,6 +73,15 @@ class SetOutput(Message):
             raise ValueError("give either unit or generator")
         return self
 
+    @classmethod
+    def of(cls, role: str, name: str, **setting: Any) -> Self:
+        """For a source with this role, `unit` or `generator`."""
+        return cls.model_validate({role: name, **setting})
+
+    @property
+    def source(self) -> str:
+        return str(self.unit or self.generator)
+
     def over(self, present: Injection | None) -> Self:
         """In full, taking what it leaves out from the source's present setting."""
         given, whole = self.model_fields_set, vars(self)

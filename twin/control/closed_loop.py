@@ -104,7 +104,7 @@ class ClosedLoop:
             self._played_step = 0
         else:  # a unit that is at work stays until the step is over
             trips = truck_commands(desk.world, plan)
-            commands += (c for c in trips if getattr(c, "unit", None) not in desk.world.storage)
+            commands += (c for c in trips if getattr(c, "unit", None) not in desk.world.outputs)
         desk.submit_if_allowed(commands)
 
     def _play_step(self, desk: Desk, is_fresh: bool) -> None:

@@ -100,7 +100,7 @@ class _Lesson:
             self.voltage_pu[feed] = max(self.voltage_pu.get(feed, 0.0), error_pu)
 
     def _island(self, step: RehearsedStep, source: str, belief: Prediction) -> None:
-        for flow in (*step.state.storage, *step.state.generators):
+        for flow in step.state.injections:
             if flow.name == source and source in belief.island_kw:
                 unseen_kw = (flow.p_kw - belief.island_kw[source]) * _OVERSHOOT
                 doubled_kw = 2 * self._before.island_reserve_kw.get(source, 0.05)
@@ -109,7 +109,7 @@ class _Lesson:
 
     def _feed(self, step: RehearsedStep, bus: str) -> Feed:
         grid = self._case.grid
-        islands = (s.bus for s in (*step.point.storage, *step.point.generators) if s.forms_grid)
+        islands = step.point.islands.values()
         fed_by = grid.trace([*grid.source_buses, *islands], step.point.open_lines)
         path, at = [], bus
         while line := fed_by[at]:

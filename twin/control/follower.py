@@ -15,7 +15,7 @@ from scenarios.messages.commands import (
     ShedGas,
 )
 from scenarios.operating import Injection
-from scenarios.plan import PlanStep
+from scenarios.plan import PlanStep, StorageSetting
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine import Desk
 from twin.engine.world import World
@@ -85,15 +85,11 @@ def step_commands(world: World, step: PlanStep) -> list[Command]:
     wanted_open = step.open_lines(world.case.grid, world.damaged)
     to_close = dict.fromkeys([*step.closed, *sorted(world.open_lines - wanted_open)])
     outputs = [
-        command
-        for command in (*_unit_commands(world, step), *_generator_commands(world, step))
-        if ("output", command.unit or command.generator) not in world.taken_over
+        c for c in _output_commands(world, step) if ("output", c.source) not in world.taken_over
     ]
     # An island's source must let go before a closing brings another.
-    formers = {
-        s.name for s in (*world.storage.values(), *world.generators.values()) if s.forms_grid
-    }
-    letting_go = [c for c in outputs if (c.unit or c.generator) in formers and not c.forms_grid]
+    formers = {name for name, each in world.outputs.items() if each.forms_grid}
+    letting_go = [c for c in outputs if c.source in formers and not c.forms_grid]
     return [
         *letting_go,
         *(Open(line=line) for line in sorted(wanted_open - world.open_lines)),
@@ -103,33 +99,31 @@ def step_commands(world: World, step: PlanStep) -> list[Command]:
     ]
 
 
-def _unit_commands(world: World, step: PlanStep) -> Iterator[SetOutput]:
-    listed = {setting.name for setting in step.storage}
-    yield from (SetOutput(unit=name, on=False) for name in world.storage if name not in listed)
-    for setting in step.storage:
-        output = setting.model_dump(include={"bus", "p_kw", "q_kvar", "forms_grid"})
-        status = world.units.get(setting.name)
-        idle = Injection(name=setting.name, bus=setting.bus)
-        if not (status and status.bus == setting.bus) or _differs(
-            world.storage.get(setting.name, idle), Injection(name=setting.name, **output)
-        ):
-            yield SetOutput(unit=setting.name, **output)
+def _output_commands(world: World, step: PlanStep) -> list[SetOutput]:
+    """The units before the generators, and of each the stops first."""
+    sources, wanted = world.case.local_source, step.injections(world.case)
+    commands = [
+        SetOutput.of(sources[name].role, name, on=False)
+        for name in world.outputs
+        if name not in wanted
+    ]
+    for setting, (name, output) in zip(step.settings, wanted.items(), strict=True):
+        if not _is_in_force(world, output):
+            keys = setting.model_dump(include={"p_kw", "q_kvar", "forms_grid"})
+            if isinstance(setting, StorageSetting):
+                commands.append(SetOutput(unit=name, bus=setting.bus, **keys))
+            else:
+                commands.append(SetOutput(generator=name, **keys))
+    return sorted(commands, key=lambda command: command.unit is None)
 
 
-def _generator_commands(world: World, step: PlanStep) -> Iterator[SetOutput]:
-    listed = {setting.bus for setting in step.generators}
-    for bus, running in world.generators.items():
-        if bus not in listed:
-            yield SetOutput(generator=running.name, on=False)
-    for setting in step.generators:
-        name = world.case.generator_at[setting.bus].name
-        present = world.generators.get(setting.bus)
-        if present is None or _differs(present, Injection(name=name, **setting.model_dump())):
-            yield SetOutput(generator=name, **setting.model_dump(exclude={"bus"}))
-
-
-def _differs(present: Injection, wanted: Injection) -> bool:
-    return present != wanted and not (present.forms_grid and wanted.forms_grid)
+def _is_in_force(world: World, wanted: Injection) -> bool:
+    if present := world.outputs.get(wanted.name):
+        return present.bus == wanted.bus and (
+            present == wanted or (present.forms_grid and wanted.forms_grid)
+        )
+    status = world.units.get(wanted.name)
+    return wanted.is_idle and status is not None and status.bus == wanted.bus
 
 
 def _gas_commands(world: World, step: PlanStep) -> Iterator[Command]:

@@ -84,8 +84,7 @@ def _closings(
     mended = (job.name for job in situation.jobs if job.kind == "line")
     operable = grid.switches.union(situation.repaired, mended) - situation.locked
     operable -= {job.element for job in waiting}
-    islands = (s.bus for s in (*point.storage, *point.generators) if s.forms_grid)
-    live = grid.trace([*grid.source_buses, *islands], point.open_lines)
+    live = grid.trace([*grid.source_buses, *point.islands.values()], point.open_lines)
     held = set().union(*(job.holds_dark for job in waiting))
     closable = {
         name: {grid.line[name].from_bus, grid.line[name].to_bus}

@@ -52,8 +52,8 @@ def rehearse(
     energy_kwh = {unit.name: unit.energy_kwh for unit in situation.units}
     for step in plan.steps:
         open_lines = step.open_lines(case.grid, situation.faults)
-        storage, generators = _injections(case, situation, step)
-        islands = (source.bus for source in (*storage, *generators) if source.forms_grid)
+        injections = [*_set_points(case, step), *situation.held]
+        islands = (source.bus for source in injections if source.forms_grid)
         live = case.grid.trace([*case.grid.source_buses, *islands], open_lines)
         outages = outages.after(case, live, horizon.start_h(step.step))
         point = OperatingPoint(
@@ -62,12 +62,10 @@ def rehearse(
             electric_scale=case.profile.electric_at(step.step) * situation.load_factor,
             gas_scale=case.profile.gas_at(step.step),
             cold_load=outages.factors(case, step.step),
-            storage=storage,
-            generators=generators,
             gas_out=frozenset(link for link, back in gas_back_in.items() if step.step < back),
             gas_shed_m3h=tuple(sorted(item for item in step.gas_shed_m3h.items() if item[1])),
             pump_ratio=tuple(sorted(step.pump_ratio.items())),
-        )
+        ).with_injections(injections, case.unit)
         state = physics.solve(point)
         breaches = (*state.violations, *_overdrawn(case, state, energy_kwh))
         violations = tuple(breach.model_copy(update={"step": step.step}) for breach in breaches)
@@ -81,30 +79,13 @@ def losses(case: Case, steps: Iterable[RehearsedStep]) -> tuple[float, float, fl
     return electric_mwh, gas_m3, weighted
 
 
-def _injections(
-    case: Case, situation: Situation, step: PlanStep
-) -> tuple[tuple[Injection, ...], tuple[Injection, ...]]:
-    """Listed as the engine lists them, so that it finds these solutions already made."""
-
-    def injection(name: str, bus: str, p_kw: float, q_kvar: float, forms_grid: bool) -> Injection:
-        if forms_grid:
-            return Injection(name=name, bus=bus, forms_grid=True)
-        return Injection(name=name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
-
-    storage = [
-        injection(unit.name, unit.bus, unit.p_kw, unit.q_kvar, unit.forms_grid)
-        for unit in step.storage
-        if unit.p_kw or unit.q_kvar or unit.forms_grid
-    ]
-    generators = [
-        injection(case.generator_at[each.bus].name, **each.model_dump()) for each in step.generators
-    ]
-    for held in situation.held:
-        (storage if held.name in case.unit else generators).append(held)
-    return (
-        tuple(sorted(storage, key=lambda each: each.name)),
-        tuple(sorted(generators, key=lambda each: each.bus)),
-    )
+def _set_points(case: Case, step: PlanStep) -> Iterator[Injection]:
+    """As the engine holds them, so that it finds these solutions already made."""
+    for name, each in step.injections(case).items():
+        if each.forms_grid:
+            yield Injection(name=name, bus=each.bus, forms_grid=True)
+        elif case.local_source[name].has_engine or not each.is_idle:
+            yield each
 
 
 def _overdrawn(case: Case, state: SystemState, energy_kwh: dict[str, float]) -> Iterator[Violation]:
@@ -114,7 +95,7 @@ def _overdrawn(case: Case, state: SystemState, energy_kwh: dict[str, float]) -> 
             continue
         unit = case.unit[flow.name]
         left_kwh = energy_kwh[flow.name] - unit.drain_kw(flow.p_kw) * case.horizon.step_h
-        energy_kwh[flow.name] = min(max(left_kwh, 0.0), unit.energy_kwh)
+        energy_kwh[flow.name] = unit.holds_kwh(left_kwh)
         if left_kwh < -ENERGY_TOLERANCE_KWH:
             message = f"{flow.name} would run {-left_kwh:.1f} kWh short"
             yield Violation(

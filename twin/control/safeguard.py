@@ -106,17 +106,14 @@ def _try(desk: Desk, accepted: list[Command], remedies: tuple[_Remedy, ...]) -> 
 
 def _equipment(command: Command) -> tuple[str, str | None] | None:
     if isinstance(command, SetOutput):
-        return "output", command.unit or command.generator
+        return "output", command.source
     return ("line", command.line) if isinstance(command, Open | Close) else None
 
 
 def _remedies(desk: Desk, preview: Preview) -> Iterator[_Remedy]:
     """Stop any source, or cut any branch of a feeder in trouble, but none that an operator set."""
-    point = preview.after.point
-    stops = (
-        *(SetOutput(unit=unit.name, on=False) for unit in point.storage),
-        *(SetOutput(generator=generator.name, on=False) for generator in point.generators),
-    )
+    running = (desk.case.local_source[each.name] for each in preview.after.point.injections)
+    stops = (SetOutput.of(source.role, source.name, on=False) for source in running)
     for remedy in (*(_Remedy((stop,)) for stop in stops), *_cuts(desk, preview)):
         if desk.world.taken_over.isdisjoint(map(_equipment, remedy.commands)):
             yield remedy
@@ -124,7 +121,7 @@ def _remedies(desk: Desk, preview: Preview) -> Iterator[_Remedy]:
 
 def _cuts(desk: Desk, preview: Preview) -> Iterator[_Remedy]:
     grid, point = desk.case.grid, preview.after.point
-    islands = {s.name: s.bus for s in (*point.storage, *point.generators) if s.forms_grid}
+    islands = point.islands
     fed_by = grid.trace([*grid.source_buses, *islands.values()], point.open_lines)
     parent = {bus: line.other_end(bus) for bus, line in fed_by.items() if line}
     feeder: dict[str, str] = {}

@@ -161,10 +161,8 @@ class _Adviser:
         step, grid = self._plan.at(number), self.world.case.grid
         if step is None:
             return self.world.energised()
-        islands = [unit.bus for unit in step.storage if unit.forms_grid]
-        islands += (generator.bus for generator in step.generators if generator.forms_grid)
         open_lines = step.open_lines(grid, self.world.damaged)
-        return set(grid.trace([*grid.source_buses, *islands], open_lines))
+        return set(grid.trace([*grid.source_buses, *step.island_buses], open_lines))
 
 
 def _total_kw(flows: Sequence[Injection]) -> float:

@@ -30,7 +30,7 @@ def layout(drill: Drill) -> dict[str, Any]:
         "depots": _rows(case.depots, "name x_km y_km"),
         "crews": _rows(case.crews, "name skill depot"),
         "units": _rows(
-            case.units, "name max_p_kw max_q_kvar max_charge_kw energy_kwh grid_forming"
+            case.units, "name max_p_kw max_q_kvar max_charge_kw energy_kwh measure grid_forming"
         ),
         "generators": _rows(case.generators, "name bus gas_node max_p_kw max_q_kvar grid_forming"),
     }

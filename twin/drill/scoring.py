@@ -78,8 +78,8 @@ def _unsound_supply(result: Result, charged: Container[tuple[int, str]]) -> floa
         nodes = {v.element for v in breaches if v.kind == "gas_pressure"}
         strained = {v.element for v in breaches if v.kind == "overload"}
         overrated = {v.element for v in breaches if v.kind == "rating"}
-        formers = (s for s in (*spell.state.storage, *spell.state.generators) if s.forms_grid)
-        roots = [*grid.source_buses, *(s.bus for s in formers if s.name not in overrated)]
+        formers = (bus for name, bus in spell.state.islands.items() if name not in overrated)
+        roots = [*grid.source_buses, *formers]
         sound = grid.trace(roots, spell.point.open_lines | strained).keys() - buses
         unsound = (grid.bus[bus] for bus in spell.state.voltage_pu if bus not in sound)
         load_mw = spell.point.electric_scale * sum(b.weight * b.p_kw for b in unsound) / 1000

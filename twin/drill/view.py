@@ -35,7 +35,7 @@ def picture(stage: Stage, preview: Preview) -> Json:
     world, state, point = preview.world, preview.after.state, preview.after.point
     case = world.case
     load_pct, gas_pct = served_pct(case, point, state)
-    flows = {flow.name: flow for flow in (*state.storage, *state.generators)}
+    flows = {flow.name: flow for flow in state.injections}
     fed_by_grid = case.grid.trace(case.grid.source_buses, world.open_lines)
     return {
         "load_pct": load_pct,
@@ -178,21 +178,17 @@ def _unit(stage: Stage, preview: Preview, unit: UnitStatus, flow: Injection | No
         "may_move": may_move,
         "energy_kwh": world.energy_kwh(unit.name),
         "runs_out_h": preview.after.runs_out_h.get(unit.name),
-        "setting": _output(world.storage.get(unit.name)),
+        "setting": _output(world.outputs.get(unit.name)),
         "output": _output(flow),
     }
 
 
 def _generator(world: World, generator: Generator, flow: Injection | None) -> Json:
-    before_kw = world.ramp_from_kw.get(generator.bus, 0.0)
-    ramp_kw = generator.ramp_kw_per_h * world.case.horizon.step_h
+    low_kw, high_kw = world.ramp_range_kw(generator, generator.bus)
     return {
         "name": generator.name,
-        "range_kw": (
-            max(generator.min_p_kw, before_kw - ramp_kw),
-            min(generator.max_p_kw, before_kw + ramp_kw),
-        ),
-        "setting": _output(world.generators.get(generator.bus)),
+        "range_kw": (max(generator.min_p_kw, low_kw), min(generator.max_p_kw, high_kw)),
+        "setting": _output(world.outputs.get(generator.name)),
         "output": _output(flow),
     }
 

@@ -60,7 +60,7 @@ def command_text(command: Command) -> str:
         case SendStorage(unit=unit, bus=bus):
             return f"Send {unit} to {called('bus', bus)}"
         case SetOutput():
-            return _output_text(str(command.unit or command.generator), command)
+            return _output_text(command.source, command)
         case ShedGas(node=node, m3h=m3h):
             return (
                 f"Shed {number(m3h)} m³/h at gas node {node}" if m3h else f"Serve gas node {node}"

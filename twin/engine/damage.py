@@ -112,7 +112,7 @@ class Damage:
 
     def _stop_islands_in(self, zone: Iterable[str]) -> None:
         buses = set(zone)
-        for settings in (self._world.storage, self._world.generators):
-            for key in [k for k, s in settings.items() if s.forms_grid and s.bus in buses]:
-                del settings[key]
+        for name, setting in list(self._world.outputs.items()):
+            if setting.forms_grid and setting.bus in buses:
+                del self._world.outputs[name]
                 self._simulation.unsolved = True

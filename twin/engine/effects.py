@@ -27,7 +27,7 @@ from scenarios.messages.events import (
 )
 from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.operating import POWER_TOLERANCE_KW, Injection, ViolationKind
-from scenarios.resources.sources import Generator
+from scenarios.resources.sources import LocalSource
 from twin.engine import interlocks
 from twin.engine.interlocks import Refusal
 from twin.engine.world import Equipment, World
@@ -79,10 +79,9 @@ def in_full(world: World, command: Command) -> Command:
     """With the present set-points for those that it leaves out."""
     if not isinstance(command, SetOutput):
         return command
-    if command.unit:
-        return command.over(world.storage.get(command.unit))
-    running = world.generators | {each.name: each for each in world.generators.values()}
-    return command.over(running.get(str(command.generator)))
+    on_bus = command.generator and world.case.generator_at.get(command.generator)
+    name = on_bus.name if on_bus and command.source not in world.outputs else command.source
+    return command.over(world.outputs.get(name))
 
 
 @dataclass
@@ -103,10 +102,8 @@ class _Action:
                 self._send_crew(command)
             case SendStorage():
                 self._send_storage(command)
-            case SetOutput(unit=str(unit)):
-                self._set_unit(unit, command)
-            case SetOutput(generator=str(generator)):
-                self._set_generator(self._find_generator(generator), command)
+            case SetOutput():
+                self._set_output(*self._find_source(command), command)
             case ShedGas():
                 self._shed_gas(command)
             case SetPump():
@@ -160,39 +157,24 @@ class _Action:
         self.events.append(StorageSent(unit=unit.name, bus=bus, depart_h=unit.depart_h, by=self.by))
         self._take_over(("unit", unit.name))
 
-    def _set_unit(self, name: str, command: SetOutput) -> None:
-        world = self.world
-        if name not in world.units:
-            raise interlocks.beyond_fleet("unit", name, world.units)
-        interlocks.check_unit_output(world, name, command)
-        unit, bus = world.case.unit[name], str(world.units[name].bus)
-        self._check_island(command, world.storage.get(name), name, bus, unit.grid_forming)
+    def _set_output(self, source: LocalSource, bus: str, command: SetOutput) -> None:
+        world, name = self.world, source.name
         setting = Injection(name=name, bus=bus, forms_grid=command.on and command.forms_grid)
-        if command.on and not command.forms_grid:
-            p_kw = self._clip("rating", name, command.p_kw, -unit.max_charge_kw, unit.max_p_kw)
-            q_kvar = self._clip_reactive(name, command.q_kvar, unit.max_q_kvar)
+        if setting.forms_grid:
+            if not (name in world.outputs and world.outputs[name].forms_grid):
+                interlocks.check_island(world, name, bus, source.grid_forming, self.planned)
+        elif command.on:
+            p_kw = self._clip("rating", name, command.p_kw, source.least_p_kw, source.max_p_kw)
+            p_kw = self._clip("ramp", name, p_kw, *world.ramp_range_kw(source, bus))
+            most_kvar = source.max_q_kvar
+            q_kvar = self._clip("rating", name, command.q_kvar, -most_kvar, most_kvar, "kvar")
             setting = Injection(name=name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
-        world.storage.pop(name, None)
-        if setting.p_kw or setting.q_kvar or setting.forms_grid:
-            world.storage[name] = setting
-        self._announce(OutputSet(type="storage.output", on=command.on, by=self.by, **vars(setting)))
-
-    def _set_generator(self, generator: Generator, command: SetOutput) -> None:
-        world, name, bus = self.world, generator.name, generator.bus
-        self._check_island(command, world.generators.get(bus), name, bus, generator.grid_forming)
-        setting = Injection(name=name, bus=bus, forms_grid=command.on and command.forms_grid)
-        if command.on and not command.forms_grid:
-            before_kw = world.ramp_from_kw.get(bus, 0.0)
-            ramp_kw = generator.ramp_kw_per_h * world.case.horizon.step_h
-            p_kw = self._clip("rating", name, command.p_kw, generator.min_p_kw, generator.max_p_kw)
-            p_kw = self._clip("ramp", name, p_kw, before_kw - ramp_kw, before_kw + ramp_kw)
-            q_kvar = self._clip_reactive(name, command.q_kvar, generator.max_q_kvar)
-            setting = Injection(name=name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
-        world.generators.pop(bus, None)
-        if command.on:
-            world.generators[bus] = setting
-        event = OutputSet(type="generator.output", on=command.on, by=self.by, **vars(setting))
-        self._announce(event)
+        world.outputs.pop(name, None)
+        if command.on and (source.has_engine or not setting.is_idle):
+            world.outputs[name] = setting
+        told = {"type": f"{source.topic}.output", "on": command.on, "by": self.by}
+        self.events.append(OutputSet.model_validate(told | vars(setting)))
+        self._take_over(("output", name))
 
     def _shed_gas(self, command: ShedGas) -> None:
         if command.node not in self.world.case.gas.node:
@@ -215,10 +197,6 @@ class _Action:
             raise unknown("hand-operated equipment", name, sorted(n for _, n in taken_over))
         taken_over -= held
 
-    def _announce(self, event: OutputSet) -> None:
-        self.events.append(event)
-        self._take_over(("output", event.name))
-
     def _take_over(self, equipment: Equipment) -> None:
         if self.planned:
             self.world.set_by_plan.add(equipment)
@@ -226,15 +204,6 @@ class _Action:
         self.world.set_by_plan.discard(equipment)
         if self.world.time_h >= 0:
             self.world.taken_over.add(equipment)
-
-    def _check_island(
-        self, command: SetOutput, before: Injection | None, name: str, bus: str, can_form: bool
-    ) -> None:
-        if command.on and command.forms_grid and not (before and before.forms_grid):
-            interlocks.check_island(self.world, name, bus, can_form, self.planned)
-
-    def _clip_reactive(self, name: str, q_kvar: float, most_kvar: float) -> float:
-        return self._clip("rating", name, q_kvar, -most_kvar, most_kvar, "kvar")
 
     def _clip(
         self,
@@ -267,12 +236,18 @@ class _Action:
             raise unknown("patrol", name, self.world.patrols)
         return name
 
-    def _find_generator(self, name: str) -> Generator:
-        case = self.world.case
+    def _find_source(self, command: SetOutput) -> tuple[LocalSource, str]:
+        """With the bus that it is connected to."""
+        world, case, name = self.world, self.world.case, command.source
+        if command.unit:
+            if name not in world.units:
+                raise interlocks.beyond_fleet("unit", name, world.units)
+            interlocks.check_unit_output(world, name, command)
+            return case.unit[name], str(world.units[name].bus)
         generators = case.generator_at | {each.name: each for each in case.generators}
         if name not in generators:
             raise unknown("generator", name, generators)
-        return generators[name]
+        return generators[name], generators[name].bus
 
 
 def _set_or_clear(settings: dict[str, float], name: str, setting: float | None) -> None:

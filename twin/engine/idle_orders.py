@@ -25,7 +25,7 @@ def idle_orders(world: World, point: OperatingPoint, state: SystemState) -> list
 def _output_on_dark_buses(
     world: World, point: OperatingPoint, state: SystemState
 ) -> Iterator[Violation]:
-    for source in (*point.storage, *point.generators):
+    for source in point.injections:
         asked = [
             (amount, unit)
             for amount, unit in ((source.p_kw, "kW"), (source.q_kvar, "kvar"))

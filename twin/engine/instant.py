@@ -67,10 +67,11 @@ def settle(world: World, physics: Physics) -> Instant:
             )
             violations.append(_stop_battery(world, flow))
     violations += idle_orders(world, point, state)
-    running = {flow.bus for flow in state.generators}
-    for bus in [bus for bus in world.generators if bus not in running]:
-        stops.append(OutputLost(type="generator.tripped", name=world.generators.pop(bus).name))
-        world.ramp_from_kw.pop(bus, None)
+    running = {flow.name for flow in state.generators}
+    stopped = {each.name for each in point.generators} - running
+    for name in [name for name in world.outputs if name in stopped]:
+        stops.append(OutputLost(type="generator.tripped", name=name))
+        world.ramp_from_kw.pop(world.outputs.pop(name).bus, None)
     world.outages = world.outages.after(world.case, state.voltage_pu, world.time_h)
     violations += (breach.model_copy(update={"step": world.step}) for breach in state.violations)
     return Instant(point, state, tuple(violations), tuple(stops), _drain(world, state))
@@ -89,18 +90,17 @@ def _operating_point(world: World) -> OperatingPoint:
     cold_load: tuple[tuple[str, float], ...] = ()
     if case.rules.cold_load:
         cold_load = world.outages.after(case, world.energised(), world.time_h).factors(case, step)
-    return OperatingPoint(
+    point = OperatingPoint(
         open_lines=frozenset(world.open_lines),
         isolated_lines=case.grid.isolated(world.open_lines.intersection(world.damaged)),
         electric_scale=case.profile.electric_at(step) * world.load_factor,
         gas_scale=case.profile.gas_at(step),
         cold_load=cold_load,
-        storage=tuple(world.storage[name] for name in sorted(world.storage)),
-        generators=tuple(world.generators[bus] for bus in sorted(world.generators)),
         gas_out=world.gas_out,
         gas_shed_m3h=tuple(sorted(world.gas_shed_m3h.items())),
         pump_ratio=tuple(sorted(world.pump_ratio.items())),
     )
+    return point.with_injections(world.outputs.values(), case.unit)
 
 
 def _room_kwh(world: World, flow: Injection) -> float:
@@ -121,9 +121,9 @@ def _is_spent(world: World, flow: Injection) -> bool:
 
 
 def _stop_battery(world: World, flow: Injection) -> Violation:
-    setting = world.storage.pop(flow.name)
-    if setting.q_kvar:
-        world.storage[flow.name] = replace(setting, p_kw=0.0)
+    setting = world.outputs.pop(flow.name)
+    if setting.q_kvar and not world.case.unit[flow.name].has_engine:
+        world.outputs[flow.name] = replace(setting, p_kw=0.0)
     is_empty = flow.p_kw > 0
     short_kwh = abs(flow.p_kw) * (world.step * world.case.horizon.step_h - world.time_h)
     return Violation(

@@ -28,7 +28,6 @@ def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool)
     travel, opens_h = _travel(world, roads, {_place(each): each.node for each in vehicles})
     jobs = _jobs(world, travel, opens_h)
     units = (_unit(world, unit, travel, horizon.start_h(step)) for unit in world.units.values())
-    settings = (*world.storage.values(), *world.generators.values())
     running_kw = {flow.bus: flow.p_kw for flow in state.generators}
     outages = world.outages.after(world.case, state.voltage_pu, now_h)
     if step == world.step:  # the present state has not yet lasted any time
@@ -48,7 +47,7 @@ def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool)
         cold_since_h=outages.cold_since_h,
         faults=tuple(world.damaged),
         staged=tuple(unit.staged_on for unit in world.units.values() if unit.staged_on),
-        held=tuple(s for s in settings if ("output", s.name) in world.taken_over),
+        held=tuple(s for s in world.outputs.values() if ("output", s.name) in world.taken_over),
         closed_roads=dict(world.closed_roads),
     )
 
@@ -166,7 +165,7 @@ def _unit(
         return state if may_move else None
     if unit.bus:
         # Connected now, it can serve in the plan's first step, even one that has begun.
-        free_h = plan_start_h if unit.name in world.storage else min(now_h, plan_start_h)
+        free_h = plan_start_h if unit.name in world.outputs else min(now_h, plan_start_h)
         return replace(state, bus=unit.bus, free_h=free_h)
     place = bus_place(unit.destination)
     connects_h = unit.connects_h

@@ -16,7 +16,7 @@ def truck_day(unit: UnitStatus, simulation: Simulation, traffic: Traffic) -> Pro
         elif world.time_h < unit.depart_h - TIME_TOLERANCE_H:
             yield simulation.until(unit.depart_h) | simulation.until_stirred()
         else:
-            simulation.unsolved |= unit.name in world.storage
+            simulation.unsolved |= unit.name in world.outputs
             world.disconnect(unit.name)
             simulation.stir()
             yield from _deliver(unit, unit.destination, simulation, traffic)

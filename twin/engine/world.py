@@ -15,6 +15,7 @@ from scenarios.cold_load import OutageHistory
 from scenarios.messages.events import VehicleMoved
 from scenarios.network.patrol import Span
 from scenarios.operating import Injection
+from scenarios.resources.sources import LocalSource
 from scenarios.values import TIME_TOLERANCE_H
 
 Equipment = tuple[Literal["line", "crew", "unit", "output", "gas"], str]
@@ -81,10 +82,8 @@ class World:
     """This and the next two give the time at which each ends; infinite for never."""
     closed_roads: dict[str, float] = field(default_factory=dict)
     lost_links: dict[str, float] = field(default_factory=dict)
-    storage: dict[str, Injection] = field(default_factory=dict)
-    """The set-points of the units that are not idle, by name."""
-    generators: dict[str, Injection] = field(default_factory=dict)
-    """The set-points of the generators that are on, by bus."""
+    outputs: dict[str, Injection] = field(default_factory=dict)
+    """The set-points of the sources that are on, by name."""
     ramp_from_kw: dict[str, float] = field(default_factory=dict)
     """By bus, each generator's output at the end of the step before."""
     gas_shed_m3h: dict[str, float] = field(default_factory=dict)
@@ -144,8 +143,8 @@ class World:
     @property
     def roots(self) -> list[str]:
         """The buses of the substations, and of the sources that form islands."""
-        settings = (*self.storage.values(), *self.generators.values())
-        return [*self.case.grid.source_buses, *(s.bus for s in settings if s.forms_grid)]
+        islands = (each.bus for each in self.outputs.values() if each.forms_grid)
+        return [*self.case.grid.source_buses, *islands]
 
     def energised(self) -> set[str]:
         return set(self.case.grid.trace(self.roots, self.open_lines))
@@ -157,8 +156,11 @@ class World:
     def energy_kwh(self, unit: str, time_h: float | None = None) -> float:
         status = self.units[unit]
         elapsed_h = (self.time_h if time_h is None else time_h) - status.stored_at_h
-        stored_kwh = status.stored_kwh - status.drain_kw * elapsed_h
-        return min(max(stored_kwh, 0.0), self.case.unit[unit].energy_kwh)
+        return self.case.unit[unit].holds_kwh(status.stored_kwh - status.drain_kw * elapsed_h)
+
+    def ramp_range_kw(self, source: LocalSource, bus: str) -> tuple[float, float]:
+        """The outputs that a source on this bus can reach in the present step."""
+        return source.ramp_range_kw(self.ramp_from_kw.get(bus, 0.0), self.case.horizon.step_h)
 
     def tagged_by(self, fault: str) -> str | None:
         """The crew that is at work on it."""
@@ -178,4 +180,4 @@ class World:
 
     def disconnect(self, unit: str) -> None:
         self.units[unit].bus = None
-        self.storage.pop(unit, None)
+        self.outputs.pop(unit, None)

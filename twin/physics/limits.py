@@ -18,6 +18,7 @@ from scenarios.operating import (
     Violation,
     ViolationKind,
 )
+from scenarios.resources.sources import LocalSource
 
 RATIO_TOLERANCE = 1e-6
 _KINDS = get_args(ViolationKind)
@@ -167,29 +168,19 @@ def _fuel(case: Case, point: OperatingPoint, state: SystemState) -> Iterator[Vio
 
 
 def _island_ratings(case: Case, state: SystemState) -> Iterator[Violation]:
-    for source in state.storage:
-        if source.forms_grid:
-            unit = case.unit[source.name]
-            least_kw = 0.0 - unit.max_charge_kw
-            yield from _ratings("unit", source, least_kw, unit.max_p_kw, unit.max_q_kvar)
-    for source in state.generators:
-        if source.forms_grid:
-            plant = case.generator_at[source.bus]
-            yield from _ratings(
-                "generator", source, plant.min_p_kw, plant.max_p_kw, plant.max_q_kvar
-            )
+    for flow in state.injections:
+        if flow.forms_grid:
+            yield from _ratings(case.unit.get(flow.name) or case.generator_at[flow.bus], flow)
 
 
-def _ratings(
-    what: str, source: Injection, min_p_kw: float, max_p_kw: float, max_q_kvar: float
-) -> Iterator[Violation]:
+def _ratings(source: LocalSource, flow: Injection) -> Iterator[Violation]:
     for value, low, high, unit in (
-        (source.p_kw, min_p_kw, max_p_kw, "kW"),
-        (source.q_kvar, -max_q_kvar, max_q_kvar, "kvar"),
+        (flow.p_kw, source.least_p_kw, source.max_p_kw, "kW"),
+        (flow.q_kvar, -source.max_q_kvar, source.max_q_kvar, "kvar"),
     ):
         if (limit := _broken_limit(value, low, high, POWER_TOLERANCE_KW)) is not None:
             message = (
-                f"{what} {source.name} carries the island at bus {source.bus} with "
+                f"{source.role} {source.name} carries the island at bus {flow.bus} with "
                 f"{_beyond(value, limit, unit, 2)}, losses included"
             )
             remedy = (

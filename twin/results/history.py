@@ -50,7 +50,7 @@ class Spell:
     @cached_property
     def outputs(self) -> dict[str, Injection]:
         """By name, the units and generators that run."""
-        return {flow.name: flow for flow in (*self.state.storage, *self.state.generators)}
+        return {flow.name: flow for flow in self.state.injections}
 
     def output_kw(self, name: str) -> float:
         return self.outputs[name].p_kw if name in self.outputs else 0.0
@@ -69,7 +69,7 @@ class Spell:
         for name, start_kwh in self.energy_kwh.items():
             unit = case.unit[name]
             left_kwh = start_kwh - unit.drain_kw(self.output_kw(name)) * self.hours
-            energy_kwh[name] = min(max(left_kwh, 0.0), unit.energy_kwh)
+            energy_kwh[name] = unit.holds_kwh(left_kwh)
         return energy_kwh
 
 

@@ -41,7 +41,7 @@ def least_energy(screening: Screening, fleet: Fleet, siting: Siting | None = Non
 def priced_costs(screening: Screening, fleet: Fleet, energy: Floats) -> RouteCosts:
     """Route costs with the limit on stored energy priced in, from `least_energy`."""
     catalogue = screening.catalogue
-    prices = _prices(catalogue.problem)[: 1 if fleet.ratings.charge_mw.any() else None]
+    prices = _prices(catalogue.problem)[: 1 if fleet.can_refill else None]
     is_possible = np.isfinite(energy)
     tables = np.where(is_possible, energy, 0.0)[:, :, None] * prices
     tables += np.where(is_possible, screening.cost, np.inf)[:, :, None]

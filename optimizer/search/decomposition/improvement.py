@@ -33,13 +33,12 @@ def improved(
     _, timeline, siting, _ = evaluation.candidate
     energy, steps = least_energy(timeline.screening, fleet, siting), np.arange(problem.steps)
     is_open, failures = timeline.available & np.isfinite(energy), 0
-    can_recharge = fleet.ratings.charge_mw.any()
     for _ in range(trials):
         entries = evaluation.candidate.entries
         gain = evaluation.dispatch.step_loss - timeline.screening.cost
         held = np.nan_to_num(energy[entries, steps], posinf=0.0)
         more = np.where(is_open, energy - held, np.inf).clip(min=1e-3)
-        fits = can_recharge | (held.sum() + more <= fleet.ratings.energy.sum())
+        fits = fleet.can_refill | (held.sum() + more <= fleet.ratings.energy.sum())
         merit = np.where(is_open & fits & (gain > 1e-6), gain, 0.0) / more
         if not merit.any() or failures == budget.count(_FAILURES) or budget.is_spent():
             break

@@ -14,7 +14,7 @@ from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
 from scenarios import Case, Situation
 from scenarios.network.roads import bus_place
-from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.resources.sources import LocalSource
 from scenarios.values import TIME_TOLERANCE_H
 
 _EASED_BY = 1e-3
@@ -111,7 +111,7 @@ class SearchProblem(Outage):
         return p_mw - output_mw @ at, q_mvar - ((output_mw > 0) * self.generators.max_mvar) @ at
 
     @property
-    def sources(self) -> list[StorageUnit | Generator]:
+    def sources(self) -> list[LocalSource]:
         return [*self.units, *self.case.generators]
 
     @property

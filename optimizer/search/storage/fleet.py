@@ -83,6 +83,8 @@ class Fleet:
     ratings: Ratings
     reach: list[Trips]
     """By unit. Units that are alike share one."""
+    can_refill: bool
+    """If any unit can, the energy that they hold now is no limit on what they give."""
 
     @cached_property
     def movable(self) -> list[int]:
@@ -127,7 +129,7 @@ def present_fleet(problem: SearchProblem, *, roaming: bool = False) -> Fleet:
         if (key := (kind, *(column[i] for column in ratings))) not in kinds:
             kinds[key] = _reach(problem, unit, [state], may_move, prices=None)
         reach.append(kinds[key])
-    return Fleet(ratings, reach)
+    return Fleet(ratings, reach, any(unit.can_refill for unit in problem.units))
 
 
 def staging_fleet(
@@ -146,7 +148,7 @@ def staging_fleet(
             may_move = strategy.moves_staged or problem.case.rules.storage_moves_again
             kinds[key] = _reach(problem, unit, starts, may_move, prices)
         reach.append(kinds[key])
-    return Fleet(ratings, reach)
+    return Fleet(ratings, reach, any(unit.can_refill for unit in units))
 
 
 def _reach(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scenarios import Case
 from scenarios.network.grid import Grid
-from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.resources.sources import StorageUnit
 from twin.control.priority.areas import Verdict
 from twin.control.priority.sections import Block, Section, islands_from
 from twin.control.priority.sources import LOSSES, fuelled, rating_kva
@@ -84,7 +84,7 @@ def carrying(
     case: Case, sections: Iterable[Section], live: Container[str], fed: set[str], valuer: Valuer
 ) -> Iterator[Deployment]:
     """The islands that could grow from each waiting section. `fed` are the nodes with gas."""
-    sources: list[Generator | StorageUnit] = [*case.units, *case.generators]
+    sources = case.local_source.values()
     if not any(each.grid_forming for each in sources):
         return
     most_kva = rating_kva(sources)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from scenarios.network.grid import Grid
 from scenarios.plan import GeneratorSetting, StorageSetting
-from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.resources.sources import Generator, LocalSource, StorageUnit
 from twin.control.priority.areas import Settings
 from twin.control.priority.sections import Block
 from twin.control.priority.worth import Valuer
@@ -18,7 +18,7 @@ LOSSES = 0.02
 @dataclass(frozen=True)
 class Island:
     block: Block
-    former: Generator | StorageUnit
+    former: LocalSource
     generators: tuple[Generator, ...]
     units: tuple[StorageUnit, ...]
     battery_kw: float
@@ -75,9 +75,9 @@ class Sources:
         generators = fuelled(self.generators, block.buses, self._valuer.fed(live, block.buses))
         # A generator cannot start on gas that only its own island's pump would bring.
         starters = fuelled(generators, block.buses, self._valuer.fed(live))
-        forming = {each.name for each in self._world.storage.values() if each.forms_grid}
+        forming = {each.name for each in self._world.outputs.values() if each.forms_grid}
         units.sort(key=lambda unit: (unit.name not in forming, -self.left_kwh(unit)))
-        formers: list[Generator | StorageUnit] = [
+        formers: list[LocalSource] = [
             *(each for each in starters if each.min_p_kw <= block.kva.real),
             *(each for each in units if self.discharge_kw(each) > 1),
         ]
@@ -148,13 +148,12 @@ class Sources:
             yield StorageSetting(name=unit.name, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
 
     def _within_ramp(self, generator: Generator, wanted_kw: float) -> float:
-        before_kw = self._world.ramp_from_kw.get(generator.bus, 0.0)
-        ramp_kw = generator.ramp_kw_per_h * self._step_h
-        return min(max(wanted_kw, generator.min_p_kw, before_kw - ramp_kw), before_kw + ramp_kw)
+        low_kw, high_kw = self._world.ramp_range_kw(generator, generator.bus)
+        return min(max(wanted_kw, generator.min_p_kw, low_kw), high_kw)
 
 
-def rating_kva(sources: Iterable[Generator | StorageUnit]) -> complex:
-    return sum((complex(each.max_p_kw, each.max_q_kvar) for each in sources), 0j)
+def rating_kva(sources: Iterable[LocalSource]) -> complex:
+    return sum((each.rating_kva for each in sources), 0j)
 
 
 def fuelled(

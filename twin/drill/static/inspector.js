@@ -178,6 +178,8 @@ function crew({ layout, picture, state }, name) {
 
 function unit({ layout, picture }, name) {
   const [found, rated] = [picture.unit.get(name), layout.unit.get(name)];
+  const [measure, perKwh] = rated.measure;
+  const [left, full] = [found, rated].map(({ energy_kwh }) => number(energy_kwh * perKwh));
   const end =
     found.runs_out_h != null &&
     `, ${found.output.p_kw < 0 ? "full" : "empty"} at ${clock(found.runs_out_h)}`;
@@ -185,7 +187,7 @@ function unit({ layout, picture }, name) {
     name,
     unitStatus(found),
     {
-      Energy: `${number(found.energy_kwh)} of ${number(rated.energy_kwh)} kWh${end || ""}`,
+      Energy: `${left} of ${full} ${measure}${end || ""}`,
       Rating: rating(rated),
     },
   ];

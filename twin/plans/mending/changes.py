@@ -57,8 +57,7 @@ def _decisions(case: Case, plan: Plan, before: PlanStep, after: PlanStep) -> Ite
 
 def _outputs(case: Case, before: PlanStep, after: PlanStep) -> Iterator[tuple[str, float]]:
     was, now = (
-        {unit.name: complex(unit.p_kw, unit.q_kvar) for unit in step.storage}
-        | {case.generator_at[g.bus].name: complex(g.p_kw, g.q_kvar) for g in step.generators}
+        {name: complex(each.p_kw, each.q_kvar) for name, each in step.injections(case).items()}
         for step in (before, after)
     )
     for source in was | now:

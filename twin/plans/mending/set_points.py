@@ -185,13 +185,10 @@ def _limit_rows(
 
 
 def _nudged(case: Case, point: OperatingPoint, knob: _Knob, bus: str) -> OperatingPoint:
-    is_unit = knob.source in case.unit
-    sources = {each.name: each for each in (point.storage if is_unit else point.generators)}
+    sources = {each.name: each for each in point.injections}
     source = sources.get(knob.source, Injection(name=knob.source, bus=bus))
     sources[knob.source] = replace(source, **{knob.field: getattr(source, knob.field) + _NUDGE})
-    if is_unit:
-        return replace(point, storage=tuple(sources.values()))
-    return replace(point, generators=tuple(sources.values()))
+    return point.with_injections(sources.values(), case.unit)
 
 
 def _nearest(

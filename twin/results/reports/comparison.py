@@ -7,7 +7,7 @@ from functools import cache, partial
 from optimizer.model.linear_flow import Prediction, predict
 from scenarios import Case, Plan
 from scenarios.messages.events import PlanAdopted
-from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
+from scenarios.plan import PlanStep
 from twin.results.history import Spell, spells
 from twin.results.record import RunRecord
 
@@ -50,9 +50,7 @@ def _planned(
     case: Case, plan: Plan, step: PlanStep, spell: Spell, start_kwh: Mapping[str, float]
 ) -> Planned:
     grid = case.grid
-    settings: list[StorageSetting | GeneratorSetting] = [*step.storage, *step.generators]
-    roots = [*grid.source_buses, *(setting.bus for setting in settings if setting.forms_grid)]
-    live = grid.trace(roots, step.open_lines(grid, plan.faults))
+    live = grid.trace([*grid.source_buses, *step.island_buses], step.open_lines(grid, plan.faults))
     dark_kw = sum(bus.p_kw for bus in grid.buses if bus.name not in live)
     output_kw = {setting.name: setting.p_kw for setting in step.storage}
     end_kwh = {

@@ -112,7 +112,7 @@ def _outputs(case: Case, history: Sequence[Spell]) -> Row:
 
     row: Row = {}
     energy_kwh = history[-1].energy_after_kwh(case)
-    for name in (*case.unit, *(generator.name for generator in case.generators)):
+    for name in case.local_source:
         row[f"{name} p_kw"] = mean_output(name, "p_kw")
         row[f"{name} q_kvar"] = mean_output(name, "q_kvar")
         if name in energy_kwh:
