@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from math import ceil, exp, floor
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from scenarios.errors import unknown
 from scenarios.network.gas import GasNetwork
 from scenarios.network.grid import Grid
 from scenarios.network.roads import RoadNetwork
+from scenarios.operating import OperatingPoint
 from scenarios.remarks import Sentence
 from scenarios.resources.crews import Crew, Depot
 from scenarios.resources.sources import Generator, LocalSource, StorageUnit
@@ -140,6 +141,21 @@ class Case:
     @property
     def is_on_other_roads(self) -> bool:
         return self.roads.from_map
+
+    def point_in(self, step: int, load_factor: float = 1.0, **settings: Any) -> OperatingPoint:
+        """With the step's demand. Unless `settings` say otherwise, the networks are as normal."""
+        return OperatingPoint(
+            electric_scale=self.profile.electric_at(step) * load_factor,
+            gas_scale=self.profile.gas_at(step),
+            **{"open_lines": self.grid.ties, **settings},
+        )
+
+    def intact_points(self) -> dict[int, OperatingPoint]:
+        """The normal state, by step, in the steps of the least and the most demand."""
+        steps = range(1, self.horizon.steps + 1)
+        measures = [self.profile.electric_at, self.profile.gas_at]
+        extremes = {pick(steps, key=at) for pick in (min, max) for at in measures}
+        return {step: self.point_in(step) for step in sorted(extremes)}
 
     def find_fault(self, name: str) -> str:
         """The proper name of the line, or of the `gas:` pipe or pump, that a user typed."""

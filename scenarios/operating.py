@@ -5,8 +5,11 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, PlainSerializer
 
+from scenarios.network.grid import Grid
 from scenarios.values import Message, NameSet, value
 
 VOLTAGE_TOLERANCE_PU = 1e-4
@@ -14,6 +17,8 @@ PRESSURE_TOLERANCE_BAR = 1e-3
 LOADING_TOLERANCE_PCT = 0.1
 POWER_TOLERANCE_KW = 0.01
 FLOW_TOLERANCE_M3H = 0.01
+
+Floats = NDArray[np.float64]
 
 ByName = Annotated[
     Mapping[str, float], PlainSerializer(lambda each: dict(each.items()), dict[str, float])
@@ -119,6 +124,33 @@ class OperatingPoint(_WithSources):
             storage=tuple(each for each in by_name if each.name in units),
             generators=tuple(sorted(fixed, key=attrgetter("bus"))),
         )
+
+
+class NetLoad:
+    """What each bus draws while it is live: its demand, less what it generates undispatched.
+
+    Arrays hold P and then Q, each by bus in the grid's order, in units of `base_kva`.
+    """
+
+    def __init__(self, grid: Grid, base_kva: float = 1.0) -> None:
+        self._names = list(grid.bus)
+        rows = [(b.p_kw, b.q_kvar, b.embedded_p_kw, b.embedded_q_kvar) for b in grid.buses]
+        self.demand, self._embedded = np.array(rows, float).T.reshape(2, 2, -1) / base_kva
+
+    @property
+    def most_embedded(self) -> Floats:
+        return self._embedded
+
+    def scaled(self, factor: Floats | float) -> tuple[Floats, Floats]:
+        """With demand at this factor, which may differ by bus, and by step in rows."""
+        p, q = self.demand
+        return p * factor - self._embedded[0], q * factor - self._embedded[1]
+
+    def at(self, point: OperatingPoint) -> dict[str, complex]:
+        cold = dict(point.cold_load)
+        factors = np.array([cold.get(bus, 1.0) for bus in self._names])
+        p, q = self.scaled(factors * point.electric_scale)
+        return dict(zip(self._names, map(complex, p.tolist(), q.tolist()), strict=True))
 
 
 @value

@@ -67,14 +67,10 @@ def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> FlowBox:
 
 
 def _draws(problem: MilpProblem) -> dict[str, FlowBox]:
-    scales = [problem.load_scale(t) for t in problem.steps] or [0.0]
-    draws = {
-        bus.name: _box(
-            (bus.p_kw * scale - bus.embedded_p_kw for scale in scales),
-            (bus.q_kvar * scale - bus.embedded_q_kvar for scale in scales),
-        )
-        for bus in problem.case.grid.buses
-    }
+    draws = {}
+    for bus in problem.case.grid.bus:
+        loads = [0j, *(by_bus[bus] for by_bus in problem.net_kva.values())]
+        draws[bus] = _box((kva.real for kva in loads), (kva.imag for kva in loads))
     for g in problem.case.generators:
         draws[g.bus] += _source_box(problem, g)
     for pump, m3h in zip(

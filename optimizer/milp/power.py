@@ -64,17 +64,11 @@ def power_balance(m: Model, problem: MilpProblem) -> None:
     for pump, t in problem.in_each_step(problem.gas.pumps):
         p = pump.kwh_per_m3 * m.gas_pumped[pump.name, t]
         inject(pump.bus, t, -p, -pump.kvar_per_kw * p)
-    for bus, t in problem.in_each_step(problem.case.grid.buses):
-        if bus.name not in problem.case.grid.source_buses:
-            key, scale, live = (
-                (bus.name, t),
-                problem.load_scale(t),
-                live_at(m, problem, bus.name, t),
-            )
-            p_kw = bus.p_kw * scale - bus.embedded_p_kw
-            q_kvar = bus.q_kvar * scale - bus.embedded_q_kvar
-            m.active_balance[key] = sum(p_in[key]) == p_kw / KILO * live
-            m.reactive_balance[key] = sum(q_in[key]) == q_kvar / KILO * live
+    for bus, t in problem.in_each_step(problem.case.grid.bus):
+        if bus not in problem.case.grid.source_buses:
+            kva, live = problem.net_kva[t][bus], live_at(m, problem, bus, t)
+            m.active_balance[bus, t] = sum(p_in[bus, t]) == kva.real / KILO * live
+            m.reactive_balance[bus, t] = sum(q_in[bus, t]) == kva.imag / KILO * live
 
 
 def link_flows(m: Model, problem: MilpProblem, reach: FlowRanges) -> None:

@@ -10,6 +10,7 @@ from optimizer.milp.topology import Topology
 from optimizer.model.corrections import Corrections
 from optimizer.model.gas import gas_model
 from scenarios import Case, InputError, Situation
+from scenarios.operating import NetLoad
 
 
 class MilpProblem:
@@ -23,6 +24,12 @@ class MilpProblem:
         self.rounds = rounds(case, situation, self.steps)
         self.itineraries = itineraries(self.rounds)
         self.fleets = fleets(case, situation, corrections)
+        loads, points = (
+            NetLoad(case.grid),
+            (case.point_in(t, situation.load_factor) for t in self.steps),
+        )
+        self.net_kva = dict(zip(self.steps, map(loads.at, points), strict=True))
+        """By step and bus."""
         self.line_job, self.gas_job = (
             {job.element: job.name for job in situation.jobs if job.kind == kind and job.element}
             for kind in ("line", "gas")

@@ -11,7 +11,7 @@ from optimizer.model.gas_flow import SuppliedNetwork
 from optimizer.model.ratings import Corridor, corridor
 from scenarios import Case
 from scenarios.network.grid import Grid, Line
-from scenarios.operating import Injection, OperatingPoint
+from scenarios.operating import Injection, NetLoad, OperatingPoint
 from scenarios.values import value
 
 _MAX_SWEEPS = 100
@@ -164,12 +164,7 @@ def _feeders(
 
 
 def _draw_pu(grid: Grid, point: OperatingPoint, injections: list[Injection]) -> dict[str, complex]:
-    cold = dict(point.cold_load)
-    draw_kva = {
-        bus.name: complex(bus.p_kw, bus.q_kvar) * point.electric_scale * cold.get(bus.name, 1.0)
-        - complex(bus.embedded_p_kw, bus.embedded_q_kvar)
-        for bus in grid.buses
-    }
+    draw_kva = NetLoad(grid).at(point)
     for injection in injections:
         if injection.bus in draw_kva:
             draw_kva[injection.bus] -= complex(injection.p_kw, injection.q_kvar)

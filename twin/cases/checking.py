@@ -89,7 +89,12 @@ def check(case: Case | str | Path, *, max_loading: float | None = None) -> CaseC
     elif problems := case_problems(case):
         raise FileProblems(problems)
     physics = Physics(case)
-    states = {step: physics.solve(point) for step, point in _telling_points(case).items()}
+    states = {
+        step: physics.solve(point)
+        for step, point in (
+            {0: OperatingPoint(open_lines=case.grid.ties)} | case.intact_points()
+        ).items()
+    }
     worst: dict[tuple[str, str], Violation] = {}
     for step, state in states.items():
         for found in state.violations:
@@ -100,22 +105,6 @@ def check(case: Case | str | Path, *, max_loading: float | None = None) -> CaseC
     on_limits = limit_advice(case, violations, max_loading or 100.0)
     advice = (*_unit_advice(case.grid), *on_limits, *_resource_advice(case))
     return CaseCheck(case, states[0], tuple(violations), advice)
-
-
-def _telling_points(case: Case) -> dict[int, OperatingPoint]:
-    """Nominal load, and the steps of the least and the most demand."""
-    steps, profile = range(1, case.horizon.steps + 1), case.profile
-    extremes = {
-        pick(steps, key=at) for pick in (min, max) for at in (profile.electric_at, profile.gas_at)
-    }
-    return {0: OperatingPoint(open_lines=case.grid.ties)} | {
-        step: OperatingPoint(
-            open_lines=case.grid.ties,
-            electric_scale=profile.electric_at(step),
-            gas_scale=profile.gas_at(step),
-        )
-        for step in sorted(extremes)
-    }
 
 
 def _excess(violation: Violation) -> float:

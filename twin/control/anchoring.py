@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal
 from optimizer.model.anchors import Anchors
 from optimizer.model.linear_flow import predict
 from scenarios import Case
-from scenarios.operating import OperatingPoint, SystemState
+from scenarios.operating import NetLoad, OperatingPoint, SystemState
 from twin.cases.options import with_gas_details
-from twin.control.probes import intact_points, transfers
+from twin.control.probes import transfers
 
 if TYPE_CHECKING:
     from twin.physics import Physics
@@ -37,7 +37,7 @@ class Anchoring:
         """By `Corrections.line_losses`."""
         self.may_be_cautious = _may_be_cautious(case)
         self.budget = max(min(_MOST_PROBES, _PROBED_BUSES // len(case.grid.buses)), 2)
-        for point in intact_points(case).values():
+        for point in case.intact_points().values():
             self._passes(point)
         if self.may_be_cautious:
             self._probe_ties()
@@ -100,5 +100,6 @@ def _may_be_cautious(case: Case) -> bool:
         grid.native_json is not None
         or any(source.voltage_pu > 1 for source in grid.sources)
         or any(line.ratio != 1 or line.x_ohm < 0 for line in grid.lines)
-        or any(bus.embedded_p_kw or bus.embedded_q_kvar or bus.q_kvar < 0 for bus in grid.buses)
+        or any(bus.q_kvar < 0 for bus in grid.buses)
+        or bool(NetLoad(grid).most_embedded.any())
     )

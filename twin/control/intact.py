@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from optimizer.search import check_intact
 from scenarios import Case, InputError, Violation
-from twin.control.probes import intact_points
 from twin.results.unsound import UnsoundCase
 
 if TYPE_CHECKING:
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 def intact_violations(case: Case, physics: "Physics") -> tuple[Violation, ...]:
     """The breaches that `check` finds too, each once; none if the generators can mend them."""
     found: dict[tuple[str, str], Violation] = {}
-    for step, point in intact_points(case).items():
+    for step, point in case.intact_points().items():
         for each in physics.solve(point).violations:
             found.setdefault((each.kind, each.element), each.model_copy(update={"step": step}))
     return () if found and _generators_mend(case) else tuple(found.values())

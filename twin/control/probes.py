@@ -7,23 +7,7 @@ from heapq import nlargest
 
 from scenarios import Case, Situation
 from scenarios.network.grid import Grid, Line, way_up
-from scenarios.operating import OperatingPoint
-
-
-def intact_points(case: Case) -> dict[int, OperatingPoint]:
-    """The normal state, by step, in the steps of the least and the most demand."""
-    steps, profile = range(1, case.horizon.steps + 1), case.profile
-    extremes = {
-        pick(steps, key=at) for pick in (min, max) for at in (profile.electric_at, profile.gas_at)
-    }
-    return {
-        step: OperatingPoint(
-            open_lines=case.grid.ties,
-            electric_scale=profile.electric_at(step),
-            gas_scale=profile.gas_at(step),
-        )
-        for step in sorted(extremes)
-    }
+from scenarios.operating import NetLoad, OperatingPoint
 
 
 def transfers(case: Case) -> Iterator[list[OperatingPoint]]:
@@ -33,8 +17,8 @@ def transfers(case: Case) -> Iterator[list[OperatingPoint]]:
     """
     grid = case.grid
     fed_by = grid.trace(grid.source_buses, grid.ties)
-    loads = sorted(intact_points(case).values(), key=lambda point: point.electric_scale)
-    exports = any(bus.embedded_p_kw > 0 or bus.embedded_q_kvar > 0 for bus in grid.buses)
+    loads = sorted(case.intact_points().values(), key=lambda point: point.electric_scale)
+    exports = NetLoad(grid).most_embedded.max() > 0
     for load in dict.fromkeys([loads[-1], loads[0] if exports else loads[-1]]):
         for tie in (grid.line[name] for name in sorted(grid.ties)):
             if tie.from_bus in fed_by and tie.to_bus in fed_by:

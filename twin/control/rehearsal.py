@@ -56,11 +56,11 @@ def rehearse(
         islands = (source.bus for source in injections if source.forms_grid)
         live = case.grid.trace([*case.grid.source_buses, *islands], open_lines)
         outages = outages.after(case, live, horizon.start_h(step.step))
-        point = OperatingPoint(
+        point = case.point_in(
+            step.step,
+            situation.load_factor,
             open_lines=open_lines,
             isolated_lines=case.grid.isolated(open_lines.intersection(situation.faults)),
-            electric_scale=case.profile.electric_at(step.step) * situation.load_factor,
-            gas_scale=case.profile.gas_at(step.step),
             cold_load=outages.factors(case, step.step),
             gas_out=frozenset(link for link, back in gas_back_in.items() if step.step < back),
             gas_shed_m3h=tuple(sorted(item for item in step.gas_shed_m3h.items() if item[1])),

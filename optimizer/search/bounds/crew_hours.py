@@ -130,4 +130,4 @@ class _Relaxation:
             return np.zeros(2)
         return np.sum(
             [(source.max_p_kw, source.max_q_kvar) for source in sources], axis=0
-        ) / 1000 + self._problem.embedded.clip(min=0).sum(axis=1)
+        ) / 1000 + self._problem.loads.most_embedded.clip(min=0).sum(axis=1)

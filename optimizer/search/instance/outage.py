@@ -11,6 +11,7 @@ from optimizer.search.instance.gas import GasSupply
 from optimizer.search.instance.network import Network
 from optimizer.search.kernels.compiling import Floats, Ints
 from scenarios import Case, Situation
+from scenarios.operating import NetLoad
 from scenarios.values import TIME_TOLERANCE_H
 
 
@@ -30,8 +31,8 @@ class Outage:
         self.network = network = Network(case.grid, situation, corrections)
         gas_scale = np.array([case.profile.gas_at(number) for number in self.numbers], float)
         self.gas = GasSupply(case, situation, corrections, network, gas_scale)
-        by_bus = [(b.p_kw, b.q_kvar, b.embedded_p_kw, b.embedded_q_kvar) for b in buses]
-        (self.p_mw, self.q_mvar), self.embedded = np.array(by_bus, float).T.reshape(2, 2, -1) / 1000
+        self.loads = NetLoad(case.grid, base_kva=1000)
+        self.p_mw, self.q_mvar = self.loads.demand
         self.bus_worth = self.p_mw * [bus.weight for bus in buses]
         """Weighted loss for each hour dark, at nominal load."""
         self.block_mw = network.by_block(self.p_mw)
@@ -62,7 +63,7 @@ class Outage:
         return self.case.horizon.start_h(self.numbers.start + step)
 
     def net_load(self, factor: Floats) -> tuple[Floats, Floats]:
-        return self.p_mw * factor - self.embedded[0], self.q_mvar * factor - self.embedded[1]
+        return self.loads.scaled(factor)
 
     def _link_waits(self) -> Ints:
         mends = {job.element: j for j, job in enumerate(self.situation.jobs) if job.kind == "line"}

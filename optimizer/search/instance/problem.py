@@ -189,10 +189,9 @@ class SearchProblem(Outage):
         """What follows from one layout for each step."""
         history, rows = OutageEffects(self), []
         for step in range(self.steps):
-            rows.append((history.cold_factor() * self.scale[step], history.generator_mw))
+            rows.append((*history.net_load(), history.generator_mw))
             history.advance(layouts.feed[step] != DARK, layouts.mended[step])
-        factors, generator_mw = map(np.array, zip(*rows, strict=True))
-        return StepConditions(*self.net_load(factors), generator_mw)
+        return StepConditions._make(map(np.array, zip(*rows, strict=True)))
 
     def _at_buses(self, buses: Ints) -> Floats:
         at = np.zeros((len(buses), len(self.p_mw)))
@@ -231,8 +230,11 @@ class OutageEffects:
             if bus not in situation.dark_since_h:
                 self._dark_since_h[index[bus]] = np.inf
 
-    def cold_factor(self) -> Floats:
+    def net_load(self) -> tuple[Floats, Floats]:
         """By bus, if it is live in this step."""
+        return self._problem.net_load(self._cold_factor() * self._problem.scale[self._step])
+
+    def _cold_factor(self) -> Floats:
         if not (cold := self._cold_load):
             return np.ones(len(self._back_at_h))
         back_for_h = np.maximum(self._problem.start_h(self._step) - self._returns_h(), 0.0)

@@ -39,7 +39,7 @@ class _StepByStep:
             done = self.done_step <= step
             mended = (done & problem.is_gas_job)[None]
             if not problem.frozen[step]:
-                load = problem.net_load(history.cold_factor() * problem.scale[step])
+                load = history.net_load()
                 usable = problem.usable(done)
                 self.state.reluctance[:] = np.where(
                     usable, reluctance(problem, switch_state), np.inf

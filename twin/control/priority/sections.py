@@ -4,6 +4,7 @@ from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from scenarios.network.grid import Grid
+from scenarios.operating import NetLoad
 from twin.control.priority.worth import Valuer
 from twin.engine.world import World
 
@@ -41,13 +42,8 @@ class Block:
 def demand_kva(world: World) -> dict[str, complex]:
     """What each bus would draw if it were live now, with its cold load and its pumps."""
     case, step = world.case, world.step
-    scale = case.profile.electric_at(step) * world.load_factor
-    cold = dict(world.outages.after(case, case.grid.bus, world.time_h).factors(case, step))
-    kva = {
-        bus.name: complex(bus.p_kw, bus.q_kvar) * scale * cold.get(bus.name, 1.0)
-        - complex(bus.embedded_p_kw, bus.embedded_q_kvar)
-        for bus in case.grid.buses
-    }
+    cold = world.outages.after(case, case.grid.bus, world.time_h).factors(case, step)
+    kva = NetLoad(case.grid).at(case.point_in(step, world.load_factor, cold_load=cold))
     for pump in case.gas.pumps:
         behind = case.gas.fed(world.gas_out) - case.gas.fed(world.gas_out | {pump.name})
         m3h = sum(node.demand_m3h for node in case.gas.nodes if node.name in behind)
