@@ -15,7 +15,8 @@ from twin.cases.options import open_case
 from twin.control.closed_loop import ClosedLoop
 from twin.control.intact import intact_violations, refuse_if_unsound
 from twin.control.open_loop import OpenLoop
-from twin.control.planner import Planner
+from twin.control.planner import RULE_ADOPTED, Planner
+from twin.control.rival import Rival, holds_no_surprise
 from twin.engine import Controller
 from twin.engine.timing import from_first_failure
 from twin.physics import Physics
@@ -45,6 +46,7 @@ def run(
     """
     case = open_case(case)
     physics = Physics(case)
+    must_beat_rule = controller in ("optimiser", "optimizer")
     if isinstance(controller, str):
         controller = controller_named(controller, case, physics)
     setup = set_up(
@@ -59,8 +61,14 @@ def run(
         scheduler=scheduler,
         progress=progress,
     )
+    rival = None
+    if must_beat_rule and holds_no_surprise(case, setup):
+        rival = Rival(case, setup, physics)
+        controller = ClosedLoop(Planner(case, physics, rival=rival))
     result = Recording(case, setup, controller, physics).play_out(progress)
     notes = controller.notes if isinstance(controller, ClosedLoop) else ()
+    if rival and (ruled := rival.better_than(result)):
+        result, notes = ruled, tuple(dict.fromkeys([*notes, RULE_ADOPTED]))
     return replace(result, notes=notes, intact_violations=intact_violations(case, physics))
 
 

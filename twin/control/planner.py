@@ -17,7 +17,7 @@ from twin.control.anchoring import Anchoring, BoundOf
 from twin.control.feedback import corrected
 from twin.control.probes import pick_ups
 from twin.control.rehearsal import RehearsedStep, job_ends_h, losses, rehearse
-from twin.control.rival import can_rival, is_affordable, rule_plan
+from twin.control.rival import ROUNDING, Rival, is_affordable, standing
 from twin.control.severity import severity
 from twin.physics import Physics
 
@@ -29,7 +29,6 @@ REPLAN_LOOKAHEAD = 24
 RULE_ADOPTED = "The priority rule's plan lost less than any that the optimiser found, and is used."
 
 _PICK_UPS, _PICK_UP_ROUNDS = 16, 3
-_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -64,16 +63,18 @@ class Planner:
         solver: PlanMethod = by_search,
         models_losses: bool = True,
         tries_rule: bool = True,
+        rival: Rival | None = None,
     ) -> None:
         """`models_losses` says whether the solver understands `Corrections.line_losses`.
 
-        With `tries_rule`, a plan from time 0 must also beat the priority rule's.
+        With `tries_rule`, a plan from time 0 must also beat the priority rule's. The first plan
+        meets `rival`, if the caller knows the whole run; otherwise the rule's work is limited.
         """
         self._case = case
         self._physics = physics or Physics(case)
         self._solver = solver
         self._models_losses = models_losses
-        self._tries_rule = tries_rule
+        self._tries_rule, self._rival = tries_rule, rival
         self._corrections = Corrections()
         self._lookahead: int | None = None
 
@@ -140,22 +141,25 @@ class Planner:
         """What the best plan leaves dark; and its own steps, if the bound has no room for them."""
         best, most = min(tries, key=_rank), min(_PICK_UPS, self._anchoring.budget)
         yield from pick_ups(self._case, situation, best.points, best.job_ends_h, most)
-        if best.solution.weighted_loss < tries[-1].lower_bound - _ROUNDING:
+        if best.solution.weighted_loss < tries[-1].lower_bound - ROUNDING:
             yield from best.points.values()
 
     def _rule_plan(self, situation: Situation, tries: list[VerifiedPlan]) -> VerifiedPlan | None:
         """None if it does no better than these, which a bound may show without playing it."""
         case, best = self._case, min(tries, key=_rank)
-        if not (self._tries_rule and can_rival(case, situation)) or _is_cut_short(tries):
+        rival, self._rival = self._rival, None
+        if not self._tries_rule or _is_cut_short(tries):
             return None
-        to_beat = inf if best.violations else best.solution.weighted_loss - _ROUNDING
-        is_proof = not self._anchoring.may_be_cautious and self._lookahead is None
-        if is_proof and tries[0].lower_bound >= to_beat:
+        if not (rival := rival or Rival.in_situation(case, situation, self._physics)):
             return None
-        if repair_bound(case, situation) >= to_beat:
+        to_beat = inf if best.violations else best.solution.weighted_loss - ROUNDING
+        if not self._anchoring.may_be_cautious and self._lookahead is None:
+            rival.least_loss = tries[0].lower_bound
+        if rival.least_loss < to_beat and is_affordable(case):
+            rival.least_loss = max(rival.least_loss, repair_bound(case, situation))
+        if (ruled := rival.below(to_beat)) is None:
             return None
-        if (plan := rule_plan(case, situation, self._physics, to_beat)) is None:
-            return None
+        plan = ruled.plan.model_copy(update={"conditions": None})
         steps = self._rehearsed(situation, plan, None)
         electric_mwh, gas_m3, weighted = losses(case, steps)
         solution = Solution(
@@ -200,8 +204,7 @@ def _rank(plan: VerifiedPlan) -> tuple[float, float]:
 
 
 def _standing(plan: VerifiedPlan) -> tuple[int, float]:
-    """A breach that neither of two rivals can avoid must not decide between them by a hair."""
-    return len({each.step for each in plan.violations}), round(plan.solution.weighted_loss, 7)
+    return standing(plan.violations, plan.solution.weighted_loss)
 
 
 def _is_cut_short(tries: list[VerifiedPlan]) -> bool:

@@ -1,11 +1,13 @@
-"""The priority rule as the optimiser's rival: played out on a copy, and written down as a plan."""
+"""The priority rule as the optimiser's rival: played out on a copy, to see which loses less."""
 
 from collections.abc import Iterable
-from math import isinf
+from functools import cached_property, partial
+from math import inf, isinf
+from typing import Self
 
 from optimizer.interruption import interrupted
-from scenarios import Case, Fault, Plan, RoadClosure, Scenario, Situation, Strategy
-from scenarios.messages.commands import Command
+from scenarios import Case, Fault, RoadClosure, Scenario, Situation, Strategy, Violation
+from scenarios.messages.commands import Command, Order
 from scenarios.messages.events import Event
 from scenarios.setup import Setup
 from twin.control.priority import PriorityRule
@@ -13,8 +15,11 @@ from twin.engine import Preview, Twin
 from twin.physics import Physics
 from twin.results.result import Result
 
+ROUNDING = 1e-7
+"""Weighted losses that differ by no more are equal."""
+
 _WORK = 1_000_000
-"""For one playing, in buses times previews."""
+"""For one playing in mid-run, in buses times previews."""
 _PREVIEW_BUSES = 100
 """What a preview costs beyond its buses."""
 _PREVIEWS_PER_STEP = 10
@@ -25,52 +30,99 @@ def is_affordable(case: Case) -> bool:
     return _previews(case) >= _PREVIEWS_PER_STEP * case.horizon.steps
 
 
-def can_rival(case: Case, situation: Situation) -> bool:
-    """A run cannot be copied once it is under way, and hidden damage cannot be played."""
+def holds_no_surprise(case: Case, setup: Setup) -> bool:
+    """Whether the control room knows all of it at time 0, so that playing it is no hindsight."""
+    scenario = setup.scenario
     return (
-        situation.time_h == 0
-        and all(job.kind != "patrol" for job in situation.jobs)
-        and is_affordable(case)
+        not (case.rules.inspection or scenario.link_outages)
+        and scenario.travel_factor == scenario.repair_factor == 1
+        and all(closure.from_h <= 0 for closure in scenario.closures)
+        and all(
+            fault.time_h <= 0
+            and fault.actual_repair_h in (None, fault.repair_h or case.usual_repair_h(fault.name))
+            for fault in scenario.faults
+        )
     )
 
 
-def rule_plan(case: Case, situation: Situation, physics: Physics, to_beat: float) -> Plan | None:
-    """What the rule would do from here, if all goes as estimated.
+def standing(violations: Iterable[Violation], weighted_loss: float) -> tuple[int, float]:
+    """A breach that neither of two rivals can avoid must not decide between them by a hair."""
+    return len({each.step for each in violations}), round(weighted_loss, 7)
 
-    None if it loses `to_beat` or more, if it takes too much work, or if an operator has left
-    things in a state from which no run starts.
-    """
-    twin = _Copy(case, _setup(case, situation), physics)
-    if _essentials(twin.situation()) != _essentials(situation):
+
+class Rival:
+    """One run under the rule, played only as far as it takes to tell whether it wins."""
+
+    def __init__(self, case: Case, setup: Setup, physics: Physics, previews: float = inf) -> None:
+        self._start = partial(_Copy, case, setup, physics, previews)
+        self._step = 0
+        self.least_loss = 0.0
+        """It loses this much or more. A lower bound that is put here saves the playing."""
+
+    @classmethod
+    def in_situation(cls, case: Case, situation: Situation, physics: Physics) -> Self | None:
+        """For a run that is under way and cannot wait long, if all goes as estimated.
+
+        None after time 0, with damage hidden, or in a state from which no run starts.
+        """
+        is_hidden = any(job.kind == "patrol" for job in situation.jobs)
+        if situation.time_h or is_hidden or not is_affordable(case):
+            return None
+        rival = cls(case, _setup(case, situation), physics, _previews(case))
+        return rival if _essentials(rival._twin.situation()) == _essentials(situation) else None
+
+    def below(self, weighted_loss: float) -> Result | None:
+        """The rule's run, if it loses less than this and is not given up."""
+        while self.least_loss < weighted_loss:
+            twin, horizon = self._twin, self._twin.case.horizon
+            if self._step == horizon.steps:
+                twin.finish()
+                events, orders = tuple(twin.events), tuple(twin.orders)
+                return Result(twin.case, twin.setup, events, orders, twin.failures)
+            self._step += 1
+            try:
+                twin.advance(self._step * horizon.step_h)
+                self.least_loss = max(self.least_loss, twin.losses[2])
+            except _GivenUp:
+                self.least_loss = inf
         return None
-    try:
-        for step in range(1, case.horizon.steps + 1):
-            twin.advance(step * case.horizon.step_h)
-            if twin.losses[2] >= to_beat:
-                return None
-    except _OutOfWork:
-        return None
-    twin.finish()
-    played = Result(case, twin.setup, tuple(twin.events), (), twin.failures)
-    return played.plan.model_copy(update={"conditions": None})
+
+    def better_than(self, other: Result) -> Result | None:
+        ruled = self.below(inf if other.violations else other.weighted_loss - ROUNDING)
+        return ruled if ruled and outdoes(ruled, other) else None
+
+    @cached_property
+    def _twin(self) -> "_Copy":
+        return self._start()
 
 
-class _OutOfWork(Exception):
+def outdoes(one: Result, other: Result) -> bool:
+    ours, theirs = (standing(each.violations, each.weighted_loss) for each in (one, other))
+    return ours < theirs
+
+
+class _GivenUp(Exception):
     pass
 
 
 class _Copy(Twin):
-    def __init__(self, case: Case, setup: Setup, physics: Physics) -> None:
+    def __init__(self, case: Case, setup: Setup, physics: Physics, previews: float) -> None:
         self.events: list[Event] = []
-        self._previews_left = _previews(case)
+        self.orders: list[Order] = []
+        self._previews_left = previews
         super().__init__(
-            case, setup, controller=PriorityRule(), on_event=self.events.append, physics=physics
+            case,
+            setup,
+            controller=PriorityRule(),
+            on_event=self.events.append,
+            on_order=self.orders.append,
+            physics=physics,
         )
 
     def preview(self, commands: Iterable[Command], planned: bool = False) -> Preview:
         self._previews_left -= 1
         if self._previews_left < 0 or interrupted():
-            raise _OutOfWork
+            raise _GivenUp
         return super().preview(commands, planned)
 
 

@@ -14,6 +14,7 @@ from optimizer.search import search
 from optimizer.solution import TIMED_OUT, Solution, without_rounding
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
 from scenarios.plan import Conditions
+from scenarios.setup import Setup
 from scenarios.situation import after_storm
 from scenarios.values import name_to_json
 from twin.cases.arguments import checked_faults, strategy_named
@@ -21,6 +22,7 @@ from twin.cases.options import open_case, with_damage_known
 from twin.control.anchoring import Anchoring, BoundOf
 from twin.control.intact import intact_violations, refuse_if_unsound
 from twin.control.planner import RULE_ADOPTED, Planner
+from twin.control.rival import Rival, outdoes
 from twin.physics import Physics
 from twin.plans.validation import validate
 from twin.results.as_operated import conditions_of
@@ -105,7 +107,8 @@ def restore(
     solve = _Method(method, solver, time_limit_s, Path(write_model) if write_model else None)
     refuse_if_unsound(case)
     travel = RoadMap(case).travel_times()
-    situation = after_storm(case, travel, damage, list(staged), strategy_named(strategy))
+    strategy = strategy_named(strategy)
+    situation = after_storm(case, travel, damage, list(staged), strategy)
     conditions = Conditions(
         scenario=Scenario(
             faults=tuple(Fault(name=f.name, repair_h=f.repair_h) for f in damage if f.repair_h)
@@ -117,7 +120,13 @@ def restore(
     if linear:
         return _linear(Anchoring(case), situation, solve, conditions)
     physics = Physics(case)
-    return _verified(physics, intact_violations(case, physics), situation, solve, conditions)
+    as_estimated = Setup(
+        scenario=Scenario(faults=tuple(Fault(name=f.name, repair_h=f.repair_h) for f in damage)),
+        strategy=strategy,
+        staged=dict(zip(case.unit, situation.staged, strict=False)),
+    )
+    rival, intact = Rival(case, as_estimated, physics), intact_violations(case, physics)
+    return _verified(physics, rival, intact, situation, solve, conditions)
 
 
 @interruptible
@@ -156,16 +165,23 @@ def _with_arrivals(plan: Plan, played: Result) -> Plan:
 @interruptible
 def _verified(
     physics: Physics,
+    rival: Rival,
     intact: tuple[Violation, ...],
     situation: Situation,
     solve: "_Method",
     conditions: Conditions,
 ) -> Restoration:
     case = physics.case
-    verified = Planner(case, physics, solve, models_losses=solve.method == "search")(situation)
+    planner = Planner(case, physics, solve, models_losses=solve.method == "search", rival=rival)
+    verified = planner(situation)
     plan = verified.solution.plan.model_copy(update={"conditions": conditions})
     result = validate(case, plan, physics=physics)
-    notes = TIMED_OUT * verified.timed_out, RULE_ADOPTED * verified.by_rule, result.cut_off_note
+    by_rule = verified.by_rule
+    if ruled := rival.better_than(result):
+        as_ruled = _with_arrivals(ruled.plan.model_copy(update={"conditions": conditions}), ruled)
+        if outdoes(played := validate(case, as_ruled, physics=physics), result):
+            plan, result, by_rule = as_ruled, played, True
+    notes = TIMED_OUT * verified.timed_out, RULE_ADOPTED * by_rule, result.cut_off_note
     return Restoration(
         case,
         _with_arrivals(plan, result),
