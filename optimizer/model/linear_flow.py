@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping
 from math import sqrt
-from typing import NamedTuple
 
 import numpy as np
 
+from optimizer.model.distflow import Flows, Inflow, inflows_of, power_flow
 from optimizer.model.gas import GasModel, gas_model
 from optimizer.model.gas_flow import SuppliedNetwork
-from optimizer.model.ratings import Corridor, corridor
+from optimizer.model.ratings import corridor
 from scenarios import Case
-from scenarios.network.grid import Grid, Line
+from scenarios.network.grid import Grid
 from scenarios.operating import Injection, NetLoad, OperatingPoint
 from scenarios.values import value
 
 _MAX_SWEEPS = 100
-_SETTLED = 1e-12
-_COLLAPSED_PU2 = 0.01
 
 
 @value
@@ -36,24 +34,6 @@ class Prediction:
     """By name, what each island's source gives."""
 
 
-class _Feeder(NamedTuple):
-    """The closed lines by which a bus is fed."""
-
-    parent: str
-    lines: list[Line]
-    corridor: Corridor
-
-
-class _Flows(NamedTuple):
-    """By live bus, in per unit on 1 MVA."""
-
-    voltage_pu2: dict[str, float]
-    received: dict[str, complex]
-    """What the bus and all beyond it draw."""
-    current_pu2: dict[str, float]
-    """In its feeder; zero where losses are left out."""
-
-
 def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Prediction:
     """LinDistFlow and the gas model; with `line_losses`, full DistFlow where that has a solution.
 
@@ -62,7 +42,7 @@ def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Pre
     grid, gas = case.grid, gas_model(case, point.gas_out)
     slacks, burning, stopped = _sources(case, point, gas)
     roots = {slack.bus: 1.0 for slack in slacks} | {s.bus: s.voltage_pu for s in grid.sources}
-    feeders = _feeders(grid, roots, point.open_lines)
+    inflows = inflows_of(grid, roots, point.open_lines)
     island_kw = {slack.name: 0.0 for slack in slacks}
     # An island's generator burns gas for its load, and that load may include the gas's pump.
     for _ in range(_MAX_SWEEPS):
@@ -72,11 +52,11 @@ def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Pre
         for pump, shares in zip(gas.pumps, gas.pumped.tolist(), strict=True):
             flow_m3h = sum(shares[gas.index[name]] * m3h for name, m3h in gas_m3h.items())
             draw[pump.bus] += pump.kwh_per_m3 * flow_m3h * complex(1, pump.kvar_per_kw) / 1000
-        flows = _power_flow(roots, feeders, draw, line_losses)
+        flows = power_flow(roots, inflows, draw, line_losses)
         before, island_kw = island_kw, {s.name: 1000 * flows.received[s.bus].real for s in slacks}
         if all(abs(island_kw[g.name] - before[g.name]) < 1e-6 for g in burning if g in slacks):
             break
-    line_kva, loading_pct = _line_results(grid, feeders, flows)
+    line_kva, loading_pct = _line_results(grid, inflows, flows)
     pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
     return Prediction(
         voltage_pu={bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()},
@@ -150,19 +130,6 @@ def _gas_results(
     )
 
 
-def _feeders(
-    grid: Grid, roots: Mapping[str, float], open_lines: frozenset[str]
-) -> dict[str, _Feeder]:
-    """For each live bus but the roots, parents first."""
-    feeders = {}
-    for bus, first in grid.trace(roots, open_lines).items():
-        if first:
-            parent = first.other_end(bus)
-            lines = grid.circuits(bus, parent, open_lines)
-            feeders[bus] = _Feeder(parent, lines, corridor(grid, lines))
-    return feeders
-
-
 def _draw_pu(grid: Grid, point: OperatingPoint, injections: list[Injection]) -> dict[str, complex]:
     draw_kva = NetLoad(grid).at(point)
     for injection in injections:
@@ -171,62 +138,16 @@ def _draw_pu(grid: Grid, point: OperatingPoint, injections: list[Injection]) -> 
     return {bus: kva / 1000 for bus, kva in draw_kva.items()}
 
 
-def _power_flow(
-    roots: Mapping[str, float], feeders: dict[str, _Feeder], draw: dict[str, complex], losses: bool
-) -> _Flows:
-    linear = flows = _sweep(roots, feeders, draw, dict.fromkeys(feeders, 0.0))
-    for _ in range(_MAX_SWEEPS if losses else 0):
-        if min(flows.voltage_pu2.values(), default=1.0) < _COLLAPSED_PU2:
-            break
-        current = {
-            bus: abs(flows.received[bus]) ** 2 / _behind_ratio(feeder, bus, flows.voltage_pu2)
-            for bus, feeder in feeders.items()
-        }
-        if all(abs(current[bus] - flows.current_pu2[bus]) < _SETTLED for bus in feeders):
-            return flows
-        flows = _sweep(roots, feeders, draw, current)
-    return linear
-
-
-def _behind_ratio(feeder: _Feeder, bus: str, voltage_pu2: Mapping[str, float]) -> float:
-    """A bus's squared voltage as the feeder's impedance sees it."""
-    return voltage_pu2[bus] / _turns(feeder, bus)
-
-
-def _turns(feeder: _Feeder, bus: str) -> float:
-    return feeder.corridor.ratio**2 if bus == feeder.lines[0].from_bus else 1.0
-
-
-def _sweep(
-    roots: Mapping[str, float],
-    feeders: dict[str, _Feeder],
-    draw: dict[str, complex],
-    current_pu2: dict[str, float],
-) -> _Flows:
-    """Sum the flows towards the roots, then take the voltage drops away from them."""
-    impedance = {bus: complex(f.corridor.r_pu, f.corridor.x_pu) for bus, f in feeders.items()}
-    received = {bus: draw[bus] for bus in (*roots, *feeders)}
-    for bus, feeder in reversed(feeders.items()):
-        received[feeder.parent] += received[bus] + impedance[bus] * current_pu2[bus]
-    voltage_pu2 = {bus: voltage_pu**2 for bus, voltage_pu in roots.items()}
-    for bus, feeder in feeders.items():
-        z = impedance[bus]
-        drop = 2 * (z.conjugate() * received[bus]).real + abs(z) ** 2 * current_pu2[bus]
-        sending = _behind_ratio(feeder, feeder.parent, voltage_pu2)
-        voltage_pu2[bus] = (sending - drop) * _turns(feeder, bus)
-    return _Flows(voltage_pu2, received, current_pu2)
-
-
 def _line_results(
-    grid: Grid, feeders: dict[str, _Feeder], flows: _Flows
+    grid: Grid, inflows: dict[str, Inflow], flows: Flows
 ) -> tuple[dict[str, complex], dict[str, float]]:
     """Each line's flow at its `from_bus`, and its loading."""
     line_kva, loading_pct = {}, {}
-    for bus, (parent, lines, joint) in feeders.items():
+    for bus, (parent, lines, impedance_pu) in inflows.items():
         received, current_pu2 = flows.received[bus], flows.current_pu2[bus]
-        sent = received + complex(joint.r_pu, joint.x_pu) * current_pu2
+        sent = received + impedance_pu * current_pu2
         current_pu = sqrt(current_pu2) or abs(received)
-        for line, share in zip(lines, joint.shares, strict=True):
+        for line, share in zip(lines, corridor(grid, lines).shares, strict=True):
             line_kva[line.name] = 1000 * share * (sent if line.from_bus == parent else -received)
             if rating_kva := grid.rating_kva(line):
                 loading_pct[line.name] = 100 * 1000 * abs(share) * current_pu / rating_kva

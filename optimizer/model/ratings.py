@@ -42,13 +42,23 @@ def corridor(
     grid: Grid, lines: Sequence[Line], rating_factor: Mapping[str, float] | None = None
 ) -> Corridor:
     """Flow divides by admittance. `rating_factor` is the usable share of each line's rating."""
-    impedances = [complex(*grid.impedance_pu(line)) for line in lines]
-    admittances = [1 / (impedance or _LEAST_IMPEDANCE_PU) for impedance in impedances]
+    admittances = _admittances_pu(grid, lines)
     total = sum(admittances) or _LEAST_IMPEDANCE_PU
     shares = tuple((admittance / total).conjugate() for admittance in admittances)
     rating_kva = min(
         (grid.rating_kva(line) or inf) * (rating_factor or {}).get(line.name, 1.0) / abs(share)
         for line, share in zip(lines, shares, strict=True)
     )
-    impedance = impedances[0] if len(lines) == 1 else 1 / total
+    impedance = series_impedance_pu(grid, lines)
     return Corridor(impedance.real, impedance.imag, lines[0].ratio, rating_kva, shares)
+
+
+def series_impedance_pu(grid: Grid, lines: Sequence[Line]) -> complex:
+    """Of lines side by side, as one."""
+    if len(lines) == 1:
+        return complex(*grid.impedance_pu(lines[0]))
+    return 1 / (sum(_admittances_pu(grid, lines)) or _LEAST_IMPEDANCE_PU)
+
+
+def _admittances_pu(grid: Grid, lines: Sequence[Line]) -> list[complex]:
+    return [1 / (complex(*grid.impedance_pu(line)) or _LEAST_IMPEDANCE_PU) for line in lines]

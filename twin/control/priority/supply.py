@@ -1,7 +1,9 @@
 """What the substations feed in one layout."""
 
 from collections.abc import Container, Mapping
+from math import copysign, sqrt
 
+from optimizer.model.distflow import inflows_of, power_flow
 from scenarios.network.grid import Grid, Line, way_up
 
 
@@ -12,7 +14,7 @@ class NormalFeeding:
         self.grid = grid
         self.fed_by = grid.trace(grid.source_buses, grid.ties)
         kva = {bus.name: complex(bus.p_kw, bus.q_kvar) for bus in grid.buses}
-        self.voltage_pu = estimated_pu(grid, self.fed_by, kva)
+        self.voltage_pu = estimated_pu(grid, grid.ties, kva)
 
 
 class Supply:
@@ -36,19 +38,13 @@ class Supply:
 
 
 def estimated_pu(
-    grid: Grid, fed_by: Mapping[str, Line | None], kva: Mapping[str, complex]
+    grid: Grid, open_lines: Container[str], kva: Mapping[str, complex]
 ) -> dict[str, float]:
-    """Voltages by adding up the drops. They only choose what to try; physics decides."""
-    behind = {bus: kva[bus] for bus in fed_by}
-    feeding = [(bus, line) for bus, line in fed_by.items() if line]
-    for bus, line in reversed(feeding):
-        behind[line.other_end(bus)] += behind[bus]
-    voltage_pu = {source.bus: source.voltage_pu for source in grid.sources}
-    for bus, line in feeding:
-        ratio = line.ratio if bus == line.to_bus else 1 / line.ratio
-        drop = drop_pu(complex(*grid.impedance_pu(line)), behind[bus])
-        voltage_pu[bus] = voltage_pu[line.other_end(bus)] / ratio - drop
-    return voltage_pu
+    """Voltages by LinDistFlow, negative beyond collapse. They only choose what to try."""
+    roots = {source.bus: source.voltage_pu for source in grid.sources}
+    draw_mva = {bus: each / 1000 for bus, each in kva.items()}
+    flows = power_flow(roots, inflows_of(grid, roots, open_lines), draw_mva, losses=False)
+    return {bus: copysign(sqrt(abs(pu2)), pu2) for bus, pu2 in flows.voltage_pu2.items()}
 
 
 def drop_pu(impedance_pu: complex, kva: complex) -> float:

@@ -18,7 +18,7 @@ def relieved(
     """The same buses live, after the few transfers that most raise the lowest voltage."""
 
     def weakest(lines: frozenset[str]) -> tuple[float, str]:
-        voltage_pu = estimated_pu(grid, grid.trace(grid.source_buses, lines), kva)
+        voltage_pu = estimated_pu(grid, lines, kva)
         return min((pu - grid.bus[bus].min_pu, bus) for bus, pu in voltage_pu.items())
 
     for _ in range(MOST_TRANSFERS):
