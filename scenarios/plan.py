@@ -9,6 +9,7 @@ from scenarios.case import Case
 from scenarios.damage.faults import Scenario
 from scenarios.network.grid import Grid
 from scenarios.operating import Injection
+from scenarios.switching import Interruption, Operation
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 
@@ -124,6 +125,10 @@ class Plan(Message):
     steps: tuple[PlanStep, ...] = ()
     """A missing step repeats the one before."""
     conditions: Conditions | None = None
+    switching_order: tuple[Operation, ...] = Field(default=(), exclude_if=lambda rows: not rows)
+    """The way from each step to the next. It is for people: validation works it out anew."""
+    interruptions: tuple[Interruption, ...] = Field(default=(), exclude_if=lambda rows: not rows)
+    """The planned interruptions that the switching order brings."""
 
     def at(self, step: int) -> PlanStep | None:
         """What holds in a step; None before the plan's first."""

@@ -22,7 +22,9 @@ def schemas() -> dict[str, dict[str, Any]]:
     topics = _one_of("What the twin publishes", published, "serialization")
     for kind in published:
         topic = topics["$defs"][kind.__name__]
-        topic["required"] = list(topic["properties"])
+        topic["required"] = [
+            key for key in topic["properties"] if not kind.model_fields[key].exclude_if
+        ]
     ops = _one_of("What a client may request", OPS.values(), "validation")
     for kind in OPS.values():
         op = ops["$defs"][kind.__name__]

@@ -7,6 +7,7 @@ from pydantic import Field, TypeAdapter, ValidationError, field_validator, model
 from scenarios.errors import InputError, describe_invalid
 from scenarios.operating import Injection
 from scenarios.plan import Plan
+from scenarios.switching import Interruption, StatedPurpose
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 Duration = Annotated[float, Field(gt=0, le=1e6)]
@@ -17,6 +18,7 @@ class Close(Message):
 
     op: Literal["close"] = "close"
     line: Name
+    purpose: StatedPurpose = None
 
 
 class Open(Message):
@@ -24,6 +26,7 @@ class Open(Message):
 
     op: Literal["open"] = "open"
     line: Name
+    purpose: StatedPurpose = None
 
 
 class SendCrew(Message):
@@ -66,6 +69,8 @@ class SetOutput(Message):
 
     Left out together with `p_kw`, it stays as it is.
     """
+    purpose: StatedPurpose = None
+    """That of the switching which this set-point belongs to."""
 
     @model_validator(mode="after")
     def _names_one(self) -> Self:
@@ -157,10 +162,20 @@ class AnnouncePlan(Message):
     verified: bool = False
 
 
+class AnnounceSwitching(Message):
+    """Put on record what people must know of the switching that follows."""
+
+    op: Literal["announce_switching"] = "announce_switching"
+    interruptions: tuple[Interruption, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+
 Command = Close | Open | SendCrew | SendStorage | SetOutput | ShedGas | SetPump | HandBack
 """What an operator may do."""
 Incident = InjectFault | CloseRoad | TripPump | CutLink
 """What only an instructor may do."""
+Announcement = AnnouncePlan | AnnounceSwitching
+"""What a controller puts on record. It changes nothing."""
 
 
 class Order(Message):
@@ -170,7 +185,7 @@ class Order(Message):
     by: str
     planned: bool = False
     """From a plan or a controller: it waits for the switching delay; a refusal is a violation."""
-    command: Annotated[Command | Incident | AnnouncePlan, Field(discriminator="op")]
+    command: Annotated[Command | Incident | Announcement, Field(discriminator="op")]
 
     @field_validator("command")
     @classmethod

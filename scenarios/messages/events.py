@@ -11,6 +11,7 @@ from scenarios.messages.commands import Command
 from scenarios.operating import OperatingPoint, SystemState, Violation, ViolationKind
 from scenarios.plan import Plan
 from scenarios.resources.strategy import Strategy
+from scenarios.switching import Interruption, StatedPurpose
 from scenarios.values import BusName, Message
 
 
@@ -115,6 +116,23 @@ class Switched(Event):
     line: str
     by: str
     """Who gave the order; `protection` for a trip."""
+    purpose: StatedPurpose = None
+
+
+class InterruptionAnnounced(Event):
+    """It comes before the operation that cuts the customers off."""
+
+    type: Literal["notice.interruption"] = "notice.interruption"
+    interruption: Interruption
+    by: str
+
+
+class CautionGiven(Event):
+    """No order was found in which the switching that follows keeps every limit on its way."""
+
+    type: Literal["notice.caution"] = "notice.caution"
+    message: str
+    by: str
 
 
 class CrewSent(Event):
@@ -193,6 +211,7 @@ class OutputSet(Event):
     q_kvar: float
     forms_grid: bool
     by: str
+    purpose: StatedPurpose = None
 
 
 class OutputLost(Event):

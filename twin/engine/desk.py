@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from scenarios import Case, Situation
-from scenarios.messages.commands import AnnouncePlan, Command
+from scenarios.messages.commands import Announcement, Command
 from twin.engine.effects import Outcome, carry_out
-from twin.engine.instant import Preview
+from twin.engine.instant import Instant, Preview
 from twin.engine.world import World
 
 
@@ -19,11 +19,14 @@ class Operable(Protocol):
     @property
     def time_h(self) -> float: ...
 
+    @property
+    def on_record(self) -> Instant | None: ...
+
     def situation(self, this_step: bool) -> Situation: ...
 
     def preview(self, commands: Iterable[Command], planned: bool) -> Preview: ...
 
-    def submit(self, command: Command | AnnouncePlan, by: str, *, planned: bool) -> Outcome: ...
+    def submit(self, command: Command | Announcement, by: str, *, planned: bool) -> Outcome: ...
 
 
 class Controller(Protocol):
@@ -62,6 +65,11 @@ class Desk:
         """Switches, set-points and vehicles as they stand, to read and not to change."""
         return self._twin.world
 
+    @property
+    def on_record(self) -> Instant | None:
+        """The state that held until this moment."""
+        return self._twin.on_record
+
     def situation(self, this_step: bool = False) -> Situation:
         return self._twin.situation(this_step)
 
@@ -73,7 +81,7 @@ class Desk:
         """Whether the interlocks would let it through. This solves no physics."""
         return carry_out(self.world.copy(), command, self._name, planned=True).ok
 
-    def submit(self, command: Command | AnnouncePlan) -> Outcome:
+    def submit(self, command: Command | Announcement) -> Outcome:
         """A refusal counts as a violation, so preview what you are not sure of."""
         return self._twin.submit(command, self._name, planned=True)
 

@@ -61,7 +61,10 @@ def carry_out(world: World, command: Command, by: str, planned: bool) -> Outcome
     except Refusal as error:
         refusal = error
     else:
-        return Outcome(clipped=tuple(action.clipped), events=tuple(action.events))
+        events = action.events
+        if purpose := getattr(command, "purpose", None):
+            events = [event.model_copy(update={"purpose": purpose}) for event in events]
+        return Outcome(clipped=tuple(action.clipped), events=tuple(events))
     violation = Violation(
         step=world.step,
         kind=refusal.kind,

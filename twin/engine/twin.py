@@ -4,8 +4,24 @@ from collections.abc import Callable, Iterable
 
 from adapters.roads import RoadMap
 from scenarios import Case, Fault, InputError, Situation, Violation
-from scenarios.messages.commands import AnnouncePlan, Command, Incident, Order, SendStorage
-from scenarios.messages.events import Event, PlanAdopted, RunFinished, RunStarted, StorageReached
+from scenarios.messages.commands import (
+    Announcement,
+    AnnouncePlan,
+    AnnounceSwitching,
+    Command,
+    Incident,
+    Order,
+    SendStorage,
+)
+from scenarios.messages.events import (
+    CautionGiven,
+    Event,
+    InterruptionAnnounced,
+    PlanAdopted,
+    RunFinished,
+    RunStarted,
+    StorageReached,
+)
 from scenarios.network.patrol import patrols
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
@@ -91,6 +107,11 @@ class Twin:
         """What is broken and not yet found. Only an instructor may see it."""
         return [name for name in self._damage.broken if name not in self.world.faults]
 
+    @property
+    def on_record(self) -> Instant | None:
+        """The state that held until this moment."""
+        return self._ledger.latest
+
     def now(self) -> Instant:
         """Physics at this moment. Looking changes nothing."""
         return self.preview(()).after
@@ -103,7 +124,7 @@ class Twin:
 
     def submit(
         self,
-        command: Command | Incident | AnnouncePlan,
+        command: Command | Incident | Announcement,
         by: str = "operator",
         *,
         planned: bool = False,
@@ -117,6 +138,11 @@ class Twin:
         outcome = Outcome()
         if isinstance(command, AnnouncePlan):
             self.emit(PlanAdopted(**{k: v for k, v in command if k != "op"}))
+        elif isinstance(command, AnnounceSwitching):
+            for interruption in command.interruptions:
+                self.emit(InterruptionAnnounced(interruption=interruption, by=by))
+            for message in command.cautions:
+                self.emit(CautionGiven(message=message, by=by))
         elif isinstance(command, Incident):
             self._hazards.inject(command)
         else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from adapters.run_log import RunLog
 from scenarios import Case
-from scenarios.messages.commands import AnnouncePlan, Command, Incident
+from scenarios.messages.commands import Announcement, Command, Incident
 from twin.engine import Outcome, Twin
 from twin.engine.simulation import TICKS_PER_H, ticks
 from twin.live.telemetry import Telemetry
@@ -44,7 +44,7 @@ class ScannedTwin(Twin):
         super().advance(until_h)
 
     def submit(
-        self, command: Command | Incident | AnnouncePlan, by: str = "operator", **options: Any
+        self, command: Command | Incident | Announcement, by: str = "operator", **options: Any
     ) -> Outcome:
         """The scan that shows the result waits for the next call, so the answer need not."""
         self._scan_if_owed()
