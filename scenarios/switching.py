@@ -7,6 +7,7 @@ from pydantic import Field
 from scenarios.values import BusName, Message, Name, NonNegative, Number
 
 Purpose = Literal["isolate", "shed", "pick_up", "transfer", "return_to_normal"]
+Action = Literal["open", "close", "start_island", "stop_island", "set_output", "stop"]
 
 
 def _is_none(given: object) -> bool:
@@ -22,7 +23,7 @@ class Operation(Message):
 
     step: int
     time_h: float
-    action: Literal["open", "close", "start_island", "stop_island", "set_output", "stop"]
+    action: Action
     element: Name
     """A line, a unit or a generator."""
     purpose: Purpose

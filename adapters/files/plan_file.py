@@ -16,7 +16,7 @@ from scenarios.errors import FileProblems, Problem, field_path, invalid_fields
 from scenarios.values import ROUND_OFF
 
 MAX_PLAN_MB = 50
-_FLAGS = ("forms_grid", "damage_known")
+_FLAGS = ("forms_grid", "damage_known", "momentary")
 _DEEPEST = 8
 """No field of a plan lies this deep, so what does is left for the check of its type."""
 

@@ -11,6 +11,7 @@ from scenarios.values import TIME_TOLERANCE_H
 from twin.control.follower import crew_commands, step_commands, truck_commands
 from twin.control.planner import RULE_ADOPTED, VerifiedPlan
 from twin.control.safeguard import made_safe
+from twin.control.switching_order.issuing import issue
 from twin.engine import Desk, Preview
 
 
@@ -113,8 +114,7 @@ class ClosedLoop:
         if trouble and not is_fresh:
             self._replan(desk, trouble, this_step=True)
             commands = self._step_commands(desk)
-        for command in made_safe(desk, commands):
-            desk.submit(command)
+        issue(desk, made_safe(desk, commands))
         self._played_step = desk.step
 
     def _step_commands(self, desk: Desk) -> list[Command]:

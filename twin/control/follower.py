@@ -17,6 +17,7 @@ from scenarios.messages.commands import (
 from scenarios.operating import Injection
 from scenarios.plan import PlanStep, StorageSetting
 from scenarios.values import TIME_TOLERANCE_H
+from twin.control.switching_order.issuing import issue
 from twin.engine import Desk
 from twin.engine.world import World
 
@@ -43,8 +44,8 @@ class PlanFollower:
         for trip in truck_commands(desk.world, plan):
             desk.submit(trip)
         if step := plan.at(desk.step):
-            for command in step_commands(desk.world, step):
-                desk.submit(command)
+            for refused in issue(desk, step_commands(desk.world, step)):
+                desk.submit(refused)
 
 
 def crew_commands(world: World, plan: Plan) -> list[Command]:

@@ -11,7 +11,7 @@ from scenarios.messages.commands import Command, Order
 from scenarios.messages.events import Event
 from scenarios.setup import Setup
 from twin.control.priority import PriorityRule
-from twin.engine import Preview, Twin
+from twin.engine import Desk, Preview, Twin
 from twin.physics import Physics
 from twin.results.result import Result
 
@@ -113,7 +113,7 @@ class _Copy(Twin):
         super().__init__(
             case,
             setup,
-            controller=PriorityRule(),
+            controller=PriorityRule(Desk.submit_if_allowed),
             on_event=self.events.append,
             on_order=self.orders.append,
             physics=physics,

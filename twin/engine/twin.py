@@ -25,6 +25,7 @@ from scenarios.messages.events import (
 from scenarios.network.patrol import patrols
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
+from scenarios.switching import Interruption
 from twin.engine import knowledge
 from twin.engine.crews import CrewAtWork
 from twin.engine.damage import Damage
@@ -63,6 +64,7 @@ class Twin:
         self.world = _first_world(case, setup, self.roads)
         self.finished = False
         self._on_order = on_order
+        self._announced: set[Interruption] = set()
         self._simulation = simulation = Simulation(self.world, on_event)
         self._ledger = Ledger(simulation, self.physics)
         self._damage = Damage(simulation, setup.scenario.repair_factor)
@@ -140,7 +142,9 @@ class Twin:
             self.emit(PlanAdopted(**{k: v for k, v in command if k != "op"}))
         elif isinstance(command, AnnounceSwitching):
             for interruption in command.interruptions:
-                self.emit(InterruptionAnnounced(interruption=interruption, by=by))
+                if interruption not in self._announced:
+                    self._announced.add(interruption)
+                    self.emit(InterruptionAnnounced(interruption=interruption, by=by))
             for message in command.cautions:
                 self.emit(CautionGiven(message=message, by=by))
         elif isinstance(command, Incident):

@@ -38,7 +38,7 @@ class Selections:
         """Let a plain `close` or `open` through, unless a selection stands in its way."""
         if self._held(command.line, sender) or self._required:
             selected = self.take(command.line, sender)
-            if selected != command:
+            if selected.op != command.op:
                 raise InputError(f"{command.line} was selected to {selected.op}; select it again")
 
     def _held(self, line: str, sender: str | bytes) -> bool:

@@ -31,8 +31,9 @@ from twin.results.record import RunRecord
 
 
 def plan_played(result: RunRecord) -> Plan:
-    """The plan that the run was given, or else what was done."""
-    return result.given_plan or as_operated(result)
+    """The plan that the run was given, or else what was done, with the run's switching order."""
+    switching = {"switching_order": result.switching_order, "interruptions": result.interruptions}
+    return (result.given_plan or as_operated(result)).model_copy(update=switching)
 
 
 def as_operated(result: RunRecord) -> Plan:

@@ -8,10 +8,20 @@ from typing import Any, TypeVar
 from scenarios import Case, Fault, Plan, Violation
 from scenarios.errors import listing
 from scenarios.messages.commands import Order
-from scenarios.messages.events import Alarm, Event, RunFinished, StateSolved, StormPassed
+from scenarios.messages.events import (
+    Alarm,
+    CautionGiven,
+    Event,
+    InterruptionAnnounced,
+    RunFinished,
+    StateSolved,
+    StormPassed,
+)
 from scenarios.setup import Setup
+from scenarios.switching import Interruption, Operation
 from scenarios.values import ROUND_OFF, name_to_json
 from twin.results.metrics import Metrics, measure
+from twin.results.switching import operations, switching_summary
 from twin.results.unsound import with_verdict
 
 E = TypeVar("E", bound=Event)
@@ -43,6 +53,24 @@ class RunRecord:
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
         return tuple(a.violation for a in self.of(Alarm) if a.type == "alarm.violation")
+
+    @cached_property
+    def switching_order(self) -> tuple[Operation, ...]:
+        """The controller's operations, in order, each with its purpose."""
+        return tuple(operations(self.case, self.events))
+
+    @cached_property
+    def interruptions(self) -> tuple[Interruption, ...]:
+        """The planned interruptions of customers who had supply."""
+        return tuple(notice.interruption for notice in self.of(InterruptionAnnounced))
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """A sentence for each switching for which no safe order was found."""
+        return tuple(
+            f"At {round(each.time_h, 2):g} h no safe order of switching was found: {each.message}."
+            for each in self.of(CautionGiven)
+        )
 
     @cached_property
     def metrics(self) -> Metrics:
@@ -120,9 +148,10 @@ class RunRecord:
             "cut_off": bool(self.metrics.still_out),
             "min_voltage_pu": self.min_voltage_pu,
             "metrics": asdict(self.metrics),
+            **switching_summary(self.switching_order, self.interruptions),
             "violations": [violation.model_dump() for violation in self.violations],
             **({"overrides": list(self.overrides)} if self.given_plan else {}),
-            "notes": [*self.case.notes, *self.notes, *filter(None, warnings)],
+            "notes": [*self.case.notes, *self.notes, *self.cautions, *filter(None, warnings)],
         }
         return with_verdict(summary, self.intact_violations)
 

@@ -2,8 +2,9 @@
 
 from twin.control.priority.areas import Areas
 from twin.control.priority.supply import NormalFeeding, Supply
-from twin.control.priority.turn import Turn, send_crews
+from twin.control.priority.turn import Giving, Turn, send_crews
 from twin.control.severity import severity
+from twin.control.switching_order.issuing import issue
 from twin.engine import Desk
 
 
@@ -12,7 +13,9 @@ class PriorityRule:
 
     name = "priority rule"
 
-    def __init__(self) -> None:
+    def __init__(self, give: Giving = issue) -> None:
+        self._give = give
+        """How a step's commands are given. A trial run has no need of a switching order."""
         self._maps: tuple[Areas, NormalFeeding] | None = None
         self._supply: Supply | None = None
         self._step = 0
@@ -23,7 +26,7 @@ class PriorityRule:
         self._maps = self._maps or (Areas(desk.case), NormalFeeding(desk.case.grid))
         is_new_step, self._step = desk.step != self._step, desk.step
         if is_new_step or not self._supply or severity(desk.preview().violations) > self._breach:
-            self._supply = Turn(desk, *self._maps).play()
+            self._supply = Turn(desk, *self._maps).play(self._give)
             self._breach = severity(desk.preview().violations)
         else:
             send_crews(desk, self._supply)

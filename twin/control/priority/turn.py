@@ -1,8 +1,9 @@
 """One step of the priority rule: feed from the grid, send crews and trucks, and form islands."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
+from scenarios.messages.commands import Command
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.priority.areas import Areas, Settings, commands_for
 from twin.control.priority.crews import crew_orders, expected_ends_h
@@ -17,6 +18,8 @@ from twin.control.priority.worth import Valuer
 from twin.control.safeguard import made_safe
 from twin.control.severity import severity
 from twin.engine import Desk
+
+Giving = Callable[[Desk, Sequence[Command]], object]
 
 
 def send_crews(desk: Desk, supply: Supply) -> None:
@@ -55,7 +58,7 @@ class Turn:
         self._valuer = Valuer(desk.world)
         self._demand_kva = demand_kva(desk.world)
 
-    def play(self) -> Supply:
+    def play(self, give: Giving) -> Supply:
         desk, areas = self._desk, self._areas
         boards = list(self._switchboards(self._operable()))
         settings = areas.settle(desk, [board.feed() for board in boards])
@@ -75,7 +78,7 @@ class Turn:
         commands = commands_for(desk, areas.settle(desk, trials))
         if severity(desk.preview(commands).violations) > sum(each.unavoidable for each in boards):
             commands = made_safe(desk, commands)
-        desk.submit_if_allowed(commands)
+        give(desk, commands)
         return supply
 
     def _operable(self) -> frozenset[str]:
