@@ -1,6 +1,6 @@
 """A restoration plan, as in `plan.json`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -134,3 +134,18 @@ class Plan(Message):
         """What holds in a step; None before the plan's first."""
         earlier = (entry for entry in self.steps if entry.step <= step)
         return max(earlier, key=lambda entry: entry.step, default=None)
+
+    def stored_after_kwh(
+        self,
+        case: Case,
+        step: PlanStep,
+        stored_kwh: Mapping[str, float],
+        hours: float,
+        flows: Iterable[Injection] | None = None,
+    ) -> dict[str, float]:
+        """By unit, after the step's set-points or its real `flows`. It may fall below zero."""
+        output_kw = {each.name: each.p_kw for each in (step.storage if flows is None else flows)}
+        return {
+            name: kwh - case.unit[name].drain_kw(output_kw.get(name, 0.0)) * hours
+            for name, kwh in stored_kwh.items()
+        }

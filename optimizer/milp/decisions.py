@@ -30,8 +30,7 @@ class Decisions:
             open_lines = step.open_lines(problem.case.grid, problem.damaged)
             slacks, live = self._energise(t, step, open_lines)
             self._set_lines(t, open_lines)
-            self._set_generators(t, step, slacks, live)
-            self._set_units(t, step, slacks, live)
+            self._set_outputs(t, step, slacks, live)
             self._set_gas(t, step, live)
 
     def _as_found(self, t: int) -> PlanStep:
@@ -124,41 +123,26 @@ class Decisions:
         for line in loop_closers(grid, open_lines):
             self.impossible.append(f"step {t}: line {line.name} closes a loop")
 
-    def _set_generators(
+    def _set_outputs(
         self, t: int, step: PlanStep, slacks: Container[object], live: Container[str]
     ) -> None:
         m, case = self._m, self._problem.case
-        listed = {setting.bus: setting for setting in step.generators if setting.bus in live}
-        for bus, setting in listed.items():
-            if bus not in case.generator_at:
-                self.impossible.append(f"step {t}: there is no generator at bus {bus}")
-            elif setting in slacks and not case.generator_at[bus].grid_forming:
-                self.impossible.append(f"step {t}: the generator at bus {bus} cannot form a grid")
-        for bus, generator in case.generator_at.items():
-            key, setting = (bus, t), listed.get(bus, GeneratorSetting(bus=bus))
-            self.choices.append((m.generator_on[key], bus in listed))
-            if generator.grid_forming:
-                self.choices.append((m.generator_forms[key], setting in slacks))
-            if setting not in slacks:
-                self._split(setting.p_kw, m.generator_p[key], None)
-                self._split(setting.q_kvar, m.generator_q_out[key], m.generator_q_in[key])
-
-    def _set_units(
-        self, t: int, step: PlanStep, slacks: Container[object], live: Container[str]
-    ) -> None:
-        m = self._m
-        listed = {(self._fleet_of.get(u.name), u.bus, t): u for u in step.storage if u.bus in live}
-        for key in (key for key in self._problem.unit_steps if key[2] == t):
+        on = {each.bus: each for each in step.generators if each.bus in live}
+        for bus in sorted(on.keys() - case.generator_at.keys()):
+            self.impossible.append(f"step {t}: there is no generator at bus {bus}")
+        self.choices += [(m.generator_on[bus, t], bus in on) for bus in case.generator_at]
+        listed: dict[object, _Source] = {(bus, bus, t): each for bus, each in on.items()}
+        listed |= {(self._fleet_of.get(u.name), u.bus, t): u for u in step.storage if u.bus in live}
+        for key, output in (item for item in m.outputs.items() if item[0][2] == t):
             setting = listed.get(key)
-            if key in m.unit_forms:
-                self.choices.append((m.unit_forms[key], setting in slacks))
-            elif setting and setting in slacks:
-                self.impossible.append(f"step {t}: unit {setting.name} cannot form a grid")
+            if output.forms is not None:
+                self.choices.append((output.forms, setting in slacks))
+            elif setting in slacks:
+                who = f"the {output.source.role} at bus {key[1]}"
+                self.impossible.append(f"step {t}: {who} cannot form a grid")
             if setting not in slacks:
-                p_kw, q_kvar = (setting.p_kw, setting.q_kvar) if setting else (0.0, 0.0)
-                charge = m.charge[key] if key in m.charging else None
-                self._split(p_kw, m.discharge[key], charge)
-                self._split(q_kvar, m.unit_q_out[key], m.unit_q_in[key])
+                self._split(setting.p_kw if setting else 0.0, output.p_out, output.p_in)
+                self._split(setting.q_kvar if setting else 0.0, output.q_out, output.q_in)
 
     def _split(self, kilo: float, positive: object, negative: object | None) -> None:
         self.set_points.append((positive, max(kilo, 0.0) / KILO))

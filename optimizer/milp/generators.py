@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
 from optimizer.milp.problem import MilpProblem
+from optimizer.milp.sources import Output
 from optimizer.milp.switching import live_at
 from optimizer.model.gas import GasModel
 from scenarios.resources.sources import Generator
@@ -16,7 +17,11 @@ def add_variables(m: Model, problem: MilpProblem) -> None:
     m.generator_forms = binaries(problem.in_each_step(g.bus for g in generators if g.grid_forming))
     m.generator_p = reals(index)
     m.generator_q_out, m.generator_q_in = reals(index), reals(index)
-    m.generator_q = {key: m.generator_q_out[key] - m.generator_q_in[key] for key in index}
+    for g, t in problem.in_each_step(generators):
+        key = g.bus, t
+        reactive = m.generator_q_out[key], m.generator_q_in[key]
+        forms = m.generator_forms[key] if g.grid_forming else None
+        m.outputs[g.bus, *key] = Output(g, m.generator_p[key], None, *reactive, forms)
 
 
 def fuel(m: Model, generator: Generator, step: int) -> Term:

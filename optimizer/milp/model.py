@@ -26,6 +26,7 @@ def state_problem(
     m: Model, problem: MilpProblem, fleet_sizes: Sequence[Term], soft_limits: bool = False
 ) -> None:
     """Fill a block with the variables and constraints, and with the loss as expressions."""
+    m.outputs = {}  # by a generator's bus or a fleet's number, then by bus and step
     for family in (crews, switching, generators, storage, gas):
         family.add_variables(m, problem)
     power.add_variables(m, problem, soft_limits)
@@ -86,14 +87,13 @@ def _losses(m: Model, problem: MilpProblem) -> None:
 
 def _effort(m: Model, problem: MilpProblem) -> Term:
     """What decides between plans of one loss. A switching operation counts 1."""
-    outputs = (m.generator_p, m.discharge, m.charge)
-    reactive = (m.generator_q_out, m.generator_q_in, m.unit_q_out, m.unit_q_in)
+    outputs = m.outputs.values()
     return (
         sum(switching.operations(m, problem))
         + 10 * (m.electric_loss_mwh + m.gas_loss_m3 / KILO)  # load whose weight is zero
         + 2 * sum(storage.trips(m, problem))
         - 0.2 * sum(m.done.values())
         + 0.05 * (sum(m.generator_on.values()) + sum(m.forms.values()))
-        + 0.1 * sum(sum(output.values()) for output in outputs)
-        + 0.02 * sum(sum(output.values()) for output in reactive)
+        + 0.1 * sum(each.p_out + (0 if each.p_in is None else each.p_in) for each in outputs)
+        + 0.02 * sum(each.q_out + each.q_in for each in outputs)
     )

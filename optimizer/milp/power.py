@@ -53,14 +53,10 @@ def power_balance(m: Model, problem: MilpProblem) -> None:
     for (name, _, from_bus, to_bus, _), t in problem.in_each_step(problem.topology.branches):
         inject(to_bus, t, m.p[name, t], m.q[name, t])
         inject(from_bus, t, -m.p[name, t], -m.q[name, t])
-    for g, t in problem.in_each_step(problem.case.generators):
-        inject(g.bus, t, m.generator_p[g.bus, t], m.generator_q[g.bus, t])
-    for fleet, bus, t in problem.unit_steps:
-        inject(bus, t, m.unit_p[fleet, bus, t], m.unit_q[fleet, bus, t])
-    for (bus, t), forms in m.generator_forms.items():
-        inject(bus, t, -problem.reserve_kw(problem.case.generator_at[bus].name) / KILO * forms, 0)
-    for (fleet, bus, t), forms in m.unit_forms.items():
-        inject(bus, t, -problem.reserve_kw(problem.fleets[fleet].unit.name) / KILO * forms, 0)
+    for (_, bus, t), output in m.outputs.items():
+        inject(bus, t, output.p, output.q)
+        if output.forms is not None:
+            inject(bus, t, -problem.reserve_kw(output.source.name) / KILO * output.forms, 0)
     for pump, t in problem.in_each_step(problem.gas.pumps):
         p = pump.kwh_per_m3 * m.gas_pumped[pump.name, t]
         inject(pump.bus, t, -p, -pump.kvar_per_kw * p)

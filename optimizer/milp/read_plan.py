@@ -94,11 +94,13 @@ def _works(m: Model, problem: MilpProblem, fleet: int, bus: str) -> bool:
     return any(any(_output(m, problem, fleet, bus, t)) for t in steps)
 
 
-def _output(m: Model, problem: MilpProblem, f: int, bus: str, t: int) -> tuple[float, float, bool]:
+def _output(
+    m: Model, problem: MilpProblem, source: int | str, bus: str, t: int
+) -> tuple[float, float, bool]:
     if not is_on(live_at(m, problem, bus, t)):
         return 0.0, 0.0, False
-    forms_grid = (f, bus, t) in m.unit_forms and is_on(m.unit_forms[f, bus, t])
-    return _kilo(m.unit_p[f, bus, t]), _kilo(m.unit_q[f, bus, t]), forms_grid
+    output = m.outputs[source, bus, t]
+    return _kilo(output.p), _kilo(output.q), output.forms is not None and is_on(output.forms)
 
 
 def _storage(
@@ -120,12 +122,10 @@ def _storage(
 
 
 def _generators(m: Model, problem: MilpProblem, step: int) -> Iterator[GeneratorSetting]:
-    for generator in problem.case.generators:
-        key = generator.bus, step
-        p_kw, q_kvar = _kilo(m.generator_p[key]), _kilo(m.generator_q[key])
-        forms_grid = generator.grid_forming and is_on(m.generator_forms[key])
-        if is_on(m.generator_on[key]) and (p_kw or q_kvar or forms_grid):
-            yield GeneratorSetting(bus=key[0], p_kw=p_kw, q_kvar=q_kvar, forms_grid=forms_grid)
+    for bus in problem.case.generator_at:
+        p_kw, q_kvar, forms_grid = _output(m, problem, bus, bus, step)
+        if is_on(m.generator_on[bus, step]) and (p_kw or q_kvar or forms_grid):
+            yield GeneratorSetting(bus=bus, p_kw=p_kw, q_kvar=q_kvar, forms_grid=forms_grid)
 
 
 def _gas_shed_m3h(m: Model, problem: MilpProblem, step: int) -> dict[str, float]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from optimizer.milp.algebra import KILO, Model, Term, binaries, declare, reals
 from optimizer.milp.problem import MilpProblem
+from optimizer.milp.sources import Output
 from optimizer.milp.switching import live_at
 
 
@@ -17,8 +18,11 @@ def add_variables(m: Model, problem: MilpProblem) -> None:
     m.charging = binaries(chargers)
     m.discharge, m.charge = reals(index), reals(chargers)
     m.unit_q_out, m.unit_q_in = reals(index), reals(index)
-    m.unit_p = {k: m.discharge[k] - m.charge[k] if k in m.charge else m.discharge[k] for k in index}
-    m.unit_q = {key: m.unit_q_out[key] - m.unit_q_in[key] for key in index}
+    for key in index:
+        unit, reactive = fleets[key[0]].unit, (m.unit_q_out[key], m.unit_q_in[key])
+        charge = m.charge[key] if unit.max_charge_kw else None
+        forms = m.unit_forms[key] if unit.grid_forming else None
+        m.outputs[key] = Output(unit, m.discharge[key], charge, *reactive, forms)
 
 
 def placement(m: Model, problem: MilpProblem, fleet_sizes: Sequence[Term]) -> None:

@@ -98,10 +98,9 @@ def islands(m: Model, problem: MilpProblem) -> None:
     """From the switching delay on, a grid-forming unit or generator may be a tree's source."""
     declare(m, "island_source", "island_waits")
     sources = defaultdict(list)
-    for (bus, t), forms in m.generator_forms.items():
-        sources[bus, t].append(forms)
-    for (_, bus, t), forms in m.unit_forms.items():
-        sources[bus, t].append(forms)
+    for (_, bus, t), output in m.outputs.items():
+        if output.forms is not None:
+            sources[bus, t].append(output.forms)
     for (bus, t), forms in m.forms.items():
         m.island_source[bus, t] = forms == sum(sources[bus, t])
         if t < problem.first_switching:

@@ -1,6 +1,6 @@
 """A plan's steps in full physics, before any of it is carried out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
@@ -67,7 +67,9 @@ def rehearse(
             pump_ratio=tuple(sorted(step.pump_ratio.items())),
         ).with_injections(injections, case.unit)
         state = physics.solve(point)
-        breaches = (*state.violations, *_overdrawn(case, state, energy_kwh))
+        left_kwh = plan.stored_after_kwh(case, step, energy_kwh, horizon.step_h, state.storage)
+        energy_kwh = {name: case.unit[name].holds_kwh(kwh) for name, kwh in left_kwh.items()}
+        breaches = (*state.violations, *_overdrawn(left_kwh))
         violations = tuple(breach.model_copy(update={"step": step.step}) for breach in breaches)
         yield RehearsedStep(point, state, violations)
 
@@ -88,16 +90,9 @@ def _set_points(case: Case, step: PlanStep) -> Iterator[Injection]:
             yield each
 
 
-def _overdrawn(case: Case, state: SystemState, energy_kwh: dict[str, float]) -> Iterator[Violation]:
-    """Drain the batteries by one step. An island's losses can take more than was planned."""
-    for flow in state.storage:
-        if flow.name not in energy_kwh:
-            continue
-        unit = case.unit[flow.name]
-        left_kwh = energy_kwh[flow.name] - unit.drain_kw(flow.p_kw) * case.horizon.step_h
-        energy_kwh[flow.name] = unit.holds_kwh(left_kwh)
-        if left_kwh < -ENERGY_TOLERANCE_KWH:
-            message = f"{flow.name} would run {-left_kwh:.1f} kWh short"
-            yield Violation(
-                step=0, kind="storage_empty", element=flow.name, value=left_kwh, message=message
-            )
+def _overdrawn(left_kwh: Mapping[str, float]) -> Iterator[Violation]:
+    """An island's losses can take more than was planned."""
+    for name, kwh in sorted(left_kwh.items()):
+        if kwh < -ENERGY_TOLERANCE_KWH:
+            message = f"{name} would run {-kwh:.1f} kWh short"
+            yield Violation(step=0, kind="storage_empty", element=name, value=kwh, message=message)

@@ -52,9 +52,5 @@ def _planned(
     grid = case.grid
     live = grid.trace([*grid.source_buses, *step.island_buses], step.open_lines(grid, plan.faults))
     dark_kw = sum(bus.p_kw for bus in grid.buses if bus.name not in live)
-    output_kw = {setting.name: setting.p_kw for setting in step.storage}
-    end_kwh = {
-        name: kwh - case.unit[name].drain_kw(output_kw.get(name, 0.0)) * spell.hours
-        for name, kwh in start_kwh.items()
-    }
+    end_kwh = plan.stored_after_kwh(case, step, start_kwh, spell.hours)
     return Planned(dark_kw * spell.point.electric_scale, end_kwh)
