@@ -9,7 +9,7 @@ from scenarios.case import Case
 from scenarios.damage.faults import Scenario
 from scenarios.network.grid import Grid
 from scenarios.operating import Injection
-from scenarios.switching import Interruption, Operation
+from scenarios.switching import Operation, PlannedInterruption
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 
@@ -127,7 +127,9 @@ class Plan(Message):
     conditions: Conditions | None = None
     switching_order: tuple[Operation, ...] = Field(default=(), exclude_if=lambda rows: not rows)
     """The way from each step to the next. It is for people: validation works it out anew."""
-    interruptions: tuple[Interruption, ...] = Field(default=(), exclude_if=lambda rows: not rows)
+    planned_interruptions: tuple[PlannedInterruption, ...] = Field(
+        default=(), exclude_if=lambda rows: not rows
+    )
     """The planned interruptions that the switching order brings."""
 
     def at(self, step: int) -> PlanStep | None:

@@ -32,7 +32,7 @@ class Operation(Message):
     q_kvar: Number | None = None
 
 
-class Interruption(Message):
+class PlannedInterruption(Message):
     """Customers who have supply, and whom an operation is about to cut off."""
 
     step: int

@@ -67,8 +67,10 @@ def run(
         controller = ClosedLoop(Planner(case, physics, rival=rival))
     result = Recording(case, setup, controller, physics).play_out(progress)
     notes = controller.notes if isinstance(controller, ClosedLoop) else ()
-    if rival and (ruled := rival.better_than(result)):
-        result, notes = ruled, tuple(dict.fromkeys([*notes, RULE_ADOPTED]))
+    if rival and rival.better_than(result):  # it played with no switching order, so play it again
+        rule = controller_named("priority", case, physics)
+        result = Recording(case, setup, rule, physics).play_out(progress)
+        notes = tuple(dict.fromkeys([*notes, RULE_ADOPTED]))
     return replace(result, notes=notes, intact_violations=intact_violations(case, physics))
 
 

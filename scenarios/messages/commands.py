@@ -7,7 +7,7 @@ from pydantic import Field, TypeAdapter, ValidationError, field_validator, model
 from scenarios.errors import InputError, describe_invalid
 from scenarios.operating import Injection
 from scenarios.plan import Plan
-from scenarios.switching import Interruption, StatedPurpose
+from scenarios.switching import PlannedInterruption, StatedPurpose
 from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
 
 Duration = Annotated[float, Field(gt=0, le=1e6)]
@@ -166,7 +166,7 @@ class AnnounceSwitching(Message):
     """Put on record what people must know of the switching that follows."""
 
     op: Literal["announce_switching"] = "announce_switching"
-    interruptions: tuple[Interruption, ...] = ()
+    interruptions: tuple[PlannedInterruption, ...] = ()
     cautions: tuple[str, ...] = ()
 
 

@@ -11,7 +11,7 @@ from scenarios.messages.commands import Command
 from scenarios.operating import OperatingPoint, SystemState, Violation, ViolationKind
 from scenarios.plan import Plan
 from scenarios.resources.strategy import Strategy
-from scenarios.switching import Interruption, StatedPurpose
+from scenarios.switching import PlannedInterruption, StatedPurpose
 from scenarios.values import BusName, Message
 
 
@@ -123,7 +123,7 @@ class InterruptionAnnounced(Event):
     """It comes before the operation that cuts the customers off."""
 
     type: Literal["notice.interruption"] = "notice.interruption"
-    interruption: Interruption
+    interruption: PlannedInterruption
     by: str
 
 

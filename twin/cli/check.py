@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from typer import Exit
 
 from twin.cli import options
-from twin.cli.console import print_json, print_rows
+from twin.cli.console import print_json, print_rows, working
 from twin.cli.inputs import given_faults
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ def check(
     opened, _ = given_faults(opened, None, damage)
     from twin.cases.checking import check
 
-    result = check(opened)
+    with working("Solving the intact case"):
+        result = check(opened)
     if as_json:
         print_json(result.summary())
     else:

@@ -2,11 +2,16 @@
 
 import json
 import sys
+import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 from twin.progress import Progress
+
+LOG_EVERY_S = 10.0
 
 
 def note(message: str) -> None:
@@ -27,22 +32,63 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """One bar for each stage that reports."""
+    """On a terminal, one bar for each stage that reports. In a log, a line now and then."""
+    with _bars(transient=False) if sys.stderr.isatty() else _log_lines() as report:
+        yield report
+
+
+@contextmanager
+def working(stage: str) -> Iterator[None]:
+    """Shows that work of unknown length goes on. On a terminal it leaves no trace."""
+    with _bars(transient=True) if sys.stderr.isatty() else _log_lines() as report:
+        report(stage, 0, 0)
+        yield
+
+
+@contextmanager
+def _bars(transient: bool) -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.MofNCompleteColumn(),
+        progress.TextColumn("{task.fields[count]}"),
         progress.TimeElapsedColumn(),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, console=console, transient=transient, redirect_stdout=False
+    ) as bars:
         tasks: dict[str, progress.TaskID] = {}
 
         def report(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
-            bars.update(tasks[stage], completed=done, total=total)
+                tasks[stage] = bars.add_task(stage, total=None, count="")
+            if total:
+                bars.update(tasks[stage], completed=done, total=total, count=f"{done}/{total}")
 
         yield report
+
+
+@contextmanager
+def _log_lines() -> Iterator[Progress]:
+    """Work that ends before the first line is due writes none."""
+    began_s, ended, latest = time.monotonic(), threading.Event(), ""
+
+    def report(stage: str, done: int, total: int) -> None:
+        nonlocal latest
+        latest = f"{stage} {done}/{total}" if total else stage
+
+    def keep_telling() -> None:
+        while not ended.wait(LOG_EVERY_S):
+            if latest:
+                note(f"{latest} ({timedelta(seconds=round(time.monotonic() - began_s))})")
+
+    teller = threading.Thread(target=keep_telling, daemon=True)
+    teller.start()
+    try:
+        yield report
+    finally:
+        ended.set()
+        teller.join()

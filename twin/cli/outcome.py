@@ -1,8 +1,8 @@
 """How `run`, `restore` and `validate` end: a summary, and an exit status."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from itertools import groupby
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +10,23 @@ import typer
 
 from twin.cli.console import note, print_json, print_rows
 
-_VIOLATIONS_SHOWN = 8
+Row = tuple[str, str]
+
+SCREEN_ROWS = 32
+"""Violations get the rows that the rest of a summary leaves of these."""
+_ROW_WIDTH = 76
+_LISTED = 6
+_INTERRUPTIONS_SHOWN = 2
 _OVERRIDES_SHOWN = 4
 """Of each key, so that a hundred arrivals cannot push the others out of sight."""
+_ALL_LISTED = "--json or --out lists them all"
 
 
 def conclude(
     summary: Mapping[str, Any],
     as_json: bool,
     folder: Path | None,
-    more_rows: tuple[tuple[str, str], ...] = (),
+    more_rows: tuple[Row, ...] = (),
 ) -> None:
     for sentence in summary["notes"]:
         note(sentence)
@@ -27,23 +34,41 @@ def conclude(
         print_json({**summary, "out": str(folder)} if folder else summary)
     else:
         files = [("Files", str(folder))] if folder else []
-        print_rows(
-            [
-                *_rows(summary),
-                *more_rows,
-                *_override_rows(summary),
-                *_violation_rows(summary),
-                *files,
-            ]
-        )
+        rows = [*_rows(summary), *_switching_rows(summary), *more_rows, *_override_rows(summary)]
+        room = SCREEN_ROWS - len(rows) - len(files)
+        print_rows([*rows, *_violation_rows(summary, room), *files])
     if summary["violations"] or "intact_violations" in summary:
         raise typer.Exit(1)
 
 
-def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def list_rows(label: str, texts: Sequence[str]) -> list[Row]:
+    """A row each for the first few."""
+    more = [f"and {len(texts) - _LISTED:,} more; {_ALL_LISTED}"] * (len(texts) > _LISTED)
+    return [("" if i else label, text) for i, text in enumerate([*texts[:_LISTED], *more])]
+
+
+def route_rows(routes: Mapping[str, Sequence[str]]) -> tuple[Row, ...]:
+    """A row for each crew, or one for a large workforce."""
+    if len(routes) <= _LISTED:
+        return tuple((crew, _in_one_row(jobs, " > ") or "stays") for crew, jobs in routes.items())
+    jobs = sorted(map(len, routes.values()))
+    each = f"{jobs[0]} to {jobs[-1]}" if jobs[0] < jobs[-1] else jobs[0]
+    return (("Crews", f"{len(routes):,}, with {each} jobs each; --out writes their routes"),)
+
+
+def _in_one_row(names: Sequence[object], separator: str = ", ") -> str:
+    texts = [str(name) for name in names]
+    if len(whole := separator.join(texts)) <= _ROW_WIDTH or len(texts) < 2:
+        return whole
+    ends = accumulate(len(text) + len(separator) for text in texts)
+    shown = max(sum(end <= _ROW_WIDTH - len(" and 1,000 more") for end in ends), 1)
+    return f"{separator.join(texts[:shown])} and {len(texts) - shown:,} more"
+
+
+def _rows(summary: Mapping[str, Any]) -> Iterator[Row]:
     yield "Case", summary["case"]
-    yield "Faults", ", ".join(summary["faults"]) or "none"
-    yield "Staged at", ", ".join(map(str, summary["staged"])) or "none"
+    yield "Faults", _in_one_row(summary["faults"]) or "none"
+    yield "Staged at", _in_one_row(summary["staged"]) or "none"
     metrics = summary.get("metrics", {})
     power, gas = metrics.get("power"), metrics.get("gas")
     yield from _loss_rows("Energy not served", "{:,.3f} MWh", summary["electric_loss_mwh"], power)
@@ -61,7 +86,7 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _loss_rows(
     label: str, form: str, after_0: float, service: Mapping[str, Any] | None
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[Row]:
     """The whole event's loss, and its two parts where it began before time 0."""
     in_storm = service["storm_not_served"] if service else 0.0
     whole = form.format(in_storm + after_0)
@@ -78,7 +103,7 @@ def _hours(time_h: float) -> str:
     return f"{round(time_h, 2):zg} h"
 
 
-def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[Row]:
     if critical := metrics["critical"]:
         yield from _loss_rows(
             "Critical not served", "{:,.3f} MWh", critical["not_served"], critical
@@ -101,7 +126,26 @@ def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield "  after the storm", f"{round(hours) - round(in_storm):,}"  # so that they add up
 
 
-def _override_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _switching_rows(summary: Mapping[str, Any]) -> Iterator[Row]:
+    from scenarios.switching import PlannedInterruption
+    from twin.results.reports.wording import affected, counted
+
+    counts = {name: n for name, n in summary.get("switching_operations", {}).items() if n}
+    if not counts:
+        return
+    parts = ", ".join(f"{n:,} {purpose.replace('_', ' ')}" for purpose, n in counts.items())
+    yield "Switching", f"{counted(sum(counts.values()), 'operation')}: {parts}"
+    notices = [PlannedInterruption(**each) for each in summary["planned_interruptions"]]
+    lasting = [each for each in notices if not each.momentary]
+    told = f"{len(lasting):,} lasting, {len(notices) - len(lasting):,} momentary"
+    yield "Planned interruptions", told if notices else "none"
+    largest = sorted(notices, key=lambda each: (each.momentary, -each.load_kw))
+    for each in largest[:_INTERRUPTIONS_SHOWN]:
+        how = ", for a moment" * each.momentary
+        yield f"  at {_hours(each.time_h)}", f"{affected(each)}{how}: {each.reason}"
+
+
+def _override_rows(summary: Mapping[str, Any]) -> Iterator[Row]:
     if "overrides" not in summary:
         return
     overrides = summary["overrides"]
@@ -115,19 +159,20 @@ def _override_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, alike in by_key.items():
         yield from (("", override) for override in alike[:_OVERRIDES_SHOWN])
         if hidden := len(alike[_OVERRIDES_SHOWN:]):
-            yield "", f"{key}: {hidden} more; --json or --out lists them all"
+            yield "", f"{key}: {hidden:,} more; {_ALL_LISTED}"
 
 
-def _violation_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _violation_rows(summary: Mapping[str, Any], room: int) -> Iterator[Row]:
     violations = summary["violations"]
     if not violations:
         yield "Violations", "none" if summary.get("verified", True) else "not checked in physics"
         return
     yield "Violations", str(len(violations))
     alike = [list(group) for _, group in groupby(violations, lambda v: (v["step"], v["kind"]))]
-    for first, *others in alike[:_VIOLATIONS_SHOWN]:
+    shown = max((room - 2) // 2, 1)
+    for first, *others in alike[:shown]:
         more = f" (and {len(others)} more of this kind)" if others else ""
         yield f"  step {first['step']}", f"{first['kind']}: {first['message']}{more}"
         yield "", f"  to mend it: {first['remedy']}"
-    if hidden := sum(map(len, alike[_VIOLATIONS_SHOWN:])):
-        yield "", f"and {hidden} more; --json or --out lists them all"
+    if hidden := sum(map(len, alike[shown:])):
+        yield "", f"and {hidden:,} more; {_ALL_LISTED}"

@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 from typer import Option
 
 from twin.cli import options
+from twin.cli.console import working
 from twin.cli.inputs import given_buses, given_faults
 from twin.cli.interrupts import best_found
-from twin.cli.outcome import conclude
+from twin.cli.outcome import conclude, route_rows
 from twin.cli.saving import saved
 
 
@@ -77,7 +78,7 @@ def restore(
         time_limit_s=time_limit,
         write_model=write_model,
     )
-    with best_found(solve) as result:
-        routes = tuple((crew.name, " > ".join(crew.route) or "stays") for crew in result.plan.crews)
+    with best_found(working("Planning")(solve)) as result:
+        routes = route_rows({crew.name: crew.route for crew in result.plan.crews})
         with saved(lambda: out and result.write(out, overwrite)) as folder:
             conclude(result.summary(), as_json, folder, routes)

@@ -7,6 +7,8 @@ from typing import Any
 
 from typer import Exit
 
+from twin.cli.console import working
+
 
 @contextmanager
 def saved(write: Callable[[], Path | None]) -> Iterator[Path | None]:
@@ -14,7 +16,8 @@ def saved(write: Callable[[], Path | None]) -> Iterator[Path | None]:
     from scenarios import InputError
 
     try:
-        folder = write()
+        with working("Writing the files"):
+            folder = write()
     except (OSError, InputError):
         with suppress(Exit):
             yield None

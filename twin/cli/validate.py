@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from twin.cli import options
-from twin.cli.outcome import conclude
+from twin.cli.console import progress_bars, working
+from twin.cli.outcome import conclude, list_rows
 from twin.cli.saving import saved
 
 
@@ -34,18 +35,20 @@ def validate(
     if out and plan.resolve().parent == out.resolve():
         raise InputError(f"{plan} would be replaced; choose another --out")
     system = open_case(case, roads=roads, at=at)
-    result = validation.validate(system, plan, storage=storage, crews=crews)
+    with progress_bars() as progress:
+        result = validation.validate(system, plan, storage=storage, crews=crews, progress=progress)
     if not repair:
         with saved(lambda: out and result.write(out, overwrite)) as folder:
             conclude(result.summary(), as_json, folder)
         return
     from twin.plans import mending
 
-    mended = mending.repair(result)
+    with working("Mending the plan"):
+        mended = mending.repair(result)
     changes = mended.changes.sentences or ("nothing",)
     rows = (
         ("Violations before", str(len(result.violations))),
-        *(("" if index else "Changed", change) for index, change in enumerate(changes)),
+        *list_rows("Changed", changes),
         ("Cost of the repair", mended.cost_in_words()),
     )
     stem = f"{system.name}-repaired"

@@ -13,13 +13,14 @@ from scenarios.values import Message
 from twin.control.follower import crew_commands, step_commands, truck_commands
 from twin.control.planner import VerifiedPlan
 from twin.control.severity import severity
+from twin.control.switching_order.issuing import switching_order
 from twin.drill.play import Stage
 from twin.drill.words import job_name
 from twin.drill.yardstick import Optimiser
 from twin.engine import Preview, knowledge
 from twin.engine.instant import preview
 from twin.engine.world import World
-from twin.results.reports.wording import clock, number
+from twin.results.reports.wording import clock, interruption_text, number
 
 
 class Hint(Message):
@@ -96,7 +97,14 @@ class _Adviser:
                 reasons.append(f"The switching alone breaks a limit: {_worst(alone.violations)}.")
         if before.violations and len(after.violations) < len(before.violations):
             reasons.append(f"As things stand, {_worst(before.violations)}.")
-        return (commands, " ".join(reasons)) if reasons else None
+        return self._signed(commands, " ".join(reasons)) if reasons else None
+
+    def _signed(self, commands: list[Command], reason: str) -> Move:
+        """In a safe order, and with word of those who lose supply by it."""
+        order = switching_order(self.world, commands, self._try)
+        notices = (f"{interruption_text(each)}." for each in order.interruptions)
+        cautions = (f"No order is safe throughout: {each}." for each in order.cautions)
+        return order.commands, " ".join([reason, *notices, *cautions])
 
     def _crews(self) -> Move | None:
         for command in self._allowed(crew_commands(self.world, self._plan)):
@@ -137,9 +145,11 @@ class _Adviser:
         spared_kw = _total_kw(before.storage) - _total_kw(after.storage)
         raised_kw = _total_kw(after.generators) - _total_kw(before.generators)
         if spared_kw > NOTICEABLE_KW:
-            return commands, f"This spares the batteries {number(spared_kw)} kW, for later use."
+            reason = f"This spares the batteries {number(spared_kw)} kW, for later use."
+            return self._signed(commands, reason)
         if raised_kw > NOTICEABLE_KW:
-            return commands, f"Generators rise slowly, so start now. {self._outlook()}"
+            reason = f"Generators rise slowly, so start now. {self._outlook()}"
+            return self._signed(commands, reason)
         return None
 
     def _outlook(self) -> str:

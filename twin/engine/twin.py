@@ -25,7 +25,7 @@ from scenarios.messages.events import (
 from scenarios.network.patrol import patrols
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
-from scenarios.switching import Interruption
+from scenarios.switching import PlannedInterruption
 from twin.engine import knowledge
 from twin.engine.crews import CrewAtWork
 from twin.engine.damage import Damage
@@ -64,7 +64,7 @@ class Twin:
         self.world = _first_world(case, setup, self.roads)
         self.finished = False
         self._on_order = on_order
-        self._announced: set[Interruption] = set()
+        self._announced: set[PlannedInterruption] = set()
         self._simulation = simulation = Simulation(self.world, on_event)
         self._ledger = Ledger(simulation, self.physics)
         self._damage = Damage(simulation, setup.scenario.repair_factor)

@@ -25,8 +25,9 @@ from twin.control.planner import RULE_ADOPTED, Planner
 from twin.control.rival import Rival, outdoes
 from twin.physics import Physics
 from twin.plans.validation import validate
-from twin.results.as_operated import conditions_of
+from twin.results.as_operated import conditions_of, with_switching_order
 from twin.results.result import Result
+from twin.results.switching import switching_summary
 from twin.results.unsound import with_verdict
 
 
@@ -55,6 +56,7 @@ class Restoration:
 
     def summary(self) -> dict[str, Any]:
         """As in `summary.json`."""
+        switching = switching_summary(self.plan.switching_order, self.plan.planned_interruptions)
         summary = {
             "format": 1,
             "case": self.case.name,
@@ -68,6 +70,7 @@ class Restoration:
             "solve_seconds": self.solve_seconds,
             "verified": self.verified,
             **({"min_voltage_pu": self.min_voltage_pu} if self.verified else {}),
+            **(switching if self.verified else {}),
             "violations": [violation.model_dump() for violation in self.violations],
             "interrupted": self.interrupted,
             "notes": [*self.case.notes, *self.notes, *([INTERRUPTED] if self.interrupted else [])],
@@ -184,7 +187,7 @@ def _verified(
     notes = TIMED_OUT * verified.timed_out, RULE_ADOPTED * by_rule, result.cut_off_note
     return Restoration(
         case,
-        _with_arrivals(plan, result),
+        with_switching_order(_with_arrivals(plan, result), result),
         result.electric_loss_mwh,
         result.gas_loss_m3,
         result.weighted_loss,
@@ -193,7 +196,7 @@ def _verified(
         verified=True,
         violations=result.violations,
         min_voltage_pu=result.min_voltage_pu,
-        notes=tuple(filter(None, notes)),
+        notes=tuple(filter(None, (*notes, *result.cautions))),
         lower_bound_of=verified.bound_of,
         intact_violations=intact,
     )

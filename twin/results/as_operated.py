@@ -32,8 +32,12 @@ from twin.results.record import RunRecord
 
 def plan_played(result: RunRecord) -> Plan:
     """The plan that the run was given, or else what was done, with the run's switching order."""
-    switching = {"switching_order": result.switching_order, "interruptions": result.interruptions}
-    return (result.given_plan or as_operated(result)).model_copy(update=switching)
+    return with_switching_order(result.given_plan or as_operated(result), result)
+
+
+def with_switching_order(plan: Plan, result: RunRecord) -> Plan:
+    keys = ("switching_order", "planned_interruptions")
+    return plan.model_copy(update={key: getattr(result, key) for key in keys})
 
 
 def as_operated(result: RunRecord) -> Plan:

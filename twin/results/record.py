@@ -18,7 +18,7 @@ from scenarios.messages.events import (
     StormPassed,
 )
 from scenarios.setup import Setup
-from scenarios.switching import Interruption, Operation
+from scenarios.switching import Operation, PlannedInterruption
 from scenarios.values import ROUND_OFF, name_to_json
 from twin.results.metrics import Metrics, measure
 from twin.results.switching import operations, switching_summary
@@ -60,7 +60,7 @@ class RunRecord:
         return tuple(operations(self.case, self.events))
 
     @cached_property
-    def interruptions(self) -> tuple[Interruption, ...]:
+    def planned_interruptions(self) -> tuple[PlannedInterruption, ...]:
         """The planned interruptions of customers who had supply."""
         return tuple(notice.interruption for notice in self.of(InterruptionAnnounced))
 
@@ -148,7 +148,7 @@ class RunRecord:
             "cut_off": bool(self.metrics.still_out),
             "min_voltage_pu": self.min_voltage_pu,
             "metrics": asdict(self.metrics),
-            **switching_summary(self.switching_order, self.interruptions),
+            **switching_summary(self.switching_order, self.planned_interruptions),
             "violations": [violation.model_dump() for violation in self.violations],
             **({"overrides": list(self.overrides)} if self.given_plan else {}),
             "notes": [*self.case.notes, *self.notes, *self.cautions, *filter(None, warnings)],

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from scenarios import Case
 from scenarios.messages.events import Event, OutputLost, OutputSet, Switched, VehicleMoved
-from scenarios.switching import Action, Interruption, Operation, Purpose
+from scenarios.switching import Action, Operation, PlannedInterruption, Purpose
 
 
 def operations(case: Case, events: Iterable[Event]) -> Iterator[Operation]:
@@ -44,7 +44,7 @@ def actions(events: Iterable[Event]) -> Iterator[tuple[Switched | OutputSet, Act
 
 
 def switching_summary(
-    order: Iterable[Operation], interruptions: Sequence[Interruption]
+    order: Iterable[Operation], interruptions: Sequence[PlannedInterruption]
 ) -> dict[str, Any]:
     """The keys of `summary.json`. Set-points are no switching operations."""
     counts = Counter(each.purpose for each in order if each.action not in ("set_output", "stop"))

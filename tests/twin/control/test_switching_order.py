@@ -54,7 +54,7 @@ def test_a_transfer_and_its_return_are_announced_as_momentary():
     assert order == [("open", "BC", "transfer"), ("close", "SC", "transfer")]
     result, order = given(looped(), there, back)
     assert order == [("open", "SC", "return_to_normal"), ("close", "BC", "return_to_normal")]
-    first, second = result.interruptions
+    first, second = result.planned_interruptions
     assert (first.buses, first.customers, first.load_kw) == (("C",), 60, 600)
     assert first.momentary and "moves to SC" in first.reason and "moves to BC" in second.reason
     told = [e.type for e in result.events if isinstance(e, InterruptionAnnounced | Switched)]
@@ -81,19 +81,19 @@ def test_load_is_shed_before_the_pick_up_that_a_weak_tie_could_not_carry_with_it
     """The tie's 50 A at 11 kV are 953 kVA: enough for B and C, but not for A too."""
     result, order = given(looped(tie_a=50), [Close(line="SC"), Open(line="AB")], faults=["SA"])
     assert order == [("open", "AB", "shed"), ("close", "SC", "pick_up")]
-    assert result.interruptions == ()
+    assert result.planned_interruptions == ()
 
 
 def test_customers_who_are_cut_off_are_told_which_limit_asks_for_it():
     on_the_tie = [Open(line="AB"), Open(line="SA"), Close(line="SC")]
     result, order = given(looped(tie_a=50), on_the_tie)
-    lasting, moved = sorted(result.interruptions, key=lambda each: each.momentary)
+    lasting, moved = sorted(result.planned_interruptions, key=lambda each: each.momentary)
     assert (lasting.element, lasting.buses, lasting.customers) == ("SA", ("A",), 10)
     assert (moved.buses, moved.customers) == (("B", "C"), 90)
     assert ("open", "SA", "shed") in order
 
     result, _ = given(looped(tie_a=50), [Close(line="SC")], [Open(line="AB")], faults=["SA"])
-    assert result.interruptions[0].reason.startswith("otherwise line SC carries 53.")
+    assert result.planned_interruptions[0].reason.startswith("otherwise line SC carries 53.")
 
 
 def test_a_source_rises_before_the_pick_up_that_needs_it_and_falls_after_the_load_is_gone():
@@ -127,7 +127,9 @@ def test_an_island_grows_with_a_pause_in_a_ramp_or_else_dead(former_kw, actions)
     )
     assert [action for action, *_ in order] == actions
     assert (result.cautions, result.violations, audit(result).unsafe) == ((), (), [])
-    assert [each.buses for each in result.interruptions] == [("A",)] * ("stop_island" in actions)
+    assert [each.buses for each in result.planned_interruptions] == [("A",)] * (
+        "stop_island" in actions
+    )
 
 
 def test_a_truck_that_drives_off_from_its_island_is_announced():
@@ -140,7 +142,7 @@ def test_a_truck_that_drives_off_from_its_island_is_announced():
     desk.submit(SendStorage(unit="mes", bus="C"))
     issue(desk, [])
     issue(desk, [])
-    (notice,) = recording.finish().interruptions
+    (notice,) = recording.finish().planned_interruptions
     assert (notice.buses, notice.momentary, notice.reason) == (
         ("A",),
         False,
@@ -155,7 +157,9 @@ def test_every_state_on_the_way_is_safe_and_every_cut_is_announced(controller, s
     result = random_storm(seed, controller)
     found = audit(result)
     assert found.unsafe == []
-    assert found.cut_off == {(i.time_h, bus) for i in result.interruptions for bus in i.buses}
+    assert found.cut_off == {
+        (i.time_h, bus) for i in result.planned_interruptions for bus in i.buses
+    }
     assert all(event.purpose for event in result.of(Switched) if event.by != "protection")
 
 
@@ -171,10 +175,10 @@ def test_the_plan_file_holds_the_order_and_validates_again(tmp_path):
     result = random_storm(1, "priority")
     plan = read_plan(result.write(tmp_path) / "plan.json")
     assert plan.switching_order == result.switching_order
-    assert plan.interruptions == result.interruptions != ()
+    assert plan.planned_interruptions == result.planned_interruptions != ()
     again = validate(result.case, plan)
     assert again.violations == ()
-    assert again.plan.interruptions == plan.interruptions
+    assert again.plan.planned_interruptions == plan.planned_interruptions
 
 
 def test_feeders_with_only_load_are_ordered_with_no_power_flow(tmp_path):

@@ -4,14 +4,16 @@ from collections.abc import Collection, Iterator, Sequence
 
 from scenarios.errors import listing
 from scenarios.messages.commands import SetOutput
-from scenarios.switching import Interruption
+from scenarios.switching import PlannedInterruption
 from twin.control.severity import severity
 from twin.control.switching_order.purposes import Effect
 from twin.control.switching_order.sequence import Trial
 from twin.control.switching_order.work import Switch, Work, element, makes
 
 
-def interruptions(work: Work, effects: Sequence[Effect], trial: Trial) -> Iterator[Interruption]:
+def interruptions(
+    work: Work, effects: Sequence[Effect], trial: Trial
+) -> Iterator[PlannedInterruption]:
     """Each bus with demand counts once, under the first operation that cuts it off."""
     supplied = set(work.before)
     for unit in work.departed:
@@ -31,12 +33,14 @@ def interruptions(work: Work, effects: Sequence[Effect], trial: Trial) -> Iterat
             yield from _notice(work, name, moved, _why_moved(name, ways))
 
 
-def _notice(work: Work, name: str, names: Collection[str], reason: str) -> Iterator[Interruption]:
+def _notice(
+    work: Work, name: str, names: Collection[str], reason: str
+) -> Iterator[PlannedInterruption]:
     buses = [work.grid.bus[bus] for bus in sorted(names)]
     buses = [bus for bus in buses if bus.p_kw or bus.customers]
     counts = [bus.customers for bus in buses if bus.customers is not None]
     if buses:
-        yield Interruption(
+        yield PlannedInterruption(
             step=work.world.step,
             time_h=work.world.time_h,
             element=name,

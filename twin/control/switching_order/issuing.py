@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from scenarios.errors import listing
 from scenarios.messages.commands import AnnounceSwitching, Command, SetPump, ShedGas
 from scenarios.operating import Injection
-from scenarios.switching import Interruption, Purpose
+from scenarios.switching import PlannedInterruption, Purpose
 from twin.control.switching_order.interruptions import interruptions
 from twin.control.switching_order.purposes import effects, purpose
 from twin.control.switching_order.sequence import Trial, in_safe_order
@@ -20,7 +20,7 @@ from twin.engine.world import World
 class SwitchingOrder:
     commands: tuple[Command, ...]
     """They end in the same state as those that it was written from."""
-    interruptions: tuple[Interruption, ...]
+    interruptions: tuple[PlannedInterruption, ...]
     cautions: tuple[str, ...]
     """One for each piece of work for which no safe order was found."""
 
@@ -31,7 +31,7 @@ def switching_order(
     """The interlocks must accept the commands in the order in which they come."""
     pieces, loose = divide(world, commands, departed)
     ordered: list[Command] = []
-    notices: list[Interruption] = []
+    notices: list[PlannedInterruption] = []
     cautions: list[str] = []
     for work in pieces:
         sequenced = in_safe_order(work, trial)

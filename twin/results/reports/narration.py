@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from scenarios.messages import events as e
-from twin.results.reports.wording import called, clock, counted
+from twin.results.reports.wording import called, clock, counted, interruption_text
 
 _SENTENCES = {
     "storm.arrived": "Gales reach the network",
@@ -14,6 +14,7 @@ _SENTENCES = {
     "road.opened": "Road {0.road} opens again",
     "switch.closed": "{0.line} is closed by {0.by}",
     "switch.opened": "{0.line} is opened by {0.by}",
+    "notice.caution": "No safe order: {0.message}",
     "crew.blocked": "{0.vehicle} finds no open road",
     "storage.blocked": "{0.vehicle} finds no open road",
     "storage.empty": "{0.name} is empty",
@@ -36,6 +37,10 @@ def narrate(events: Iterable[e.Event]) -> Iterator[tuple[float, str]]:
 
 def _sentence(event: e.Event) -> str | None:
     match event:
+        case e.Switched(purpose=str(purpose)):
+            return f"{_SENTENCES[event.type].format(event)} ({purpose.replace('_', ' ')})"
+        case e.InterruptionAnnounced():
+            return interruption_text(event.interruption)
         case e.DamageSuspected():
             return f"New outage: {counted(len(event.unpatrolled), 'line')} to patrol"
         case e.RoadChanged(type="road.closed"):

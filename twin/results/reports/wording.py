@@ -1,5 +1,7 @@
 """Figures as people read them."""
 
+from scenarios.switching import PlannedInterruption
+
 MISSING = "–"
 
 
@@ -30,3 +32,15 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def called(kind: str, name: str) -> str:
     """`bus 7`, but not `bus Bus 7`."""
     return name if name.lower().startswith(kind) else f"{kind} {name}"
+
+
+def affected(notice: PlannedInterruption) -> str:
+    """The customers and their load, or the buses where the case counts no customers."""
+    buses = counted(len(notice.buses), "bus", "buses")
+    who = buses if notice.customers is None else counted(notice.customers, "customer")
+    return f"{who} ({number(notice.load_kw)} kW)"
+
+
+def interruption_text(notice: PlannedInterruption) -> str:
+    kind = "Momentary interruption" if notice.momentary else "Planned interruption"
+    return f"{kind} of {affected(notice)} at {notice.element}: {notice.reason}"
