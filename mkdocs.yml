@@ -54,6 +54,7 @@ nav:
       - how-to/run-a-storm.md
       - how-to/use-a-real-hurricane.md
       - how-to/stage-storage.md
+      - how-to/add-diesel-and-solar.md
       - how-to/run-live.md
       - how-to/run-a-drill.md
       - how-to/write-a-drill.md

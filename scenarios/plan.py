@@ -148,6 +148,15 @@ class Plan(Message):
         """By unit, after the step's set-points or its real `flows`. It may fall below zero."""
         output_kw = {each.name: each.p_kw for each in (step.storage if flows is None else flows)}
         return {
-            name: kwh - case.unit[name].drain_kw(output_kw.get(name, 0.0)) * hours
+            name: case.unit[name].energy_kwh
+            if case.unit[name].diesel and self._is_refuelling(name, step.step)
+            else kwh - case.unit[name].drain_kw(output_kw.get(name, 0.0)) * hours
             for name, kwh in stored_kwh.items()
         }
+
+    def _is_refuelling(self, unit: str, step: int) -> bool:
+        """A diesel unit that a step leaves out fetches fuel, unless it is moving to another bus."""
+        bus_in = {s.step: each.bus for s in self.steps for each in s.storage if each.name == unit}
+        before, after = [k for k in bus_in if k < step], [k for k in bus_in if k > step]
+        is_moving = before and after and bus_in[max(before)] != bus_in[min(after)]
+        return step not in bus_in and not is_moving

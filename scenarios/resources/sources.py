@@ -2,8 +2,13 @@
 
 from abc import ABC, abstractmethod
 from math import inf
+from typing import Any
+
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from scenarios.values import Fraction, Name, NonNegative, Positive, value
+
+_BATTERY_KEYS = ("energy_kwh", "efficiency", "max_charge_kw")
 
 
 class LocalSource(ABC):
@@ -19,8 +24,11 @@ class LocalSource(ABC):
     """The word for it in commands and messages."""
     topic = ""
     """How the types of its events begin."""
-    has_engine = False
-    """An engine is on or off, and can idle. Without one, a source that gives nothing is off."""
+
+    @property
+    def has_engine(self) -> bool:
+        """An engine is on or off, and can idle. Without one, a source that gives nothing is off."""
+        return True
 
     @property
     @abstractmethod
@@ -53,7 +61,6 @@ class Generator(LocalSource):
     grid_forming: bool = False
 
     role = topic = "generator"
-    has_engine = True
 
     @property
     def least_p_kw(self) -> float:
@@ -67,8 +74,21 @@ class Generator(LocalSource):
 
 
 @value
+class Diesel:
+    """A diesel generator's tank, and how fast it empties.
+
+    Stopped with its tank less than full, the truck drives to its depot, fills up and comes back.
+    """
+
+    tank_l: Positive
+    fuel_l_per_kwh: Positive = 0.3
+    refuel_h: Positive = 0.5
+    """At the depot."""
+
+
+@value
 class StorageUnit(LocalSource):
-    """A battery on a truck, full at the start."""
+    """A battery or a diesel generator on a truck, full at the start."""
 
     name: Name
     depot: Name
@@ -80,8 +100,33 @@ class StorageUnit(LocalSource):
     max_charge_kw: NonNegative = 0.0
     connect_h: NonNegative = 0.0
     grid_forming: bool = False
+    diesel: Diesel | None = None
+    """In place of the battery. `energy_kwh` is then what a full tank gives."""
 
     role, topic = "unit", "storage"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.diesel, Diesel):
+            tank = self.diesel.tank_l / self.diesel.fuel_l_per_kwh, 1.0, 0.0
+            vars(self).update(zip(_BATTERY_KEYS, tank, strict=True))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_store(cls, data: Any) -> Any:
+        is_diesel = isinstance(data, dict) and data.get("diesel") is not None
+        if is_diesel and (given := [key for key in _BATTERY_KEYS if key in data]):
+            raise ValueError(f"a diesel unit has no battery; leave out {' and '.join(given)}")
+        return data
+
+    @model_serializer(mode="wrap")
+    def _with_one_store(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {
+            k: v for k, v in serialize(self).items() if not (self.diesel and k in _BATTERY_KEYS)
+        }
+
+    @property
+    def has_engine(self) -> bool:
+        return self.diesel is not None
 
     @property
     def least_p_kw(self) -> float:
@@ -89,16 +134,20 @@ class StorageUnit(LocalSource):
 
     @property
     def can_refill(self) -> bool:
-        return self.max_charge_kw > 0
+        return self.max_charge_kw > 0 or self.diesel is not None
 
     @property
     def measure(self) -> tuple[str, float]:
         """What people count its contents in, and how many of that make a kWh."""
-        return "kWh", 1.0
+        return ("litres", self.diesel.fuel_l_per_kwh) if self.diesel else ("kWh", 1.0)
 
     def drain_kw(self, p_kw: float) -> float:
         """How fast the stored energy falls at this output; negative while charging."""
         return p_kw / self.efficiency if p_kw > 0 else p_kw * self.efficiency
+
+    def refuelling_h(self, driving_h: float) -> float:
+        """From leaving a bus to serving there again, with this much driving there and back."""
+        return driving_h + self.diesel.refuel_h + self.connect_h if self.diesel else inf
 
     def holds_kwh(self, stored_kwh: float) -> float:
         """No less than empty, and no more than full."""

@@ -1,18 +1,28 @@
-"""A storage truck's day: wait for orders, drive, connect."""
+"""A truck's day: wait for orders, drive, connect, and for a diesel unit fetch fuel."""
 
-from scenarios.messages.events import StorageReached
-from scenarios.network.roads import bus_place
+from scenarios.messages.events import OutputLost, StorageReached, StorageSent
+from scenarios.network.roads import bus_place, depot_place
+from scenarios.operating import Injection
+from scenarios.resources.sources import Diesel
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.driving import Traffic, Trip
+from twin.engine.instant import ENERGY_TOLERANCE_KWH
 from twin.engine.simulation import Process, Simulation
-from twin.engine.world import UnitStatus
+from twin.engine.world import UnitStatus, World
 
 
 def truck_day(unit: UnitStatus, simulation: Simulation, traffic: Traffic) -> Process[None]:
     world = simulation.world
+    horizon, diesel = world.case.horizon, world.case.unit[unit.name].diesel
     while True:
         if unit.destination is None or unit.destination == unit.bus:
-            yield simulation.until_stirred()
+            if diesel and unit.name in world.outputs:  # it may run dry with no order given
+                step_ends_h = horizon.step_at(world.time_h) * horizon.step_h
+                yield simulation.until(step_ends_h) | simulation.until_stirred()
+            elif diesel and unit.bus and _lacks_fuel(world, unit):
+                yield from _refuel(unit, unit.bus, diesel, simulation, traffic)
+            else:
+                yield simulation.until_stirred()
         elif world.time_h < unit.depart_h - TIME_TOLERANCE_H:
             yield simulation.until(unit.depart_h) | simulation.until_stirred()
         else:
@@ -38,3 +48,36 @@ def _deliver(unit: UnitStatus, bus: str, simulation: Simulation, traffic: Traffi
         unit.has_moved = unit.depart_h >= 0
         simulation.emit(StorageReached(type="storage.connected", unit=unit.name, bus=bus))
         simulation.needs_attention = True
+        if _lacks_fuel(world, unit):  # it idles, since stopping would send it for fuel
+            world.outputs[unit.name] = Injection(name=unit.name, bus=bus)
+            simulation.unsolved = True
+
+
+def _lacks_fuel(world: World, unit: UnitStatus) -> bool:
+    rated = world.case.unit[unit.name]
+    room_kwh = rated.energy_kwh - world.energy_kwh(unit.name)
+    return rated.diesel is not None and room_kwh > ENERGY_TOLERANCE_KWH
+
+
+def _refuel(
+    unit: UnitStatus, bus: str, diesel: Diesel, simulation: Simulation, traffic: Traffic
+) -> Process[None]:
+    """To its depot and back. An order to go elsewhere waits until the tank is full."""
+    world, rated = simulation.world, simulation.world.case.unit[unit.name]
+    depot, has_moved = depot_place(rated.depot), unit.has_moved
+    world.disconnect(unit.name)
+    simulation.emit(StorageSent(unit=unit.name, bus=bus, depart_h=world.time_h, by="refuelling"))
+    ends, closed = (unit.node, traffic.roads.node_of(depot)), frozenset(world.closed_roads)
+    there, back = (traffic.roads.route(a, b, closed) for a, b in (ends, ends[::-1]))
+    if there is not None and back is not None:
+        driving_h = world.travel_factor * sum(leg.hours for leg in (*there, *back))
+        unit.connects_h = world.time_h + rated.refuelling_h(driving_h)
+    yield from traffic.drive(unit, Trip(depot, still_wanted=lambda: True))
+    yield simulation.until(world.time_h + diesel.refuel_h)
+    unit.stored_kwh, unit.connects_h = rated.energy_kwh, None
+    simulation.emit(OutputLost(type="storage.full", name=unit.name))
+    simulation.unsolved = True
+    simulation.surprise(f"{unit.name} has refuelled")
+    if unit.destination == bus:
+        yield from _deliver(unit, bus, simulation, traffic)
+        unit.has_moved = has_moved

@@ -137,6 +137,7 @@ class _Transcript:
 
     def _step(self, solved: StateSolved) -> PlanStep:
         point, grid = solved.point, self._case.grid
+        on = {each.name for each in point.storage}
         out_by_default = grid.ties | (self._known & grid.line.keys())
         return PlanStep(
             step=solved.step,
@@ -146,6 +147,7 @@ class _Transcript:
                 self._unit(name, bus, solved)
                 for name, bus in sorted(self._connected.items())
                 if not self._has_left(name, bus, solved.time_h)
+                if name in on or not self._case.unit[name].diesel  # or it would not go for fuel
             ),
             generators=tuple(
                 GeneratorSetting(bus=g.bus, p_kw=g.p_kw, q_kvar=g.q_kvar, forms_grid=g.forms_grid)

@@ -1,5 +1,6 @@
 """The continuous part of a plan as variables: their bounds, costs, energy and ramps."""
 
+from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -95,10 +96,11 @@ class Controls:
         gives = self.column[:, self.give.start + number].tolist()
         takes = self.column[:, self.take.start + number].tolist()
         if not unit.max_charge_kw:
-            used = [column for column in gives if column >= 0]
-            program.at_most(
-                used, [1.0] * len(used), state.energy_kwh * unit.efficiency / kwh_per_mw
-            )
+            fills = [0, *self._back_from_refuelling(number), len(gives)]
+            for tank, (first, last) in enumerate(pairwise(fills)):
+                used = [column for column in gives[first:last] if column >= 0]
+                kwh = unit.energy_kwh if tank else state.energy_kwh
+                program.at_most(used, [1.0] * len(used), kwh * unit.efficiency / kwh_per_mw)
             return
         columns: list[int] = []
         drains: list[float] = []
@@ -109,6 +111,16 @@ class Controls:
                 program.at_most(columns, drains, state.energy_kwh / kwh_per_mw)
                 room_kwh = max(unit.energy_kwh - state.energy_kwh, 0.0)
                 program.at_most(columns, [-drain for drain in drains], room_kwh / kwh_per_mw)
+
+    def _back_from_refuelling(self, number: int) -> Iterator[int]:
+        """The steps in which a diesel unit returns to the bus that it left."""
+        problem = self.problem
+        bus = problem.network.index.get(problem.situation.units[number].bus or "")
+        stays = (stay for stay in self.schedule.stays if stay.unit == number)
+        for stay in sorted(stays, key=lambda stay: stay.first):
+            if problem.units[number].diesel and stay.bus == bus and stay.depart_h is not None:
+                yield stay.first
+            bus = stay.bus
 
     def _limit_generator(self, program: LinearProgram, number: int) -> None:
         ratings, source = self.problem.generators, self.units + number

@@ -12,6 +12,7 @@ from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE
 from optimizer.search.storage.fleet import NOWHERE, ratings_of
+from scenarios.network.roads import depot_place
 
 _CHARGERS_TRIED = 24
 
@@ -40,10 +41,11 @@ class Stays:
         return next(open_ended, Stay(unit, NOWHERE, 0, 0, None))
 
     def moved(self, stay: Stay) -> "Stays":
-        """With the unit's last stay ended and this one begun, unless it is on that bus already."""
-        if (before := self.last(stay.unit)).bus == stay.bus:
-            return self
+        """With the unit's last stay ended and this one begun, unless it never leaves its bus."""
+        before = self.last(stay.unit)
         ended = before._replace(last=int(self._problem.step_of(stay.depart_h or 0.0)))
+        if before.bus == stay.bus and ended.last == stay.first:
+            return self
         kept = [ended] if before.bus != NOWHERE and ended.last > ended.first else []
         return Stays(self._problem, (*(s for s in self.all if s != before), *kept, stay))
 
@@ -122,6 +124,8 @@ class Itineraries:
     def _recharged(self, unit: int) -> Availability:
         """After filling up on the bus where that can start first without breaking a limit."""
         problem, free, full = self._problem, self.free[unit], self.full
+        if problem.units[unit].diesel:
+            return self._refuelled(unit)
         lacking = full.energy[unit] - free.energy
         if not (full.charge_mw[unit] and problem.case.rules.storage_moves_again and lacking > 1e-3):
             return free
@@ -140,6 +144,28 @@ class Itineraries:
                 ready = self._free_on(unit, bus, problem.start_h(start[bus] + count), energy)
                 return ready._replace(charge=charge)
         return free
+
+    def _refuelled(self, unit: int) -> Availability:
+        """Back on its bus from its depot, once the tank would not last a step at full power."""
+        problem, free, stay = self._problem, self.free[unit], self.stays.last(unit)
+        if free.bus == NOWHERE or free.energy >= min(self.full.p_mw[unit], self.full.energy[unit]):
+            return free
+        rated, travel = problem.units[unit], problem.situation.travel
+        ends = problem.bus_places[free.bus], depot_place(rated.depot)
+        away_h = rated.refuelling_h(travel.between(*ends) + travel.between(*ends[::-1]))
+        # A plan tells a trip for fuel from a move by the steps on the bus before and after it.
+        leaves = max(int(problem.step_of(free.time_h)), stay.first + (stay.depart_h is not None))
+        back = int(problem.step_of(problem.start_h(leaves) + away_h))
+        if back >= problem.steps:
+            return free
+        is_needed_here = self._on_from[free.bus] > back
+        free_h = problem.start_h(back if is_needed_here else back + 1)
+        ready = self._free_on(unit, free.bus, free_h, self.full.energy[unit])
+        if is_needed_here:
+            ready.hours[np.arange(len(ready.hours)) != free.bus] = np.inf
+        return ready._replace(
+            charge=Stay(unit, free.bus, back, problem.steps, problem.start_h(leaves))
+        )
 
     def _can_charge(self, unit: int, bus: int, steps: Ints) -> bool:
         """Judged in the step with the most load."""

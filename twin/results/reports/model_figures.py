@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from plotly.graph_objects import Figure
 
 from scenarios import Case
+from scenarios.resources.sources import StorageUnit
 from twin.results.reports.charts import COLOURS, DASHES, chart
 from twin.results.reports.comparison import Comparison
 from twin.results.reports.figures import add_steps, time_chart
@@ -84,8 +85,10 @@ def model_plots(case: Case, comparisons: Sequence[Comparison]) -> Iterator[Model
         )
     if any(comparison.planned for comparison in comparisons):
         yield _unserved_load(comparisons)
-    if case.units:
-        yield _stored_energy(case, comparisons)
+    if batteries := [unit for unit in case.units if not unit.diesel]:
+        yield _stores(case, comparisons, batteries, "Stored energy", "Energy")
+    if diesels := [unit for unit in case.units if unit.diesel]:
+        yield _stores(case, comparisons, diesels, "Diesel in the tanks", "Fuel")
 
 
 def _pair(
@@ -182,26 +185,29 @@ def _unserved_load(comparisons: Sequence[Comparison]) -> ModelPlot:
     return ModelPlot(figure, "Load not served", caption)
 
 
-def _stored_energy(case: Case, comparisons: Sequence[Comparison]) -> ModelPlot:
-    figure = time_chart("Energy (kWh)", yaxis_rangemode="tozero", yaxis_hoverformat=",.0f")
+def _stores(
+    case: Case, comparisons: Sequence[Comparison], units: list[StorageUnit], title: str, what: str
+) -> ModelPlot:
+    figure = time_chart(
+        f"{what} ({units[0].measure[0]})", yaxis_rangemode="tozero", yaxis_hoverformat=",.0f"
+    )
     history = [comparison.spell for comparison in comparisons]
-    times_h = [history[0].start_h, *(spell.end_h for spell in history)]
-    simulated = [history[0].energy_kwh, *(spell.energy_after_kwh(case) for spell in history)]
+    times_h = [time_h for spell in history for time_h in (spell.start_h, spell.end_h)]
+    simulated = [kwh for s in history for kwh in (s.energy_kwh, s.energy_after_kwh(case))]
     planned = {c.spell.end_h: c.planned.end_kwh for c in comparisons if c.planned}
-    for unit, colour, dash in zip(case.unit, cycle(COLOURS), cycle(DASHES)):
+    for rated, colour, dash in zip(units, cycle(COLOURS), cycle(DASHES)):
+        unit, (_, per_kwh) = rated.name, rated.measure
         shared: dict[str, Any] = {"legendgroup": unit, "line_color": colour}
-        kwh = [round(energy[unit], 2) for energy in simulated]
-        figure.add_scatter(name=unit, x=times_h, y=kwh, mode="lines", line_dash=dash, **shared)
+        left = [round(energy[unit] * per_kwh, 2) for energy in simulated]
+        figure.add_scatter(name=unit, x=times_h, y=left, mode="lines", line_dash=dash, **shared)
         figure.add_scatter(
             name=f"{unit}, planned",
             x=list(planned),
-            y=[round(energy[unit], 2) for energy in planned.values()],
+            y=[round(energy[unit] * per_kwh, 2) for energy in planned.values()],
             mode="markers",
             marker={"symbol": "circle-open", "size": 6, "color": colour},
             showlegend=False,
             **shared,
         )
     caption = "Lines are simulated; circles follow the set-points of the plan in force."
-    return ModelPlot(
-        figure, "Stored energy", caption if planned else "Simulated; no plan was adopted."
-    )
+    return ModelPlot(figure, title, caption if planned else "Simulated; no plan was adopted.")
