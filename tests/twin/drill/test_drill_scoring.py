@@ -130,7 +130,7 @@ def test_a_hint_in_mid_step_uses_the_units_that_are_connected(tmp_path):
     attempt.give(SendCrew(crew="crew-1", route=("28-29",)), "Ana")
     attempt.play.advance(0.2)
     advice = next_hint("paper-damage", attempt)
-    assert Close(line="15-46") in advice.commands
+    assert Close(line="15-46", purpose="pick_up") in advice.commands
     assert "The switching alone" in advice.reason and "pump 2-3" in advice.reason
     assert not attempt.play.twin.preview(advice.commands).violations
 
