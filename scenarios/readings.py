@@ -81,5 +81,17 @@ def as_column(readings: Mapping[str, float], rows: Mapping[str, int]) -> Column:
     return column
 
 
+def maybe_outside(
+    readings: Mapping[str, float], low: Column | float, high: Column | float
+) -> Iterator[tuple[str, float]]:
+    """At least those that lie outside these bounds. A dictionary is quickest read in full."""
+    if not isinstance(readings, Readings):
+        return iter(readings.items())
+    column = readings.column
+    is_out = (column < low) | (column > high)
+    names = compress(readings.rows, is_out.tolist()) if is_out.any() else ()
+    return zip(names, column[is_out].tolist(), strict=True)
+
+
 def differs(column: Column, other: Column) -> NDArray[np.bool_]:
     return (column != other) & ~(np.isnan(column) & np.isnan(other))

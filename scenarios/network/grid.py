@@ -7,6 +7,7 @@ from functools import cached_property
 from math import hypot, sqrt
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from scenarios.errors import InputError, unknown
@@ -111,6 +112,18 @@ class Grid:
     @cached_property
     def line_row(self) -> dict[str, int]:
         return {line.name: row for row, line in enumerate(self.lines)}
+
+    def bus_column(self, quantity: Literal["p_kw", "weight", "min_pu", "max_pu"]) -> Column:
+        """That field of each bus. Callers share it, so it must not be changed."""
+        if quantity not in self._bus_columns:
+            self._bus_columns[quantity] = np.array(
+                [getattr(b, quantity) for b in self.buses], float
+            )
+        return self._bus_columns[quantity]
+
+    @cached_property
+    def _bus_columns(self) -> dict[str, Column]:
+        return {}
 
     def by_bus(self, readings: Mapping[str, float]) -> Column:
         """In the order of `buses`, with NaN for those that have none."""

@@ -90,11 +90,12 @@ def _operating_point(world: World) -> OperatingPoint:
     cold_load: tuple[tuple[str, float], ...] = ()
     if case.rules.cold_load:
         cold_load = world.outages.after(case, world.energised(), world.time_h).factors(case, step)
+    parted = world.open_lines.intersection(world.damaged) if case.grid.native_json else ()
     point = case.point_in(
         step,
         world.load_factor,
         open_lines=frozenset(world.open_lines),
-        isolated_lines=case.grid.isolated(world.open_lines.intersection(world.damaged)),
+        isolated_lines=case.grid.isolated(parted),
         cold_load=cold_load,
         gas_out=world.gas_out,
         gas_shed_m3h=tuple(sorted(world.gas_shed_m3h.items())),

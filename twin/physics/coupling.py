@@ -1,13 +1,17 @@
 """Power and gas, solved to a fixed point: pumps need power, and generators need gas."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from threading import Lock
 
+import numpy as np
+
 from adapters.power import AcSolution, PowerFlow
 from scenarios.case import Case
+from scenarios.network.grid import Grid
 from scenarios.operating import Injection, OperatingPoint, SystemState
+from scenarios.readings import Readings
 from twin.physics import limits
 from twin.physics.fuel import clipped_to_flow_limits, fuel_drawn_m3h, has_gas
 from twin.physics.hydraulics import GasState, Hydraulics
@@ -29,6 +33,18 @@ class _LiveParts:
     generators: Sequence[Injection]
 
 
+@dataclass(frozen=True)
+class _Live:
+    """The buses that are joined to a root. Only those that are asked about are traced."""
+
+    grid: Grid
+    open_lines: frozenset[str]
+    roots: set[str]
+
+    def __contains__(self, bus: object) -> bool:
+        return self.grid.root_of(str(bus), self.roots, self.open_lines) is not None
+
+
 class Physics:
     """The state of a case at any operating point. No answer depends on an earlier one.
 
@@ -41,9 +57,9 @@ class Physics:
         kept = min(max(_KEPT_VALUES // size, 128), 4096)
         self._power = PowerFlow(case.grid)
         self._hydraulics = Hydraulics(case.gas, kept)
-        self._trace = lru_cache(kept // 8)(case.grid.trace)
         self._power_flow = lru_cache(kept)(self._power.solve)
         self._state = lru_cache(kept)(self._settle)
+        self._unserved: Readings | None = None
         self._lock = Lock()
 
     def __reduce__(self) -> tuple[type["Physics"], tuple[Case]]:
@@ -94,13 +110,13 @@ class Physics:
         cut = {line.name for feeder in unsolved for bus in feeder for line in grid.lines_at[bus]}
         open_lines = point.open_lines | cut
         dead = {bus for feeder in unsolved for bus in feeder}
-        live = set(self._trace(grid.source_buses, open_lines))
+        live = _Live(grid, open_lines, set(grid.source_buses))
 
         def start(sources: Iterable[Injection]) -> list[Injection]:
             started = []
             for each in sources:
                 if each.forms_grid and each.bus not in live and each.bus not in dead:
-                    live.update(self._trace((each.bus,), open_lines))
+                    live.roots.add(each.bus)
                     started.append(each)
             return started
 
@@ -191,7 +207,6 @@ class Physics:
         storage: Sequence[Injection],
         generators: Sequence[Injection],
     ) -> SystemState:
-        dark = (bus for bus in self.case.grid.buses if bus.name not in power.voltage_pu)
         unfed = (node for node in self.case.gas.nodes if node.name not in gas.pressure_bar)
         return SystemState(
             voltage_pu=power.voltage_pu,
@@ -199,7 +214,7 @@ class Physics:
             line_q_kvar=power.line_q_kvar,
             loading_pct=power.loading_pct,
             losses_kw=power.losses_kw,
-            unserved_kw={bus.name: bus.p_kw * point.electric_scale for bus in dark},
+            unserved_kw=self._unserved_kw(power, point.electric_scale),
             pressure_bar=gas.pressure_bar,
             gas_flow_m3h=dict.fromkeys(self.case.gas.link, 0.0) | dict(gas.flow_m3h),
             unserved_m3h=self._shed_m3h(point)
@@ -210,13 +225,21 @@ class Physics:
             violations=(),
         )
 
+    def _unserved_kw(self, power: AcSolution, scale: float) -> Mapping[str, float]:
+        grid, live = self.case.grid, power.voltage_pu
+        if not grid.is_large:
+            return {bus.name: bus.p_kw * scale for bus in grid.buses if bus.name not in live}
+        column = np.where(np.isnan(grid.by_bus(live)), grid.bus_column("p_kw") * scale, np.nan)
+        self._unserved = Readings(grid.bus_row, column, like=self._unserved)
+        return self._unserved
+
     @staticmethod
     def _island_sources(generators: Iterable[Injection]) -> set[str]:
         return {each.bus for each in generators if each.forms_grid}
 
 
 def _running(
-    sources: Iterable[Injection], live: Collection[str], forming: Collection[Injection]
+    sources: Iterable[Injection], live: Container[str], forming: Collection[Injection]
 ) -> list[Injection]:
     """Those on live buses. An island's source has no set-point; the others are not slacks."""
     return [

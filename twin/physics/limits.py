@@ -18,6 +18,7 @@ from scenarios.operating import (
     Violation,
     ViolationKind,
 )
+from scenarios.readings import maybe_outside
 from scenarios.resources.sources import LocalSource
 
 RATIO_TOLERANCE = 1e-6
@@ -80,7 +81,8 @@ def _beyond(value: float, limit: float, unit: str, digits: int) -> str:
 
 
 def _voltages(case: Case, state: SystemState) -> Iterator[Violation]:
-    for name, pu in state.voltage_pu.items():
+    low_pu, high_pu = case.grid.bus_column("min_pu"), case.grid.bus_column("max_pu")
+    for name, pu in maybe_outside(state.voltage_pu, low_pu, high_pu):
         bus = case.grid.bus[name]
         if (limit := _broken_limit(pu, bus.min_pu, bus.max_pu, VOLTAGE_TOLERANCE_PU)) is None:
             continue
@@ -96,7 +98,7 @@ def _voltages(case: Case, state: SystemState) -> Iterator[Violation]:
 
 
 def _overloads(case: Case, state: SystemState) -> Iterator[Violation]:
-    for name, pct in state.loading_pct.items():
+    for name, pct in maybe_outside(state.loading_pct, 0.0, 100.0):
         if pct > 100 + LOADING_TOLERANCE_PCT:
             line = case.grid.line[name]
             rating_a, rating_kva = line.max_i_a or 0.0, case.grid.rating_kva(line) or 0.0
