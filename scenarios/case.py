@@ -4,6 +4,7 @@ from functools import cached_property
 from math import ceil, exp, floor
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from scenarios.errors import unknown
@@ -19,6 +20,8 @@ from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
 
 GAS_PREFIX = "gas:"
 """Marks a fault on a pipe or pump, as in `gas:3-4`: gas nodes and buses may share names."""
+
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 @value
@@ -58,6 +61,28 @@ class Profile:
 
     def gas_at(self, step: int) -> float:
         return self.gas[max(step - 1, 0) % len(self.gas)]
+
+
+_MORNING = (0.0,) * 6 + (0.13, 0.38, 0.61, 0.79, 0.92, 0.99)
+"""Hourly means of half a sine wave that rises at 06:00."""
+
+
+@value
+class Solar:
+    """The day that the buses' solar panels see. Each day is the same."""
+
+    start_hour: Annotated[float, Field(ge=0, lt=24)] = 6.0
+    """The time of day at time 0."""
+    profile: Annotated[tuple[Share, ...], Field(min_length=1)] = _MORNING + _MORNING[::-1]
+    """Shares of full sun, for equal parts of the day from midnight on."""
+
+    def mean_share(self, start_h: float, hours: float) -> float:
+        """Over these hours, which are counted from time 0."""
+        parts = len(self.profile)
+        days, rest_h = np.divmod(self.start_hour + start_h + np.array([0, hours]), 24)
+        sun_h = np.cumsum([0, *self.profile]) * 24 / parts
+        first, last = days * sun_h[-1] + np.interp(rest_h, np.linspace(0, 24, parts + 1), sun_h)
+        return round(float(last - first) / hours, 9)
 
 
 @value
@@ -112,6 +137,8 @@ class Case:
     """At most one on a bus, since plans name a generator by its bus."""
     horizon: Horizon = Horizon()
     profile: Profile = Profile()
+    solar: Solar | None = None
+    """By default a clear day, with time 0 at sunrise."""
     rules: Rules = Rules()
     storm: Storm | None = None
     fragility: Fragility = Fragility()
@@ -142,18 +169,34 @@ class Case:
     def is_on_other_roads(self) -> bool:
         return self.roads.from_map
 
+    def solar_at(self, step: int) -> float:
+        """The share of full sun. There is none in the storm, before time 0."""
+        if step < 1 or not self.grid.solar_kw:
+            return 0.0
+        return (self.solar or Solar()).mean_share(self.horizon.start_h(step), self.horizon.step_h)
+
     def point_in(self, step: int, load_factor: float = 1.0, **settings: Any) -> OperatingPoint:
-        """With the step's demand. Unless `settings` say otherwise, the networks are as normal."""
+        """With the step's demand and sun. The networks are as normal, but for the `settings`."""
         return OperatingPoint(
             electric_scale=self.profile.electric_at(step) * load_factor,
             gas_scale=self.profile.gas_at(step),
+            solar_scale=self.solar_at(step),
             **{"open_lines": self.grid.ties, **settings},
         )
 
     def intact_points(self) -> dict[int, OperatingPoint]:
-        """The normal state, by step, in the steps of the least and the most demand."""
+        """The normal state, by step, in the steps of the least and the most demand and sun."""
+        load_kw, solar_kw = (
+            sum(bus.p_kw for bus in self.grid.buses),
+            sum(self.grid.solar_kw.values()),
+        )
+
+        def net_kw(step: int) -> float:
+            return load_kw * self.profile.electric_at(step) - solar_kw * self.solar_at(step)
+
         steps = range(1, self.horizon.steps + 1)
         measures = [self.profile.electric_at, self.profile.gas_at]
+        measures += [self.solar_at, net_kw] if solar_kw else []
         extremes = {pick(steps, key=at) for pick in (min, max) for at in measures}
         return {step: self.point_in(step) for step in sorted(extremes)}
 

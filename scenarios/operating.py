@@ -105,6 +105,8 @@ class OperatingPoint(_WithSources):
     """Open lines that damage parts from an end that would otherwise keep them charged."""
     electric_scale: float = 1.0
     gas_scale: float = 1.0
+    solar_scale: Annotated[float, Field(exclude_if=lambda share: not share)] = 0.0
+    """The share of full sun."""
     cold_load: tuple[tuple[str, float], ...] = ()
     """Further factors on load, by bus."""
     storage: tuple[Injection, ...] = ()
@@ -136,20 +138,22 @@ class NetLoad:
         self._names = list(grid.bus)
         rows = [(b.p_kw, b.q_kvar, b.embedded_p_kw, b.embedded_q_kvar) for b in grid.buses]
         self.demand, self._embedded = np.array(rows, float).T.reshape(2, 2, -1) / base_kva
+        self._solar = np.array([bus.solar_kw for bus in grid.buses], float) / base_kva
 
     @property
     def most_embedded(self) -> Floats:
-        return self._embedded
+        """In full sun."""
+        return self._embedded + np.outer([1, 0], self._solar)
 
-    def scaled(self, factor: Floats | float) -> tuple[Floats, Floats]:
-        """With demand at this factor, which may differ by bus, and by step in rows."""
+    def scaled(self, factor: Floats | float, sun: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """With demand at this factor, which may differ by bus. It and `sun` may be rows by step."""
         p, q = self.demand
-        return p * factor - self._embedded[0], q * factor - self._embedded[1]
+        return p * factor - self._embedded[0] - self._solar * sun, q * factor - self._embedded[1]
 
     def at(self, point: OperatingPoint) -> dict[str, complex]:
         cold = dict(point.cold_load)
         factors = np.array([cold.get(bus, 1.0) for bus in self._names])
-        p, q = self.scaled(factors * point.electric_scale)
+        p, q = self.scaled(factors * point.electric_scale, point.solar_scale)
         return dict(zip(self._names, map(complex, p.tolist(), q.tolist()), strict=True))
 
 

@@ -34,9 +34,11 @@ class Bus:
     min_pu: Positive = 0.9
     max_pu: Positive = 1.05
     embedded_p_kw: float = 0.0
-    """Solar and other undispatched output while the bus is live. It ignores the load profile."""
+    """Undispatched output that is the same at all hours, while the bus is live."""
     embedded_q_kvar: float = 0.0
     """The same for reactive power, shunts and cable charging included."""
+    solar_kw: NonNegative = 0.0
+    """Solar output in full sun. It follows the time of day, and stops while the bus is dark."""
 
     @property
     def critical(self) -> bool:
@@ -143,6 +145,11 @@ class Grid:
     @cached_property
     def source_buses(self) -> tuple[str, ...]:
         return tuple(source.bus for source in self.sources)
+
+    @cached_property
+    def solar_kw(self) -> dict[str, float]:
+        """In full sun, by each bus that has any."""
+        return {bus.name: bus.solar_kw for bus in self.buses if bus.solar_kw}
 
     @cached_property
     def ties(self) -> frozenset[str]:

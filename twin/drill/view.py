@@ -4,7 +4,7 @@ It is made from a preview, so study mode and the live picture are one piece of c
 events. Neither holds hidden damage.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from itertools import groupby
 from math import isinf
@@ -43,6 +43,7 @@ def picture(stage: Stage, preview: Preview) -> Json:
         "unserved_kw": sum(state.unserved_kw.values()),
         "unserved_m3h": sum(state.unserved_m3h.values()),
         "load_scale": point.electric_scale,
+        "solar": _solar(case.grid.solar_kw, point.solar_scale, state.voltage_pu),
         "voltage_pu": _rounded(state.voltage_pu, 4),
         "islanded": [bus for bus in state.voltage_pu if bus not in fed_by_grid],
         "cold_load": _rounded(dict(point.cold_load), 2),
@@ -191,6 +192,13 @@ def _generator(world: World, generator: Generator, flow: Injection | None) -> Js
         "setting": _output(world.outputs.get(generator.name)),
         "output": _output(flow),
     }
+
+
+def _solar(solar_kw: Mapping[str, float], share: float, live: Container[str]) -> Json | None:
+    if not solar_kw:
+        return None
+    full_kw, live_kw = sum(solar_kw.values()), sum(solar_kw[bus] for bus in solar_kw if bus in live)
+    return {"full_kw": full_kw, "p_kw": share * live_kw, "dark_kw": share * (full_kw - live_kw)}
 
 
 def _output(flow: Injection | None) -> Json | None:

@@ -143,11 +143,12 @@ class Physics:
         asked = supply.generators
         islands = tuple(each.bus for each in (*supply.storage, *asked) if each.forms_grid)
         isolated = point.isolated_lines | (supply.open_lines - point.open_lines)
+        solar = self._solar_kva(point.solar_scale, islands, supply.open_lines)
         for _ in range(_ROUNDS):
             gas, generators = self._burn(point, supply.stopped, asked)
             if self._island_sources(generators) != self._island_sources(asked):
                 return gas, AcSolution(), generators
-            injected = self._injected_kva(gas, (*supply.storage, *generators))
+            injected = self._injected_kva(gas, (*supply.storage, *generators)) + solar
             power = self._power_flow(
                 supply.open_lines,
                 islands,
@@ -189,6 +190,14 @@ class Physics:
             for node, m3h in point.gas_shed_m3h
             if m3h > 0
         }
+
+    def _solar_kva(
+        self, share: float, islands: tuple[str, ...], open_lines: frozenset[str]
+    ) -> tuple[tuple[str, complex], ...]:
+        """Inverters need a voltage to follow, so panels on a dark bus give nothing."""
+        grid = self.case.grid
+        live = grid.trace((*grid.source_buses, *islands), open_lines) if share else {}
+        return tuple((bus, complex(kw * share)) for bus, kw in grid.solar_kw.items() if bus in live)
 
     def _injected_kva(
         self, gas: GasState, sources: Iterable[Injection]

@@ -50,6 +50,7 @@ class SearchProblem(Outage):
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
         super().__init__(case, situation, corrections)
         network = self.network
+        self.sun = np.array([case.solar_at(number) for number in self.numbers], float)
         self.generators = self._generators()
         self.units = [case.unit[state.name] for state in situation.units]
 
@@ -132,7 +133,7 @@ class SearchProblem(Outage):
         g = self.generators
         ramped = g.start_mw + np.arange(1, self.steps + 1)[:, None] * g.ramp_mw
         most_mw = np.where(g.forms, g.max_mw, np.minimum(ramped, g.max_mw))
-        return StepConditions(*self.net_load(self.scale[:, None]), most_mw)
+        return StepConditions(*self.loads.scaled(self.scale[:, None], self.sun[:, None]), most_mw)
 
     @cached_property
     def unshed_generator_mw(self) -> Floats:
@@ -148,11 +149,12 @@ class SearchProblem(Outage):
             is_cold = self.present.feed[0, self.network.block] == DARK
             is_cold[[self.network.index[bus] for bus in self.situation.cold_since_h]] = True
             factor[is_cold] *= cold_load.peak
-        return self.with_pumps(*self.net_load(factor), self.all_gas.pump_mw * self.gas.scale.max())
+        load = self.loads.scaled(factor, self.sun.min())
+        return self.with_pumps(*load, self.all_gas.pump_mw * self.gas.scale.max())
 
     @cached_property
     def lightest(self) -> tuple[Floats, Floats]:
-        return self.net_load(self.scale.min())
+        return self.loads.scaled(self.scale.min(), self.sun.max())
 
     @cached_property
     def extremes(self) -> list[tuple[Floats, Floats]]:
@@ -232,7 +234,8 @@ class OutageEffects:
 
     def net_load(self) -> tuple[Floats, Floats]:
         """By bus, if it is live in this step."""
-        return self._problem.net_load(self._cold_factor() * self._problem.scale[self._step])
+        problem, step = self._problem, self._step
+        return problem.loads.scaled(self._cold_factor() * problem.scale[step], problem.sun[step])
 
     def _cold_factor(self) -> Floats:
         if not (cold := self._cold_load):

@@ -87,6 +87,12 @@ function readings(layout, picture) {
       share: (100 * stored) / capacity,
       kind: "store",
     },
+    picture.solar && {
+      label: "Solar",
+      value: `${number(picture.solar.p_kw)} kW`,
+      detail: picture.solar.dark_kw && `${number(picture.solar.dark_kw)} kW cut off`,
+      share: (100 * picture.solar.p_kw) / picture.solar.full_kw,
+    },
   ].filter(Boolean);
 }
 

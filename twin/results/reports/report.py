@@ -1,7 +1,7 @@
 """`report.html`."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +15,12 @@ from twin.results.record import RunRecord
 from twin.results.reports.activity import failures
 from twin.results.reports.comparison import Comparison
 from twin.results.reports.figures import (
+    add_steps,
     cold_load_chart,
     loss_chart,
     output_chart,
     restoration_chart,
+    time_chart,
 )
 from twin.results.reports.map_data import map_data
 from twin.results.reports.model_figures import ModelPlot, largest_gaps, model_plots
@@ -122,6 +124,30 @@ def _output_plots(result: RunRecord, history: Sequence[Spell]) -> Iterator[Model
                 active, f"{kind}: active power", f"Not used: {listing(idle)}." if idle else ""
             )
             yield ModelPlot(reactive, f"{kind}: reactive power")
+    if case.grid.solar_kw and history:
+        yield _solar_plot(case.grid.solar_kw, history)
+
+
+def _solar_plot(solar_kw: Mapping[str, float], history: Sequence[Spell]) -> ModelPlot:
+    offered = [spell.point.solar_scale * sum(solar_kw.values()) for spell in history]
+    given = [
+        spell.point.solar_scale
+        * sum(kw for b, kw in solar_kw.items() if b in spell.state.voltage_pu)
+        for spell in history
+    ]
+    figure = time_chart(
+        "Output (kW)", yaxis_rangemode="tozero", yaxis_hoverformat=",.0f", height=260
+    )
+    add_steps(figure, "Given", history, given, fill="tozeroy")
+    add_steps(figure, "With every bus live", history, offered, line_dash="dot")
+    given_kwh, offered_kwh = (
+        number(sum(kw * spell.hours for kw, spell in zip(each, history, strict=True)))
+        for each in (given, offered)
+    )
+    caption = (
+        f"The panels gave {given_kwh} of {offered_kwh} kWh. They stop while their bus is dark."
+    )
+    return ModelPlot(figure, "Solar", caption)
 
 
 def plan_row(result: RunRecord, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
