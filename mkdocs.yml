@@ -76,6 +76,7 @@ nav:
       - reference/preparation.md
       - reference/wire.md
       - reference/drills.md
+      - reference/glossary.md
       - benchmarks.md
   - Explanation:
       - explanation/closed-loop.md
@@ -83,5 +84,6 @@ nav:
       - explanation/model.md
       - explanation/search.md
       - explanation/hedging.md
+      - explanation/priority-rule.md
       - explanation/paper-studies.md
       - architecture.md
