@@ -7,10 +7,14 @@ from tests.support import ROOT
 DOCS = ROOT / "docs"
 
 
+def blocks(page, language):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
 def run_example(page):
-    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     names = {}
-    exec(code, names)
+    exec("\n".join(blocks(page, "python")), names)
     return names
 
 
@@ -24,7 +28,10 @@ def test_reading_the_metrics():
     assert run_example("reference/results.md")["result"].metrics.power.restored_h["90"] == 0.5
 
 
-def test_a_plan_from_an_outside_model(capsys):
-    result = run_example("how-to/validate-your-milp.md")["result"]
-    assert {violation.kind for violation in result.violations} == {"undervoltage"}
-    assert "new set-point" in capsys.readouterr().out
+def test_a_plan_from_ones_own_milp_fails_and_is_mended_as_printed(capsys):
+    page = "how-to/validate-your-milp.md"
+    names = run_example(page)
+    assert {violation.kind for violation in names["result"].violations} == {"undervoltage"}
+    assert names["mended"].violations == ()
+    assert names["repaired"].summary()["violations"] == []
+    assert capsys.readouterr().out == "".join(blocks(page, "text"))
