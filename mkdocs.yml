@@ -17,7 +17,7 @@ hooks: [docs/site/generate.py]
 exclude_docs: |
   /site/*.py
   __pycache__/
-watch: [README.md, twin, optimizer, adapters, scenarios]
+watch: [README.md, CONTRIBUTING.md, twin, optimizer, adapters, scenarios]
 
 validation:
   omitted_files: warn
@@ -87,3 +87,4 @@ nav:
       - explanation/priority-rule.md
       - explanation/paper-studies.md
       - architecture.md
+  - contributing.md

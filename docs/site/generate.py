@@ -12,7 +12,7 @@ from mkdocs.structure.files import File, Files
 from twin.cli.app import app
 
 ROOT = Path(__file__).parents[2]
-TOP_LEVEL_PAGES = {"README.md": "index.md"}
+TOP_LEVEL_PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
