@@ -1,4 +1,4 @@
-"""The vocabulary: cases, storms, damage, known state and plans, as frozen values."""
+"""The data that the other packages exchange: cases, storms, damage, known state and plans."""
 
 from scenarios.case import Case
 from scenarios.damage.faults import DamageScenario, Fault, LinkOutage, RoadClosure, Scenario

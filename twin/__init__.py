@@ -1,4 +1,4 @@
-"""The engine, and everything that people use it for.
+"""The digital twin: the simulation, and the calls that run, plan, validate and drill with it.
 
 Names are imported on first use, because the command line starts here and must start fast.
 """

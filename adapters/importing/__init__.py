@@ -1,1 +1,1 @@
-"""What the importers of electric and gas networks share."""
+"""What the importers of networks in `adapters/power` and `adapters/gas` share."""

@@ -1,1 +1,1 @@
-"""Making a case, opening it with a command's options, and checking it."""
+"""Making, opening and checking a case. The built-in ones are in `scenarios/cases`."""

@@ -1,4 +1,4 @@
-"""The SimPy engine: orders in, events out."""
+"""The simulation's clock, its crews and trucks, and the interlocks that commands must pass."""
 
 from twin.engine.desk import Controller, Desk
 from twin.engine.effects import Outcome

@@ -1,1 +1,1 @@
-"""Before the storm: where to stage the mobile units."""
+"""`prepare`: where to stage the mobile units. Its method is in `optimizer/hedging`."""

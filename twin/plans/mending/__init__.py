@@ -1,4 +1,4 @@
-"""Make a failing plan pass, with as little change as will do."""
+"""`validate --repair`: make a failing plan pass, with as little change as will do."""
 
 from twin.plans.mending.repairing import Repair, repair
 
