@@ -16,18 +16,32 @@ from pydantic_core import from_json, to_json
 from adapters.case_folder import load_case, save_case
 from adapters.held_folders import holding
 from adapters.results_folder import write_text
+from adapters.run_log.by_exception import Packer, packed_order, unpack_order
 from adapters.run_log.event_file import EVENTS_FILE, EventFile
 from adapters.run_log.lines import append, whole_lines
 from scenarios import Case, InputError
 from scenarios.errors import describe_invalid
 from scenarios.messages.commands import Order
 from scenarios.messages.events import Event
+from scenarios.network.grid import Grid
 from scenarios.setup import Setup
 
 M = TypeVar("M", bound=BaseModel)
 
 RECORD_FOLDER = "record"
 _CASE, _SETUP, _ORDERS = "case", "setup.json", "orders.jsonl"
+
+
+class _Writer:
+    def __init__(self, large_grid: Grid | None) -> None:
+        """With a grid, it writes by exception."""
+        self.packer = large_grid and Packer(large_grid)
+
+    def event(self, event: Event) -> bytes:
+        return self.packer.line(event) if self.packer else event.model_dump_json().encode()
+
+    def order(self, order: Order) -> dict[str, Any]:
+        return packed_order(order) if self.packer else order.model_dump(mode="json")
 
 
 def write_log(
@@ -40,8 +54,12 @@ def write_log(
     """Write a whole log at once, into a folder that is the run's own."""
     record = folder / RECORD_FOLDER
     save_case(case, record / _CASE, overwrite=True)
-    for path, rows in ((record / _ORDERS, orders), (folder / EVENTS_FILE, events)):
-        write_text(path, "".join(row.model_dump_json() + "\n" for row in rows))
+    writer = _Writer(case.grid if case.grid.is_large else None)
+    for path, lines in (
+        (record / _ORDERS, (to_json(writer.order(order)) for order in orders)),
+        (folder / EVENTS_FILE, map(writer.event, events)),
+    ):
+        write_text(path, "".join(line.decode() + "\n" for line in lines))
     write_text(record / _SETUP, setup.model_dump_json(indent=2) + "\n")
 
 
@@ -63,6 +81,7 @@ class RunLog:
         self.setup = read_stored(Setup, self._record / _SETUP)
         self._new_orders: list[dict[str, Any]] = []
         self._new_events: list[bytes] = []
+        self._large_grid: Grid | None = None
         with ExitStack() as stack:
             lock = stack.enter_context(self._orders.open("rb"))
             lock_file(lock.fileno(), f"the run in {folder} is still going, in another process")
@@ -86,6 +105,13 @@ class RunLog:
     def close(self) -> None:
         self._held.close()
 
+    def record_by_exception(self, grid: Grid) -> bool:
+        """Where the grid is large, unless the log was begun whole. Call it before any event."""
+        if grid.is_large and (self.events.is_by_exception or not self.events.last_seq):
+            self._large_grid = grid
+            self._writer = _Writer(grid)
+        return self._large_grid is not None
+
     def read_case(self) -> Case:
         return load_case(self._record / _CASE)
 
@@ -93,10 +119,14 @@ class RunLog:
         for number, (_, entry) in enumerate(whole_lines(self._orders), 1):
             entry.pop("receipt", None)
             try:
+                if self.events.is_by_exception or self._large_grid:
+                    unpack_order(entry)
                 yield Order.model_validate_json(to_json(entry))
             except ValidationError as error:
                 problem = describe_invalid(error)
                 raise InputError(f"{self._orders}, line {number}: {problem}") from None
+            except (LookupError, TypeError):
+                raise InputError(f"{self._orders}, line {number}: its plan is not whole") from None
 
     def receipts(self) -> Iterator[dict[str, Any]]:
         return (entry["receipt"] for _, entry in whole_lines(self._orders) if "receipt" in entry)
@@ -105,12 +135,14 @@ class RunLog:
         if self._orders_to_skip:
             self._orders_to_skip -= 1
         else:
-            self._new_orders.append(order.model_dump(mode="json"))
+            self._new_orders.append(self._writer.order(order))
 
     def add_event(self, event: Event) -> None:
         if event.seq > self.events.last_seq:
-            self._new_events.append(event.model_dump_json().encode())
+            self._new_events.append(self._writer.event(event))
             return
+        if self._writer.packer:  # later events are told as changes from this one
+            self._writer.event(event)
         logged = from_json(next(self._logged))
         if (logged["type"], logged["time_h"]) != (event.type, event.time_h):
             raise InputError(
@@ -140,7 +172,7 @@ class RunLog:
             size, self._orders_to_skip = end, self._orders_to_skip + 1
         self.events.cut(events)
         os.truncate(self._orders, size)
-        self._logged = self.events.lines()
+        self._logged, self._writer = self.events.lines(), _Writer(self._large_grid)
         self._new_orders, self._new_events = [], []
 
 

@@ -40,6 +40,8 @@ class GetEvents(Message):
     op: Literal["events"] = "events"
     after: _Count = 0
     limit: Annotated[_Count, Field(ge=1)] = 1000
+    changes: bool = False
+    """As the log holds them, which for a large case is by exception. By default each is whole."""
 
 
 class GetPoints(Message):

@@ -32,6 +32,7 @@ REQUEST_BURST = 500
 MAX_FRAME_BYTES = 16 * 2**20
 """Up to here an oversized request is told so. Past it, the connection is dropped unread."""
 _MOST_CONNECTIONS = 1024
+_LARGE_BYTES, _MOST_QUEUED_BYTES = 2**18, 2**28
 
 # The high-water marks bound what a client that has stopped reading can hold of our memory.
 _PUBLISHER = {zmq.SNDHWM: 2000, zmq.MAXMSGSIZE: 1024}
@@ -42,11 +43,20 @@ class WireServer:
     """Nothing here ever waits for a client. Use it from one thread at a time."""
 
     def __init__(
-        self, publish: str | None = None, control: str | None = None, keys: Path | None = None
+        self,
+        publish: str | None = None,
+        control: str | None = None,
+        keys: Path | None = None,
+        publish_changes: str | None = None,
     ) -> None:
-        """Port 0 or * takes a free one. So does a busy default, if the other address was given."""
+        """Port 0 or * takes a free one. So does a busy default, if the other address was given.
+
+        `publish_changes` is the address of a second stream: the log's lines as they are.
+        """
         given = [address and address_to_bind(address, bool(keys)) for address in (publish, control)]
+        changes = publish_changes and address_to_bind(publish_changes, bool(keys))
         self.receipts = Receipts()
+        self._large_in_queues: list[tuple[zmq.MessageTracker, int]] = []
         self.run = uuid4().hex[:12]
         self._allowances: OrderedDict[bytes, float] = OrderedDict()
         self._beat_s = 0.0
@@ -54,14 +64,17 @@ class WireServer:
             context = stack.enter_context(zmq.Context())
             self._publisher = _socket(context, zmq.PUB, _PUBLISHER)
             self._router = _socket(context, zmq.ROUTER, _ROUTER)
+            self._changes = _socket(context, zmq.PUB, _PUBLISHER)
+            sockets = self._publisher, self._router, self._changes
             stack.callback(context.destroy)
             if keys:
-                stack.callback(guard(context, (self._publisher, self._router), keys).stop)
-            stack.callback(self._publisher.close)
-            stack.callback(self._router.close)
+                stack.callback(guard(context, sockets, keys).stop)
+            for socket in sockets:
+                stack.callback(socket.close)
             spare = [ANY_PORT] if any(given) else []
             self.publish_address = _bind(self._publisher, given[0], DEFAULT_PUBLISH, *spare)
             self.control_address = _bind(self._router, given[1], DEFAULT_CONTROL, *spare)
+            self.changes_address = changes and _bind(self._changes, changes)
             self.bound_s = time.monotonic()
             self.close = stack.pop_all().close
 
@@ -75,11 +88,24 @@ class WireServer:
         """Say, with the next heartbeat, that `seq` counts from 1 again."""
         self.run, self._beat_s = uuid4().hex[:12], 0.0
 
-    def publish(self, lines: Iterable[bytes]) -> None:
-        """Send events, given as the lines of the log."""
+    def publish(self, lines: Iterable[bytes], whole: Callable[[bytes], bytes] = bytes) -> None:
+        """Send events, given as the lines of the log. `whole` undoes a log by exception."""
         for line in lines:
-            topic = from_json(line[:200], allow_partial=True).get("type") or from_json(line)["type"]
-            self._publisher.send_multipart([topic.encode(), line])
+            kind = from_json(line[:200], allow_partial=True).get("type") or from_json(line)["type"]
+            topic = kind.encode()
+            if self.changes_address:
+                self._changes.send_multipart([topic, line])
+            if len(body := whole(line)) < _LARGE_BYTES:
+                self._publisher.send_multipart([topic, body])
+            else:
+                self._publish_large(topic, body)
+
+    def _publish_large(self, topic: bytes, body: bytes) -> None:
+        """A stalled subscriber's queue would fill the memory. Clients fetch what is left out."""
+        queued = self._large_in_queues = [e for e in self._large_in_queues if not e[0].done]
+        if sum(size for _, size in queued) < _MOST_QUEUED_BYTES:
+            tracker = self._publisher.send_multipart([topic, body], copy=False, track=True)
+            queued.append((tracker, len(body)))
 
     def beat(self, status: Callable[[], Heartbeat], at_once: bool = False) -> None:
         """Send a heartbeat, if one is due."""

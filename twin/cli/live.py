@@ -26,6 +26,10 @@ Publish = Annotated[
 Control = Annotated[
     str | None, Option(metavar="ADDRESS", help="For requests; by default tcp://127.0.0.1:5557.")
 ]
+PublishChanges = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="A second stream of events: a large case's by exception."),
+]
 Keys = Annotated[
     Path | None, Option(metavar="DIR", help="CURVE keys, which any address but loopback needs.")
 ]

@@ -20,6 +20,7 @@ def replay(
     manual: live.Manual = False,
     publish: live.Publish = None,
     control: live.Control = None,
+    publish_changes: live.PublishChanges = None,
     keys: live.Keys = None,
     linger_s: live.Linger = None,
     as_json: options.Json = False,
@@ -28,6 +29,7 @@ def replay(
     from scenarios import InputError
 
     wire: dict[str, Any] = {"publish": publish, "control": control, "keys": keys, "say": note}
+    wire["publish_changes"] = publish_changes
     if resume:
         from twin.live import running
 

@@ -51,6 +51,8 @@ def play(
 ) -> None:
     """Until the run ends, or is stopped."""
     say(f"Events on {server.publish_address}, requests on {server.control_address}")
+    if server.changes_address:
+        say(f"Changes on {server.changes_address}")
     with _short_collections():
         time.sleep(max(server.bound_s + _JOINING_S - time.monotonic(), 0.0))
         run.start()

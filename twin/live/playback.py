@@ -28,6 +28,7 @@ def replay(
     paused: bool = False,
     publish: str | None = None,
     control: str | None = None,
+    publish_changes: str | None = None,
     keys: str | Path | None = None,
     linger_s: float | None = None,
     say: Say = quiet,
@@ -39,7 +40,7 @@ def replay(
         raise InputError(f"{events.path} holds no events")
     with (
         holding(Path(folder)),
-        WireServer(publish, control, settings.keys) as server,
+        WireServer(publish, control, settings.keys, publish_changes) as server,
         stop_signal() as stopped,
     ):
         playback = Playback(events, server, settings.speed, paused)
@@ -55,6 +56,7 @@ class Playback:
         self._ahead = ((line, from_json(line)) for line in events.lines())
         self._next: tuple[bytes, dict[str, Any]] | None = next(self._ahead)
         self._time_h = self._next[1]["time_h"]
+        self._unpacker = events.unpacker(0)
         self._pacer = Pacer(self._time_h, speed, paused)
         self._latest: dict[str, dict[str, Any]] = {}
         self._alarms: dict[tuple[str, str], dict[str, Any]] = {}
@@ -77,7 +79,7 @@ class Playback:
         self._time_h = min(self._pacer.due_h, event["time_h"])
         if wait_s := self._pacer.wait_s(event["time_h"]):
             return wait_s
-        self._server.publish([line])
+        self._server.publish([line], self._unpacker.line)
         self._note(event)
         self._next = next(self._ahead, None)
         return 0.0
@@ -109,12 +111,18 @@ class Playback:
             if event["type"] == "alarm.raised":
                 self._alarms[alarm["kind"], alarm["element"]] = alarm
 
+    def _latest_whole(self, topic: str) -> dict[str, Any] | None:
+        event = self._latest.get(topic)
+        if event and self._events.is_by_exception:
+            return self._events.page(event["seq"] - 1, 1)[0]
+        return event
+
     def _scan(self) -> dict[str, Any]:
         """The latest scan; for a run that had none, the latest state."""
-        if scan := self._latest.get("telemetry.scan"):
+        if scan := self._latest_whole("telemetry.scan"):
             return {key: scan[key] for key in ("values", "quality", "read_at_h")}
         values = {}
-        if event := self._latest.get("telemetry.state"):
+        if event := self._latest_whole("telemetry.state"):
             solved = StateSolved.model_validate(event)
             values = state_readings(solved.point, solved.state, solved.energy_kwh)
         return {"values": values, "quality": {}, "read_at_h": {}}

@@ -7,6 +7,8 @@ from math import ceil
 from scenarios import Case
 from scenarios.operating import OperatingPoint, SystemState
 
+_Tables = dict[tuple[str, str], Mapping[str, float]]
+
 METERED_GAS_PARTS = 200
 """A larger gas network is metered at about this many nodes and pipes, and at all of its plant."""
 
@@ -91,16 +93,27 @@ def _equipment(case: Case) -> Iterator[tuple[str, str, str, tuple[str, ...]]]:
         yield "crew", crew, "x_km y_km", ()
 
 
-def state_readings(
-    point: OperatingPoint, state: SystemState, energy_kwh: Mapping[str, float]
-) -> dict[str, float]:
-    """By point, what physics says. What is dark or off is left out."""
-    tables: dict[tuple[str, str], Mapping[str, float]] = {
+def grid_tables(point: OperatingPoint, state: SystemState) -> _Tables:
+    """By kind and quantity, what physics says of the buses and lines."""
+    return {
         ("bus", "voltage_pu"): state.voltage_pu,
         ("line", "closed"): dict.fromkeys(sorted(point.open_lines), 0.0),
         ("line", "p_kw"): state.line_p_kw,
         ("line", "q_kvar"): state.line_q_kvar,
         ("line", "loading_pct"): state.loading_pct,
+    }
+
+
+def state_readings(
+    point: OperatingPoint, state: SystemState, energy_kwh: Mapping[str, float]
+) -> dict[str, float]:
+    """By point, what physics says. What is dark or off is left out."""
+    return _by_point(grid_tables(point, state)) | plant_readings(state, energy_kwh)
+
+
+def plant_readings(state: SystemState, energy_kwh: Mapping[str, float]) -> dict[str, float]:
+    """The same for the gas network, the generators and the units."""
+    tables: _Tables = {
         ("gas_node", "pressure_bar"): state.pressure_bar,
         ("gas_link", "flow_m3h"): state.gas_flow_m3h,
         ("gas_link", "ratio"): state.pump_ratio,
@@ -110,6 +123,10 @@ def state_readings(
     for kind, flows in (("generator", state.generators), ("unit", state.storage)):
         tables[kind, "p_kw"] = {flow.name: flow.p_kw for flow in flows}
         tables[kind, "q_kvar"] = {flow.name: flow.q_kvar for flow in flows}
+    return _by_point(tables)
+
+
+def _by_point(tables: _Tables) -> dict[str, float]:
     return {
         f"{kind}.{element}.{quantity}": reading
         for (kind, quantity), table in tables.items()

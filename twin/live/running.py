@@ -51,6 +51,7 @@ def run_live(
     controller: str = "optimiser",
     publish: str | None = None,
     control: str | None = None,
+    publish_changes: str | None = None,
     keys: str | Path | None = None,
     scan_s: float | None = None,
     select_before_operate: bool = False,
@@ -68,6 +69,7 @@ def run_live(
         controller=controller,
         publish=publish,
         control=control,
+        publish_changes=publish_changes,
         keys=keys and Path(keys).absolute(),
         scan_s=scan_s,
         select_before_operate=select_before_operate,
@@ -77,7 +79,7 @@ def run_live(
         storm["staged"] = ()
     check_folder_is_free(Path(out) if out else None, overwrite)
     case = open_case(case)
-    with WireServer(settings.publish, settings.control, settings.keys) as server:
+    with _server(settings) as server:
         setup = set_up(case, **storm)
         folder = Path(out) if out else next_folder(case.name)
         with new_results(folder, overwrite) as draft:
@@ -97,6 +99,7 @@ def resume(
     manual: bool | None = None,
     publish: str | None = None,
     control: str | None = None,
+    publish_changes: str | None = None,
     keys: str | Path | None = None,
     linger_s: float | None = None,
     say: Say = quiet,
@@ -109,10 +112,11 @@ def resume(
             manual=manual,
             publish=publish,
             control=control,
+            publish_changes=publish_changes,
             keys=keys and Path(keys).absolute(),
             linger_s=linger_s,
         )
-        with WireServer(settings.publish, settings.control, settings.keys) as server:
+        with _server(settings) as server:
             if log.events.last.get("type") != "run.finished":
                 server.run = settings.run or server.run
             twin = _caught_up(log, settings.scan_s)
@@ -121,6 +125,10 @@ def resume(
             where = f"at {twin.time_h:.2f} h, after event {twin.seq}"
             say(f"This run finished {where}." if twin.finished else f"Resuming {where}.")
             return _run_on(twin, log, server, _as_served(settings, server, folder), paused, say)
+
+
+def _server(settings: LiveSettings) -> WireServer:
+    return WireServer(settings.publish, settings.control, settings.keys, settings.publish_changes)
 
 
 def _caught_up(log: RunLog, scan_s: float | None) -> ScannedTwin:
@@ -141,7 +149,10 @@ def _caught_up(log: RunLog, scan_s: float | None) -> ScannedTwin:
 def _as_served(settings: LiveSettings, server: WireServer, folder: Path) -> LiveSettings:
     """Save the ports that were really taken, so that clients find a resumed run where it was."""
     settings = settings.changed(
-        publish=server.publish_address, control=server.control_address, run=server.run
+        publish=server.publish_address,
+        control=server.control_address,
+        publish_changes=server.changes_address,
+        run=server.run,
     )
     settings.save(folder)
     return settings

@@ -22,10 +22,11 @@ class ScannedTwin(Twin):
     def __init__(
         self, case: Case, log: RunLog, scan_s: float | None, physics: Physics | None = None
     ) -> None:
+        by_exception = log.record_by_exception(case.grid)
         super().__init__(
             case, log.setup, on_event=log.add_event, on_order=log.add_order, physics=physics
         )
-        self.telemetry = Telemetry(self)
+        self.telemetry = Telemetry(self, by_exception)
         self._scan_s = scan_s
         self._next_scan = ceil(self.time_h * 3600 / scan_s) if scan_s else 0
         self._owes_scan = False

@@ -19,6 +19,7 @@ class LiveSettings(Message):
     speed: Positive = 60.0
     publish: str | None = None
     control: str | None = None
+    publish_changes: Annotated[str | None, Field(exclude_if=lambda given: not given)] = None
     keys: Path | None = None
     manual: bool = False
     controller: Literal["optimiser", "optimizer", "priority"] = "optimiser"

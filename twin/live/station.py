@@ -1,6 +1,8 @@
 """A live run: the twin at the pace of the wall clock, and the requests that operate it."""
 
+from collections.abc import Mapping
 from math import inf
+from typing import Any
 
 from adapters.run_log import RunLog
 from adapters.wire import Request, WireServer
@@ -40,6 +42,7 @@ class Station:
         self._pacer = Pacer(twin.time_h, settings.speed, paused)
         self._watch = Watch(twin, log.events, self._pacer, twin.telemetry)
         self._selections = Selections(settings.select_before_operate)
+        self._unpacker = log.events.unpacker(log.events.last_seq)
         self._is_starting = True
 
     @property
@@ -66,7 +69,7 @@ class Station:
         twin.advance(min(due_h, next_h))
         if twin.time_h >= twin.case.horizon.end_h - 1e-9 and not pacer.paused:
             twin.finish()
-        self._server.publish(self._log.commit())
+        self._publish()
         if twin.time_h >= may_go_to_h:
             return _PLANNER_POLL_S
         if next_h <= due_h and not pacer.paused:  # a moment goes on record as the clock leaves it
@@ -75,7 +78,7 @@ class Station:
 
     def stop(self) -> None:
         self._twin.finish()
-        self._server.publish(self._log.commit())
+        self._publish()
 
     def answer(self, request: Request) -> Reply:
         op = request.op(self._twin.case)
@@ -120,13 +123,16 @@ class Station:
         step_h = self._twin.case.horizon.step_h
         return round(self._planner.asked_h + step_h, 9)
 
+    def _publish(self, receipt: Mapping[str, Any] | None = None) -> None:
+        self._server.publish(self._log.commit(receipt), self._unpacker.line)
+
     def _obey(self, command: Command, request: Request) -> Reply:
         """The order and its answer are on the disk before the answer goes out."""
         outcome = self._twin.submit(
             command, f"scada:{request.client}" if request.client else "scada"
         )
         reply = _verdict(outcome) | {"seq": self._twin.seq, "time_h": self._twin.time_h}
-        self._server.publish(self._log.commit(receipt(request, reply)))
+        self._publish(receipt(request, reply))
         return reply
 
     def _select(self, op: Select, request: Request) -> Reply:

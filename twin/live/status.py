@@ -24,5 +24,6 @@ def clock_fields(status: Heartbeat) -> dict[str, Any]:
 
 
 def events_page(events: EventFile, op: GetEvents, last_seq: int) -> Reply:
-    page = events.page(op.after, min(op.limit, last_seq - op.after)) if op.after < last_seq else []
+    most = min(op.limit, last_seq - op.after)
+    page = events.page(op.after, most, as_written=op.changes) if most > 0 else []
     return {"events": page, "seq": last_seq, "more": op.after + len(page) < last_seq}

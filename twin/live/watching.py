@@ -38,6 +38,7 @@ class Watch:
         twin, world, now = self._twin, self._twin.world, self._twin.now()
         electric_mwh, gas_m3, weighted = twin.losses
         event_mwh, event_m3 = twin.event_losses
+        scan = self.telemetry.read()
         operable = twin.case.grid.switches.union(world.repaired, world.faults)
         return clock_fields(self.heartbeat()) | {
             "case": twin.case.name,
@@ -72,5 +73,7 @@ class Watch:
             "electric_loss_mwh": electric_mwh,
             "gas_loss_m3": gas_m3,
             "weighted_loss": weighted,
-            **self.telemetry.read().model_dump(include={"values", "quality", "read_at_h"}),
+            "values": scan.values,
+            "quality": scan.quality,
+            "read_at_h": scan.read_at_h,
         }
