@@ -26,7 +26,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - toc: { permalink: true }
+  - toc: { permalink: true, toc_depth: 4 }
   - pymdownx.highlight
   - pymdownx.superfences
 
@@ -43,6 +43,8 @@ plugins:
             show_signature_annotations: true
             separate_signature: true
             merge_init_into_class: true
+            inherited_members: true
+            preload_modules: [scenarios]
             filters: ["!^_", "!^model_"]
 
 nav:
