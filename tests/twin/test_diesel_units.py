@@ -99,6 +99,14 @@ def test_a_plan_that_burns_more_than_a_tank_or_allows_too_little_time_is_refused
     assert not check_plan(slow, situation, hasty).feasible
 
 
+def test_a_truck_that_is_listed_idle_after_its_island_stays():
+    island, *_ = serving_in(2).steps
+    idle = PlanStep(step=3, storage=(StorageSetting(name="genset", bus="C"),))
+    result = validate(cut_off(), Plan(faults=("BC",), steps=(island, idle)))
+    assert result.violations == ()
+    assert litres(result)[8] == pytest.approx(155)
+
+
 def test_a_truck_that_runs_dry_fetches_fuel_unasked():
     orders = [(0, SetOutput(unit="genset", forms_grid=True))]
     result = play(cut_off(), ["BC"], orders, staged={"genset": "C"})

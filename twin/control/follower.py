@@ -124,7 +124,8 @@ def _is_in_force(world: World, wanted: Injection) -> bool:
             present == wanted or (present.forms_grid and wanted.forms_grid)
         )
     status = world.units.get(wanted.name)
-    return wanted.is_idle and status is not None and status.bus == wanted.bus
+    is_there = status is not None and status.bus == wanted.bus
+    return is_there and wanted.is_idle and not world.lacks_fuel(wanted.name)
 
 
 def _gas_commands(world: World, step: PlanStep) -> Iterator[Command]:

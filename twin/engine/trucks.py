@@ -6,9 +6,8 @@ from scenarios.operating import Injection
 from scenarios.resources.sources import Diesel
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.driving import Traffic, Trip
-from twin.engine.instant import ENERGY_TOLERANCE_KWH
 from twin.engine.simulation import Process, Simulation
-from twin.engine.world import UnitStatus, World
+from twin.engine.world import UnitStatus
 
 
 def truck_day(unit: UnitStatus, simulation: Simulation, traffic: Traffic) -> Process[None]:
@@ -19,8 +18,10 @@ def truck_day(unit: UnitStatus, simulation: Simulation, traffic: Traffic) -> Pro
             if diesel and unit.name in world.outputs:  # it may run dry with no order given
                 step_ends_h = horizon.step_at(world.time_h) * horizon.step_h
                 yield simulation.until(step_ends_h) | simulation.until_stirred()
-            elif diesel and unit.bus and _lacks_fuel(world, unit):
-                yield from _refuel(unit, unit.bus, diesel, simulation, traffic)
+            elif diesel and unit.bus and world.lacks_fuel(unit.name):
+                yield simulation.env.timeout(1)  # a stop that lasts no time is only switching
+                if unit.bus and unit.name not in world.outputs:
+                    yield from _refuel(unit, unit.bus, diesel, simulation, traffic)
             else:
                 yield simulation.until_stirred()
         elif world.time_h < unit.depart_h - TIME_TOLERANCE_H:
@@ -48,15 +49,9 @@ def _deliver(unit: UnitStatus, bus: str, simulation: Simulation, traffic: Traffi
         unit.has_moved = unit.depart_h >= 0
         simulation.emit(StorageReached(type="storage.connected", unit=unit.name, bus=bus))
         simulation.needs_attention = True
-        if _lacks_fuel(world, unit):  # it idles, since stopping would send it for fuel
+        if world.lacks_fuel(unit.name):  # it idles, since stopping would send it for fuel
             world.outputs[unit.name] = Injection(name=unit.name, bus=bus)
             simulation.unsolved = True
-
-
-def _lacks_fuel(world: World, unit: UnitStatus) -> bool:
-    rated = world.case.unit[unit.name]
-    room_kwh = rated.energy_kwh - world.energy_kwh(unit.name)
-    return rated.diesel is not None and room_kwh > ENERGY_TOLERANCE_KWH
 
 
 def _refuel(

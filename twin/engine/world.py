@@ -158,6 +158,11 @@ class World:
         elapsed_h = (self.time_h if time_h is None else time_h) - status.stored_at_h
         return self.case.unit[unit].holds_kwh(status.stored_kwh - status.drain_kw * elapsed_h)
 
+    def lacks_fuel(self, unit: str) -> bool:
+        """Whether it is a diesel unit that would go to its depot if it were stopped."""
+        rated = self.case.unit[unit]
+        return rated.diesel is not None and self.energy_kwh(unit) < rated.energy_kwh
+
     def ramp_range_kw(self, source: LocalSource, bus: str) -> tuple[float, float]:
         """The outputs that a source on this bus can reach in the present step."""
         return source.ramp_range_kw(self.ramp_from_kw.get(bus, 0.0), self.case.horizon.step_h)

@@ -104,7 +104,7 @@ class Work:
             or any(isinstance(switch, SetOutput) for switch in self.switches)
             or any(source.bus in grid.bus for source in sources)
             or any(line.ratio != 1 or line.x_ohm < 0 for line in grid.lines)
-            or any(bus.embedded_p_kw or bus.embedded_q_kvar for bus in grid.buses)
+            or any(bus.embedded_p_kw or bus.embedded_q_kvar or bus.solar_kw for bus in grid.buses)
             or any(bus.q_kvar < 0 or bus.max_pu < top_pu for bus in grid.buses)
         )
 
