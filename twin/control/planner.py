@@ -145,19 +145,15 @@ class Planner:
             yield from best.points.values()
 
     def _rule_plan(self, situation: Situation, tries: list[VerifiedPlan]) -> VerifiedPlan | None:
-        """None if it does no better than these, which a bound may show without playing it."""
+        """None if it does no better than these."""
         case, best = self._case, min(tries, key=_rank)
         rival, self._rival = self._rival, None
         if not self._tries_rule or _is_cut_short(tries):
             return None
-        if not (rival := rival or Rival.in_situation(case, situation, self._physics)):
-            return None
         to_beat = inf if best.violations else best.solution.weighted_loss - ROUNDING
-        if not self._anchoring.may_be_cautious and self._lookahead is None:
-            rival.least_loss = tries[0].lower_bound
-        if rival.least_loss < to_beat and is_affordable(case):
-            rival.least_loss = max(rival.least_loss, repair_bound(case, situation))
-        if (ruled := rival.below(to_beat)) is None:
+        if not rival and not self._is_proven(tries[0], to_beat):
+            rival = Rival.in_situation(case, situation, self._physics)
+        if not (rival and (ruled := rival.below(to_beat))):
             return None
         plan = ruled.plan.model_copy(update={"conditions": None})
         steps = self._rehearsed(situation, plan, None)
@@ -172,6 +168,11 @@ class Planner:
         )
         return replace(self._verified(situation, solution, steps), by_rule=True)
 
+    def _is_proven(self, first: VerifiedPlan, loss: float) -> bool:
+        """Whether the model's bound shows that no plan loses less than this."""
+        is_optimistic = not self._anchoring.may_be_cautious and self._lookahead is None
+        return is_optimistic and first.lower_bound >= loss
+
     def _bound(
         self, situation: Situation, last: VerifiedPlan, loss: float
     ) -> tuple[float, BoundOf]:
@@ -179,6 +180,8 @@ class Planner:
         if (bound := without_rounding(last.lower_bound, loss)) <= loss:
             return bound, last.bound_of
         case, situation = _around_held_outputs(self._case, situation)
+        nodes = tuple(replace(node, min_bar=0.0) for node in case.gas.nodes)
+        case = replace(case, gas=replace(case.gas, nodes=nodes))  # or the model would shed gas
         bound = repair_bound(case, situation) if is_affordable(case) else 0.0
         return without_rounding(bound, loss), "network without limits"
 

@@ -56,8 +56,7 @@ class Rival:
     def __init__(self, case: Case, setup: Setup, physics: Physics, previews: float = inf) -> None:
         self._start = partial(_Copy, case, setup, physics, previews)
         self._step = 0
-        self.least_loss = 0.0
-        """It loses this much or more. A lower bound that is put here saves the playing."""
+        self._least_loss = 0.0
 
     @classmethod
     def in_situation(cls, case: Case, situation: Situation, physics: Physics) -> Self | None:
@@ -73,7 +72,7 @@ class Rival:
 
     def below(self, weighted_loss: float) -> Result | None:
         """The rule's run, if it loses less than this and is not given up."""
-        while self.least_loss < weighted_loss:
+        while self._least_loss < weighted_loss:
             twin, horizon = self._twin, self._twin.case.horizon
             if self._step == horizon.steps:
                 twin.finish()
@@ -82,9 +81,9 @@ class Rival:
             self._step += 1
             try:
                 twin.advance(self._step * horizon.step_h)
-                self.least_loss = max(self.least_loss, twin.losses[2])
+                self._least_loss = twin.losses[2]
             except _GivenUp:
-                self.least_loss = inf
+                self._least_loss = inf
         return None
 
     def better_than(self, other: Result) -> Result | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from scenarios.messages.commands import Close, Command, Open, SetOutput
 from scenarios.messages.events import OutputSet
+from twin.control.gas_shedding import with_gas_shed
 from twin.control.severity import severity
 from twin.engine import Desk, Outcome, Preview
 from twin.engine.instant import loss_rates
@@ -46,7 +47,7 @@ def made_safe(desk: Desk, commands: Sequence[Command]) -> list[Command]:
         if better.breach >= best.breach * WORTHWHILE:
             break
         best = better
-    return best.commands
+    return with_gas_shed(desk, best.commands) if best.breach else best.commands
 
 
 def _as_clipped(command: Command, outcome: Outcome) -> Command:

@@ -7,9 +7,12 @@ import pytest
 from optimizer.search import search
 from scenarios import Fault, RoadClosure, Scenario
 from scenarios.damage.faults import LinkOutage
+from scenarios.messages.events import StateSolved
+from scenarios.operating import PRESSURE_TOLERANCE_BAR
 from scenarios.setup import Setup
+from tests.random_gas import random_gas_case
 from tests.small_feeder import small_feeder
-from twin import restore, run, validate
+from twin import check, restore, run, validate
 from twin.control import planner, rival
 from twin.control.planner import RULE_ADOPTED
 from twin.plans import restoration
@@ -60,3 +63,24 @@ def test_a_run_with_a_surprise_is_not_chosen_with_hindsight(poor_search):
 )
 def test_what_counts_as_a_surprise(scenario, is_known):
     assert rival.holds_no_surprise(small_feeder(), Setup(scenario=scenario)) is is_known
+
+
+def test_the_rule_sheds_just_enough_gas_and_the_optimiser_loses_no_more(tmp_path):
+    case, faults = random_gas_case(7005, tmp_path)
+    ruled = run(case, faults=faults, staged=(), controller="priority")
+    assert ruled.violations == ()
+    first, *_, last = (event for event in ruled.of(StateSolved) if event.step)
+    assert (bool(first.point.gas_shed_m3h), last.point.gas_shed_m3h) == (True, ())
+    lowest_bar = min(first.state.pressure_bar.values())
+    assert lowest_bar == pytest.approx(case.gas.nodes[0].min_bar, abs=PRESSURE_TOLERANCE_BAR)
+    found = restore(case, faults)
+    assert found.violations == ()
+    assert found.lower_bound <= found.weighted_loss <= ruled.weighted_loss + 1e-9
+
+
+def test_no_gas_is_shed_from_a_sound_network_that_the_model_thinks_too_weak(tmp_path):
+    case, _ = random_gas_case(7010, tmp_path)
+    assert check(case).violations == ()
+    assert restore(case, [], linear=True).gas_loss_m3 > 0
+    calm = run(case, faults=[], staged=())
+    assert (calm.weighted_loss, calm.violations) == (0, ())

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from scenarios.messages.commands import Command
 from scenarios.values import TIME_TOLERANCE_H
+from twin.control.gas_shedding import with_gas_shed
 from twin.control.priority.areas import Areas, Settings, commands_for
 from twin.control.priority.crews import crew_orders, expected_ends_h
 from twin.control.priority.deployments import Deployment, carrying
@@ -78,7 +79,7 @@ class Turn:
         commands = commands_for(desk, areas.settle(desk, trials))
         if severity(desk.preview(commands).violations) > sum(each.unavoidable for each in boards):
             commands = made_safe(desk, commands)
-        give(desk, commands)
+        give(desk, with_gas_shed(desk, commands))
         return supply
 
     def _operable(self) -> frozenset[str]:
