@@ -69,6 +69,7 @@ nav:
       - reference/python.md
       - reference/cases.md
       - reference/networks.md
+      - reference/opendss.md
       - reference/roads.md
       - reference/storms.md
       - reference/damage.md

@@ -49,6 +49,7 @@ ViolationKind = Literal[
     "bus_taken",
     "fleet",
     "not_allowed",
+    "missing_phase",
 ]
 
 
@@ -63,6 +64,8 @@ class Violation(Message):
     """What happened, where and by how much."""
     remedy: str = ""
     """What would mend it."""
+    phase: Annotated[str, Field(exclude_if=lambda phase: not phase)] = ""
+    """In an unbalanced network: `a`, `b` or `c`, or two of them for a voltage between phases."""
 
 
 @value
@@ -158,6 +161,19 @@ class NetLoad:
 
 
 @value
+class ByPhase:
+    """The worst phase of each live bus and line of an unbalanced network."""
+
+    lowest_pu: Mapping[str, float]
+    """Secondaries included. Where there is no ground, it is a voltage between phases."""
+    highest_pu: Mapping[str, float]
+    lowest_at: Mapping[str, tuple[str, str]]
+    """The phase, and the bus of the user's model that it is on."""
+    highest_at: Mapping[str, tuple[str, str]]
+    busiest: Mapping[str, str]
+
+
+@value
 class SystemState(_WithSources):
     """The AC power flow and the hydraulics, solved together. No value is NaN."""
 
@@ -184,3 +200,5 @@ class SystemState(_WithSources):
     """The same; those with no gas are left out too."""
     violations: tuple[Violation, ...]
     """With step 0, since an instant has no step."""
+    by_phase: Annotated[ByPhase | None, Field(exclude=True)] = None
+    """With it, `voltage_pu` is each bus's lowest to the ground, and loading is by phase too."""

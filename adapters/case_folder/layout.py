@@ -17,6 +17,7 @@ from scenarios.resources.sources import Generator, StorageUnit
 FORMAT = 1
 CASE_FILE = "case.toml"
 NATIVE_FILES = {"grid": "pandapower.json", "gas": "pandapipes.json"}
+OPENDSS_FILE = "opendss.dss"
 
 
 @dataclass(frozen=True)

@@ -140,8 +140,11 @@ class _CaseFolder:
         if not isinstance(file, str) or Path(file).name != file:
             self.problems.append(place.problem("should be the name of a file in the case's folder"))
             return
+        is_opendss = section == "grid" and file.lower().endswith(".dss")
         try:
-            self.data[section]["native_json"] = read_text(self.folder / file)
+            self.data[section]["native_dss" if is_opendss else "native_json"] = read_text(
+                self.folder / file
+            )
         except InputError as error:
             self.problems.append(place.problem(str(error)))
 

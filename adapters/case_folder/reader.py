@@ -137,8 +137,8 @@ class Reader:
                 self._add_supply("wells", row, pressure_bar=pressure_bar)
             if name == "lines" and cells.get("kind") == "tie":
                 cells |= {"kind": "line", "normally_open": True}
-            if "shape" in cells:
-                cells["shape"] = [point.split() for point in cells["shape"].strip("()").split(",")]
+            for column in cells.keys() & {"shape", "unbalance_kva"}:
+                cells[column] = [pair.split() for pair in cells[column].strip("()").split(",")]
             self.add(name, cells, row.place, row.unreadable)
 
     def _add_supply(self, name: str, row: Row, **level: float) -> None:

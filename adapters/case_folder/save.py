@@ -11,6 +11,7 @@ from adapters.case_folder.layout import (
     FORMAT,
     NAME_COLUMN,
     NATIVE_FILES,
+    OPENDSS_FILE,
     PARTS,
     TABLE_FILES,
     TABLES,
@@ -65,7 +66,7 @@ def files_to_replace(folder: Path, overwrite: bool) -> list[Path]:
     """The files in the folder that belong to a case. There may be none, unless overwriting."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
-    ours = {CASE_FILE, *NATIVE_FILES.values(), *TABLE_FILES}
+    ours = {CASE_FILE, OPENDSS_FILE, *NATIVE_FILES.values(), *TABLE_FILES}
     present = sorted(path for path in folder.glob("*") if path.name.lower() in ours)
     if present and not overwrite:
         names = ", ".join(path.name for path in present)
@@ -79,6 +80,9 @@ def _take_natives(settings: dict[str, Any]) -> dict[str, str]:
         if "native_json" in settings[section]:
             natives[file] = settings[section].pop("native_json")
             settings[section]["native"] = file
+    if "native_dss" in settings["grid"]:
+        natives[OPENDSS_FILE] = settings["grid"].pop("native_dss")
+        settings["grid"]["native"] = OPENDSS_FILE
     return natives
 
 

@@ -9,6 +9,7 @@ from adapters.power.matrices import grid_matrices
 from adapters.power.native import Native
 from adapters.power.part import Part
 from scenarios.network.grid import Grid
+from scenarios.operating import ByPhase
 from scenarios.readings import Column, Readings
 
 _KEPT_CIRCUITS = 128
@@ -27,6 +28,7 @@ class AcSolution:
     """What each substation and each island's source gives, by bus."""
     unsolved: tuple[tuple[str, ...], ...] = ()
     """The buses of each feeder that has no solution, from its source outwards."""
+    by_phase: ByPhase | None = None
 
 
 class PowerFlow:

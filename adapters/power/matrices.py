@@ -87,7 +87,7 @@ def _add_native_branches(
         if branch := native.branches.get(line.name):
             row = matrices.branch[position]
             outlined, row[:] = row[_SERIES], branch.row
-            if _edited(line, native.outline.line[line.name]):
+            if is_edited(line, native.outline.line[line.name]):
                 row[_SERIES] = outlined
             matrices.rated_ratio[position] = branch.rated_ratio
             end = grid.switchless_end(line)
@@ -102,6 +102,6 @@ def _add_native_branches(
             matrices.stubs.setdefault(name, (row_of[bus], admittance))
 
 
-def _edited(line: Line, original: Line) -> bool:
+def is_edited(line: Line, original: Line) -> bool:
     fields = ("r_ohm", "x_ohm", "ratio")
     return not all(isclose(getattr(line, name), getattr(original, name)) for name in fields)

@@ -61,7 +61,7 @@ def read_grid(source: str | Path) -> ImportedGrid:
         native = Native(net)
         notes += _left_out(native)
         native = _without_loops(native, notes)
-        grid = _supplied_part(native.outline, notes)
+        grid = supplied_part(native.outline, notes)
         flow = PowerFlow(grid, native)
         if hint := units_hint(grid, flow):
             if flow.solve(grid.ties).unsolved:
@@ -109,7 +109,7 @@ def _open(source: str | Path) -> tuple[Any, list[str], list[str]]:
             case = read_matpower(path)
             one_phase = "The file gives the powers of one phase, and so does every result."
             return *to_pandapower(case), [one_phase] if case.per_phase else []
-    raise InputError("a grid must be pandapower's .json or .xlsx, or MATPOWER's .m")
+    raise InputError("a grid must be pandapower's .json or .xlsx, MATPOWER's .m, or OpenDSS's .dss")
 
 
 def _set_powers(net: Any) -> Iterator[str]:
@@ -188,7 +188,7 @@ def _without_loops(native: Native, notes: list[str]) -> Native:
     return native
 
 
-def _supplied_part(grid: Grid, notes: list[str]) -> Grid:
+def supplied_part(grid: Grid, notes: list[str]) -> Grid:
     """Without the loads that are dark before any storm, which no restoration is to blame for."""
     if not grid.sources:
         raise InputError("it has no substation: every external grid's bus is out of service")

@@ -19,6 +19,8 @@ NO_LIMITS_PU = (0.5, 1.5)
 LARGE_BUSES = 1000
 """A grid with more is solved feeder by feeder, and its runs are logged by exception."""
 
+Phases = Literal["abc", "ab", "ac", "bc", "a", "b", "c"]
+
 
 @value
 class Bus:
@@ -39,6 +41,11 @@ class Bus:
     """The same for reactive power, shunts and cable charging included."""
     solar_kw: NonNegative = 0.0
     """Solar output in full sun. It follows the time of day, and stops while the bus is dark."""
+    phases: Phases = "abc"
+    unbalance_kva: Annotated[tuple[tuple[float, float], ...], Field(max_length=3)] = ()
+    """For each of its phases, the kW and kvar that it draws above an equal share."""
+    secondary_drop_pu: float = 0.0
+    """How far its worst customer stands below it at nominal load, behind a service transformer."""
 
     @property
     def critical(self) -> bool:
@@ -68,10 +75,22 @@ class Line:
     """At no load, `to_bus` stands at `from_bus`'s per-unit voltage divided by this."""
     length_km: NonNegative | None = None
     repair_h: Positive | None = None
+    phases: Phases = "abc"
+    mutual_r_ohm: float = 0.0
+    """Between two phases. Each phase's own impedance is this plus `r_ohm` and `x_ohm`."""
+    mutual_x_ohm: float = 0.0
+    holds_pu: Positive | None = None
+    """For a regulator, the voltage that it holds at `to_bus`, less the drop in its compensator."""
+    compensator_r_ohm: float = 0.0
+    compensator_x_ohm: float = 0.0
 
     @property
     def switchable(self) -> bool:
         return self.normally_open or self.switch != "none"
+
+    def can_feed(self, bus: Bus) -> bool:
+        """A line with fewer phases would leave some of the bus's customers dark."""
+        return len(self.phases) >= len(bus.phases)
 
     def other_end(self, bus: str) -> str:
         return self.to_bus if bus == self.from_bus else self.from_bus
@@ -94,6 +113,8 @@ class Grid:
     """What a fault takes out: its own line, or everything up to the nearest switches."""
     native_json: str | None = field(default=None, repr=False)
     """The user's own pandapower network. Physics runs on it; the fields above are its outline."""
+    native_dss: str | None = field(default=None, repr=False)
+    """The same for an OpenDSS model: the commands that define its circuit."""
 
     @cached_property
     def bus(self) -> dict[str, Bus]:
@@ -164,13 +185,13 @@ class Grid:
         return dict(lines)
 
     def find_bus(self, name: str | int) -> Bus:
-        if bus := self.bus.get(str(name).strip()):
+        if bus := self.bus.get(self._spelt(str(name))):
             return bus
         raise unknown("bus", name, self.bus)
 
     def find_line(self, name: str) -> Line:
         """The line with this name, or between the two buses of `a-b`, in either order."""
-        if line := self.line.get(name.strip()):
+        if line := self.line.get(name := self._spelt(name)):
             return line
         ends = "-".join(part.strip() for part in name.replace("–", "-").split("-"))
         match self._lines_by_ends.get(name.strip()) or self._lines_by_ends.get(ends, []):
@@ -182,13 +203,24 @@ class Grid:
                 names = ", ".join(line.name for line in parallel)
                 raise InputError(f"'{name}' could be any of the lines {names}; give one's name")
 
+    def _spelt(self, name: str) -> str:
+        """OpenDSS is blind to letter case, and writes a class before a name, as in `Line.L1`."""
+        name = name.strip()
+        if not self.native_dss or name in self.line or name in self.bus:
+            return name
+        name = name.lower()
+        return (
+            name if name in self.line else name.removeprefix("line.").removeprefix("transformer.")
+        )
+
     def impedance_pu(self, line: Line) -> tuple[float, float]:
-        """Resistance and reactance on a base of 1 MVA."""
-        base_ohm = self.bus[line.to_bus].base_kv ** 2
+        """Resistance and reactance on a base of 1 MVA, shared among the line's phases."""
+        base_ohm = self.bus[line.to_bus].base_kv ** 2 * (len(line.phases) / 3)
         return line.r_ohm / base_ohm, line.x_ohm / base_ohm
 
     def rating_kva(self, line: Line) -> float | None:
-        return line.max_i_a and sqrt(3) * self.bus[line.to_bus].base_kv * line.max_i_a
+        share = len(line.phases) / 3
+        return line.max_i_a and sqrt(3) * self.bus[line.to_bus].base_kv * line.max_i_a * share
 
     def length_km(self, line: Line) -> float:
         if line.length_km is not None:
@@ -266,7 +298,9 @@ class Grid:
 
     def isolated(self, damaged: Iterable[str]) -> frozenset[str]:
         """Of these damaged lines, those that their switches alone would leave charged."""
-        if not self.native_json:  # only the user's own network knows of charging
+        if not (
+            self.native_json or self.native_dss
+        ):  # only the user's own network knows of charging
             return frozenset()
 
         def needs_parting(line: Line) -> bool:

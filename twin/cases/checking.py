@@ -116,6 +116,8 @@ def _unit_advice(grid: Grid) -> Iterator[str]:
         yield f"A base voltage is {highest_kv:,.0f} kV. Check the units: is base_kv given in V?"
     elif not any(bus.p_kw for bus in grid.buses):
         yield "No bus has any load; it belongs in the column p_kw."
+    elif grid.native_dss:
+        return
     elif hint := units_hint(replace(grid, native_json=None)):  # the outline is quicker
         yield hint
 

@@ -16,7 +16,8 @@ _Grid = Annotated[
     str | None,
     Option(
         metavar="SOURCE",
-        help="A pandapower or MATPOWER file or network name, a SimBench code, or tables.",
+        help="An OpenDSS master file, a pandapower or MATPOWER file or network name, a SimBench "
+        "code, or tables.",
     ),
 ]
 _Gas = Annotated[

@@ -98,6 +98,7 @@ def _may_be_cautious(case: Case) -> bool:
     grid = case.grid
     return (
         grid.native_json is not None
+        or grid.native_dss is not None
         or any(source.voltage_pu > 1 for source in grid.sources)
         or any(line.ratio != 1 or line.x_ohm < 0 for line in grid.lines)
         or any(bus.q_kvar < 0 for bus in grid.buses)

@@ -4,10 +4,12 @@ from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from threading import Lock
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from adapters.power import AcSolution, PowerFlow
+from adapters.power.point import PowerPoint
 from scenarios.case import Case
 from scenarios.network.grid import Grid
 from scenarios.operating import Injection, OperatingPoint, SystemState
@@ -15,6 +17,9 @@ from scenarios.readings import Readings
 from twin.physics import limits
 from twin.physics.fuel import clipped_to_flow_limits, fuel_drawn_m3h, has_gas
 from twin.physics.hydraulics import GasState, Hydraulics
+
+if TYPE_CHECKING:
+    from adapters.opendss import PhaseFlow
 
 _KEPT_VALUES = 500_000
 """About how many numbers each cache holds, so that a large network keeps fewer solutions."""
@@ -55,7 +60,7 @@ class Physics:
         self.case = case
         size = len(case.grid.buses) + 3 * len(case.grid.lines) + 2 * len(case.gas.nodes)
         kept = min(max(_KEPT_VALUES // size, 128), 4096)
-        self._power = PowerFlow(case.grid)
+        self._power = _power_flow_of(case)
         self._hydraulics = Hydraulics(case.gas, kept)
         self._power_flow = lru_cache(kept)(self._power.solve)
         self._state = lru_cache(kept)(self._settle)
@@ -67,7 +72,7 @@ class Physics:
 
     @property
     def power_flows(self) -> int:
-        """How many times pandapower has been called on."""
+        """How many times pandapower or OpenDSS has been called on."""
         return self._power.solves
 
     @property
@@ -78,6 +83,12 @@ class Physics:
     def solve(self, point: OperatingPoint) -> SystemState:
         with self._lock:
             return self._state(point)
+
+    def power_point(self, point: OperatingPoint) -> PowerPoint:
+        """What the power flow is asked in the end, with the gas side settled."""
+        with self._lock:
+            self._settle(point)
+            return self._asked
 
     def _settle(self, point: OperatingPoint) -> SystemState:
         """Take out what has no solution, and what that brings down, until the rest stands."""
@@ -149,7 +160,7 @@ class Physics:
             if self._island_sources(generators) != self._island_sources(asked):
                 return gas, AcSolution(), generators
             injected = self._injected_kva(gas, (*supply.storage, *generators)) + solar
-            power = self._power_flow(
+            self._asked = PowerPoint(
                 supply.open_lines,
                 islands,
                 point.electric_scale,
@@ -157,6 +168,7 @@ class Physics:
                 injected,
                 isolated,
             )
+            power = self._power_flow(*self._asked)
             if power.unsolved:
                 return gas, power, generators
             before, asked = asked, _with_slacks(asked, power)
@@ -232,6 +244,7 @@ class Physics:
             storage=tuple(storage),
             generators=tuple(generators),
             violations=(),
+            by_phase=power.by_phase,
         )
 
     def _unserved_kw(self, power: AcSolution, scale: float) -> Mapping[str, float]:
@@ -256,6 +269,14 @@ def _running(
         for each in sources
         if each.bus in live
     ]
+
+
+def _power_flow_of(case: Case) -> "PowerFlow | PhaseFlow":
+    if case.grid.native_dss is None:
+        return PowerFlow(case.grid)
+    from adapters.opendss import PhaseFlow  # it loads the engine
+
+    return PhaseFlow(case.grid)
 
 
 def _with_slacks(sources: Iterable[Injection], power: AcSolution) -> list[Injection]:

@@ -12,6 +12,7 @@ from scenarios.operating import (
     POWER_TOLERANCE_KW,
     PRESSURE_TOLERANCE_BAR,
     VOLTAGE_TOLERANCE_PU,
+    ByPhase,
     Injection,
     OperatingPoint,
     SystemState,
@@ -35,7 +36,7 @@ def violations(
 ) -> tuple[Violation, ...]:
     """Grouped by kind, and worst first within a kind."""
     found = [
-        *_voltages(case, state),
+        *(_phase_voltages(case, state.by_phase) if state.by_phase else _voltages(case, state)),
         *_overloads(case, state),
         *_pressures(case, state),
         *_gas_flows(case, state),
@@ -61,10 +62,18 @@ def _violation(
     limit: float | None,
     message: str,
     remedy: str,
+    phase: str = "",
 ) -> Violation:
     remedy = f"{remedy[0].upper()}{remedy[1:]}."
     return Violation(
-        step=0, kind=kind, element=element, value=value, limit=limit, message=message, remedy=remedy
+        step=0,
+        kind=kind,
+        element=element,
+        value=value,
+        limit=limit,
+        message=message,
+        remedy=remedy,
+        phase=phase,
     )
 
 
@@ -102,15 +111,43 @@ def _overloads(case: Case, state: SystemState) -> Iterator[Violation]:
         if pct > 100 + LOADING_TOLERANCE_PCT:
             line = case.grid.line[name]
             rating_a, rating_kva = line.max_i_a or 0.0, case.grid.rating_kva(line) or 0.0
+            phase = state.by_phase.busiest[name] if state.by_phase else ""
             message = (
-                f"{line.kind} {name} carries {rating_a * pct / 100:.1f} A, "
+                f"{line.kind} {name} carries {rating_a * pct / 100:.1f} A{_on(phase)}, "
                 f"{pct:.1f}% of its rating of {rating_a:.1f} A"
             )
             remedy = (
                 f"take about {rating_kva * (pct / 100 - 1):.0f} kVA off it, "
                 "by switching or by changing the output beyond it"
             )
-            yield _violation("overload", name, pct, 100.0, message, remedy)
+            yield _violation("overload", name, pct, 100.0, message, remedy, phase)
+
+
+def _phase_voltages(case: Case, worst: ByPhase) -> Iterator[Violation]:
+    """One phase of a bus can be too low while another is too high."""
+    grid, tolerance = case.grid, VOLTAGE_TOLERANCE_PU
+    for name, pu in maybe_outside(worst.lowest_pu, grid.bus_column("min_pu"), inf):
+        if pu < (limit := grid.bus[name].min_pu) - tolerance:
+            yield _phase_voltage(name, pu, limit, *worst.lowest_at[name])
+    for name, pu in maybe_outside(worst.highest_pu, 0.0, grid.bus_column("max_pu")):
+        if pu > (limit := grid.bus[name].max_pu) + tolerance:
+            yield _phase_voltage(name, pu, limit, *worst.highest_at[name])
+
+
+def _phase_voltage(bus: str, pu: float, limit: float, phase: str, place: str) -> Violation:
+    where = f"bus {bus}{_on(phase)}" + (f", at {place} behind it," if place != bus else "")
+    message = f"{where} is at {_beyond(pu, limit, 'p.u.', 4)}"
+    if pu < limit:
+        remedy = f"give more real or reactive power near bus {bus}, or take load off its phase"
+        return _violation("undervoltage", bus, pu, limit, message, remedy, phase)
+    remedy = f"give less real or reactive power near bus {bus}"
+    return _violation("overvoltage", bus, pu, limit, message, remedy, phase)
+
+
+def _on(phase: str) -> str:
+    if len(phase) == 2:
+        return f" between phases {phase[0]} and {phase[1]}"
+    return phase and f" on phase {phase}"
 
 
 def _pressures(case: Case, state: SystemState) -> Iterator[Violation]:

@@ -107,7 +107,7 @@ class ScenarioSolver:
         """The case as the optimiser sees it."""
         lean = replace(  # without the parts that can be huge, and that the optimiser never reads
             case,
-            grid=replace(case.grid, native_json=None),
+            grid=replace(case.grid, native_json=None, native_dss=None),
             gas=replace(case.gas, native_json=None),
             roads=RoadNetwork(nodes=(), roads=()),
         )

@@ -95,9 +95,17 @@ def _read_grid(source: str | Path, base_kv: float | None) -> tuple[Networks, _Su
         return networks, _take_tables(tables, networks)
     if base_kv is not None:
         raise InputError(f"--base-kv is for tables that lack it, and {source} has its own voltages")
-    imported = read_grid(source)
+    imported = _imported_grid(source)
     networks = Networks(imported.grid, generators=imported.generators)
     return networks, _take_imported(imported, networks)
+
+
+def _imported_grid(source: str | Path) -> ImportedGrid:
+    if Path(source).suffix.lower() != ".dss":
+        return read_grid(source)
+    from adapters.opendss import read_model  # it loads the engine
+
+    return read_model(source)
 
 
 def _read_gas(source: str | Path, networks: Networks) -> _Survey:
