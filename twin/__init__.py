@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from twin.plans.restoration import restore
     from twin.plans.validation import validate
     from twin.preparation.staging import prepare
+    from twin.results.export import export
     from twin.results.result import Result
     from twin.running import run
     from twin.studies import study
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "Twin",
     "check",
+    "export",
     "new_case",
     "open_case",
     "play_drill",
@@ -59,6 +61,7 @@ _HOMES = {
     "Result": "twin.results.result",
     "Twin": "twin.engine",
     "check": "twin.cases.checking",
+    "export": "twin.results.export",
     "new_case": "twin.cases.builder",
     "open_case": "twin.cases.options",
     "play_drill": "twin.drill.debrief",
