@@ -105,6 +105,7 @@ class WireServer:
         queued = self._large_in_queues = [e for e in self._large_in_queues if not e[0].done]
         if sum(size for _, size in queued) < _MOST_QUEUED_BYTES:
             tracker = self._publisher.send_multipart([topic, body], copy=False, track=True)
+            assert tracker is not None
             queued.append((tracker, len(body)))
 
     def beat(self, status: Callable[[], Heartbeat], at_once: bool = False) -> None:
