@@ -9,6 +9,10 @@ TIMED_OUT = "A search ran into its time limit, so the same seed may give another
 
 _ROUNDING = 1e-6
 """The solvers' own tolerance, both relative and absolute."""
+BALANCED_ONLY = (
+    "The Pyomo model only approximates this unbalanced grid: it keeps the rules on phases, but "
+    "plans voltages and currents on the balanced equivalent, with regulators at their intact taps."
+)
 
 
 @value

@@ -202,3 +202,12 @@ class SystemState(_WithSources):
     """With step 0, since an instant has no step."""
     by_phase: Annotated[ByPhase | None, Field(exclude=True)] = None
     """With it, `voltage_pu` is each bus's lowest to the ground, and loading is by phase too."""
+
+    @property
+    def lowest_pu(self) -> Mapping[str, float]:
+        """By live bus, the voltage that its lower limit applies to."""
+        return self.by_phase.lowest_pu if self.by_phase else self.voltage_pu
+
+    @property
+    def highest_pu(self) -> Mapping[str, float]:
+        return self.by_phase.highest_pu if self.by_phase else self.voltage_pu

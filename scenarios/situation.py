@@ -7,6 +7,7 @@ from typing import Literal
 from scenarios.case import GAS_PREFIX, Case
 from scenarios.damage.faults import Fault
 from scenarios.errors import InputError
+from scenarios.network.phases import takes_unit
 from scenarios.network.roads import TravelTimes, bus_place, depot_place, gas_place
 from scenarios.operating import Injection
 from scenarios.resources.strategy import Strategy
@@ -132,6 +133,8 @@ def checked_staging(case: Case, staged: Iterable[str | int], strategy: Strategy)
     for bus in buses:
         if buses.count(bus) > 1:
             raise InputError(f"bus {bus} is staged twice; a bus takes one unit")
+        if not takes_unit(site := case.grid.bus[bus]):
+            raise InputError(f"units are three-phase, and bus {bus} has only phase {site.phases}")
     return buses
 
 

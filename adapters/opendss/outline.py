@@ -235,6 +235,7 @@ class Outline:
             holds_pu=round(fmean(each.volts for each in controls) / factor / phase_kv / 1000, 6),
             compensator_r_ohm=_rounded(ohm.real, 6),
             compensator_x_ohm=_rounded(ohm.imag, 6),
+            reversible=all(each.is_reversible for each in controls),
         )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from optimizer.model.corrections import Corrections
 from scenarios import Case, Situation
+from scenarios.network.phases import takes_unit
 from scenarios.network.roads import bus_place
 from scenarios.resources.sources import StorageUnit
 from scenarios.situation import UnitState
@@ -51,5 +52,6 @@ def ready_step(
 
 
 def _sites(case: Case, situation: Situation, state: UnitState) -> dict[str, int]:
-    steps = {bus: ready_step(case, situation, state, bus) for bus in case.grid.bus}
+    sites = (bus.name for bus in case.grid.buses if takes_unit(bus))
+    steps = {bus: ready_step(case, situation, state, bus) for bus in sites}
     return {bus: k for bus, k in steps.items() if k <= case.horizon.steps or bus == state.bus}

@@ -9,6 +9,7 @@ from optimizer.model.ratings import Corridor, corridor
 from scenarios import InputError, Situation
 from scenarios.network.grid import Grid, Line
 from scenarios.network.loops import loop_closers
+from scenarios.network.phases import phases_needed
 
 
 class GridBranch(NamedTuple):
@@ -54,6 +55,7 @@ class Topology:
         for bus, block in self.block_of.items():
             self.blocks.setdefault(block, []).append(bus)
         self.substations = {self.block_of[bus] for bus in grid.source_buses}
+        self._phases_needed = phases_needed(grid, self.operable | self.open_now)
         self.links = {link.name: link for lines in switched for link in self._links(lines)}
         self.arcs = [arc for link in self.links.values() for arc in self._arcs(link)]
         self.branches = [*self.fixed, *self.links.values()]
@@ -83,8 +85,9 @@ class Topology:
 
     def _arcs(self, link: GridBranch) -> list[Arc]:
         ends = self.block_of[link.from_bus], self.block_of[link.to_bus]
+        phases = len(self._grid.line[link.lines[0]].phases)
         return [
             Arc(link.name, tail, head)
             for tail, head in (ends, ends[::-1])
-            if tail != head and head not in self.substations
+            if tail != head and head not in self.substations and self._phases_needed[head] <= phases
         ]

@@ -49,11 +49,15 @@ class Anchors:
         """Anchored to one more operating point, of which this is the model's and physics' view."""
         low, high, overloaded = self._breaches(case, belief)
         below, above = dict(self.below_pu), dict(self.above_pu)
-        for names, gaps, sign in ((low, below, 1), (high, above, -1)):
-            for name in filter(state.voltage_pu.__contains__, names):
-                bus, actual_pu = case.grid.bus[name], state.voltage_pu[name]
+        sides = (
+            (low, below, 1, belief.voltage_pu, state.lowest_pu),
+            (high, above, -1, belief.highest_pu, state.highest_pu),
+        )
+        for names, gaps, sign, believed_pu, solved_pu in sides:
+            for name in filter(solved_pu.__contains__, names):
+                bus, actual_pu = case.grid.bus[name], solved_pu[name]
                 beyond_pu = sign * ((bus.min_pu if sign > 0 else bus.max_pu) - actual_pu)
-                gap_pu = sign * (actual_pu - belief.voltage_pu[name])
+                gap_pu = sign * (actual_pu - believed_pu[name])
                 if beyond_pu <= _NEAR_PU and gap_pu > gaps.get(name, 0.0) + _ROUNDING:
                     gaps[name] = gap_pu + VOLTAGE_TOLERANCE_PU
         factors = dict(self.rating_factor)
@@ -66,10 +70,10 @@ class Anchors:
 
     def _breaches(self, case: Case, belief: Prediction) -> tuple[list[str], list[str], list[str]]:
         """The buses that read too low, those that read too high, and the overloaded lines."""
-        bus, voltages = case.grid.bus, belief.voltage_pu.items()
+        bus, lowest, highest = case.grid.bus, belief.voltage_pu.items(), belief.highest_pu.items()
         return (
-            [n for n, pu in voltages if pu + self.below_pu.get(n, 0) < bus[n].min_pu - _ROUNDING],
-            [n for n, pu in voltages if pu - self.above_pu.get(n, 0) > bus[n].max_pu + _ROUNDING],
+            [n for n, pu in lowest if pu + self.below_pu.get(n, 0) < bus[n].min_pu - _ROUNDING],
+            [n for n, pu in highest if pu - self.above_pu.get(n, 0) > bus[n].max_pu + _ROUNDING],
             [
                 name
                 for name, pct in belief.loading_pct.items()

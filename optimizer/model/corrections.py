@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import field
 
+from scenarios.network.grid import Grid
 from scenarios.values import value
 
 Feed = tuple[str, frozenset[str]]
@@ -23,3 +24,8 @@ class Corrections:
     """By gas node, how far to stay above its lower limit."""
     island_reserve_kw: Mapping[str, float] = field(default_factory=dict)
     """By unit or generator, what it must give beyond the model's load while it forms a grid."""
+    balanced: bool = False
+    """Take an unbalanced grid as its balanced equivalent, as the Pyomo model always does."""
+
+    def is_by_phase(self, grid: Grid) -> bool:
+        return grid.is_unbalanced and not self.balanced

@@ -8,6 +8,7 @@ import numpy as np
 from optimizer.model.distflow import Flows, Inflow, inflows_of, power_flow
 from optimizer.model.gas import GasModel, gas_model
 from optimizer.model.gas_flow import SuppliedNetwork
+from optimizer.model.phase_flow import phase_flow, worst_phases
 from optimizer.model.ratings import corridor
 from scenarios import Case
 from scenarios.network.grid import Grid
@@ -22,6 +23,8 @@ class Prediction:
     """Live buses and lines, and fed gas nodes, only."""
 
     voltage_pu: Mapping[str, float]
+    """By phase it is the lowest, at the bus's worst customer."""
+    highest_pu: Mapping[str, float]
     line_p_kw: Mapping[str, float]
     """At `from_bus`."""
     line_q_kvar: Mapping[str, float]
@@ -34,10 +37,13 @@ class Prediction:
     """By name, what each island's source gives."""
 
 
-def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Prediction:
+def predict(
+    case: Case, point: OperatingPoint, line_losses: bool = False, balanced: bool = False
+) -> Prediction:
     """LinDistFlow and the gas model; with `line_losses`, full DistFlow where that has a solution.
 
-    Set-points are taken as given. A line that would close a loop carries nothing.
+    Set-points are taken as given. A line that would close a loop carries nothing. An unbalanced
+    grid is solved by phase, unless it is to be taken as `balanced`.
     """
     grid, gas = case.grid, gas_model(case, point.gas_out)
     slacks, burning, stopped = _sources(case, point, gas)
@@ -58,8 +64,14 @@ def predict(case: Case, point: OperatingPoint, line_losses: bool = False) -> Pre
             break
     line_kva, loading_pct = _line_results(grid, inflows, flows)
     pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
+    lowest_pu = highest_pu = {bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()}
+    if grid.is_unbalanced and not balanced:
+        by_phase = phase_flow(grid, roots, inflows, draw, line_losses)
+        lowest_pu, highest_pu, loading_pct = worst_phases(grid, inflows, by_phase, line_losses)
+        island_kw = {s.name: 1000 * sum(by_phase.received[s.bus]).real / 3 for s in slacks}
     return Prediction(
-        voltage_pu={bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()},
+        voltage_pu=lowest_pu,
+        highest_pu=highest_pu,
         line_p_kw={name: kva.real for name, kva in line_kva.items()},
         line_q_kvar={name: kva.imag for name, kva in line_kva.items()},
         loading_pct=loading_pct,

@@ -12,6 +12,7 @@ from optimizer.search.restoration import solve
 from optimizer.search.storage.fleet import NOWHERE, Fleet, Siting, staging_fleet
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Strategy, after_storm
+from scenarios.network.phases import takes_unit
 from scenarios.network.roads import TravelTimes
 from scenarios.values import value
 
@@ -36,7 +37,7 @@ def staging_sites(case: Case, strategy: Strategy) -> tuple[str, ...]:
     grid = case.grid
     if not strategy.stages:
         return ()
-    buses = [bus.name for bus in grid.buses if bus.name not in grid.source_buses]
+    buses = [b.name for b in grid.buses if takes_unit(b) and b.name not in grid.source_buses]
     if strategy is not Strategy.REROUTE:
         return tuple(buses)
 

@@ -83,6 +83,8 @@ class Line:
     """For a regulator, the voltage that it holds at `to_bus`, less the drop in its compensator."""
     compensator_r_ohm: float = 0.0
     compensator_x_ohm: float = 0.0
+    reversible: bool = False
+    """Whether a regulator that is fed backwards holds `from_bus` instead."""
 
     @property
     def switchable(self) -> bool:
@@ -162,6 +164,13 @@ class Grid:
             lines[line.from_bus].append(line)
             lines[line.to_bus].append(line)
         return lines
+
+    @cached_property
+    def is_unbalanced(self) -> bool:
+        """Whether a model by phase would see more in it than a balanced one."""
+        return any(
+            bus.phases != "abc" or bus.unbalance_kva or bus.secondary_drop_pu for bus in self.buses
+        ) or any(line.phases != "abc" or line.holds_pu for line in self.lines)
 
     @cached_property
     def source_buses(self) -> tuple[str, ...]:

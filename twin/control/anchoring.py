@@ -31,7 +31,11 @@ class Anchoring:
     operating points that the model refuses.
     """
 
-    def __init__(self, case: Case, physics: "Physics | None" = None) -> None:
+    def __init__(
+        self, case: Case, physics: "Physics | None" = None, balanced: bool = False
+    ) -> None:
+        """`balanced` is as in `Corrections`."""
+        self._balanced = balanced
         self.case, self._given_physics = with_gas_details(case), physics
         self.anchors = {False: Anchors(), True: Anchors()}
         """By `Corrections.line_losses`."""
@@ -80,7 +84,7 @@ class Anchoring:
         for line_losses, anchors in self.anchors.items():
             if line_losses and not self.may_be_cautious:
                 break
-            belief = predict(case, point, line_losses)
+            belief = predict(case, point, line_losses, self._balanced)
             if anchors.refuse(case, belief):
                 state = self._physics.solve(point)
                 self.anchors[line_losses] = anchors.with_state(case, belief, state)

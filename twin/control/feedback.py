@@ -26,7 +26,7 @@ def corrected(
     lesson = _Lesson(case, corrections, claimed_sound)
     for step in steps:
         if step.violations:
-            belief = predict(case, step.point, corrections.line_losses)
+            belief = predict(case, step.point, corrections.line_losses, corrections.balanced)
             for violation in step.violations:
                 lesson.learn(step, violation, belief)
     return replace(
@@ -55,7 +55,8 @@ class _Lesson:
         elif value is None or limit is None:
             return
         elif violation.kind in ("undervoltage", "overvoltage"):
-            self._voltage(self._feed(step, name), value, limit, belief.voltage_pu.get(name, limit))
+            believed_pu = belief.voltage_pu if value < limit else belief.highest_pu
+            self._voltage(self._feed(step, name), value, limit, believed_pu.get(name, limit))
         elif violation.kind == "overload":
             self._loading(name, value, limit, belief.loading_pct.get(name, value))
         elif violation.kind == "gas_pressure" and value < limit:

@@ -65,7 +65,8 @@ class Planner:
         tries_rule: bool = True,
         rival: Rival | None = None,
     ) -> None:
-        """`models_losses` says whether the solver understands `Corrections.line_losses`.
+        """`models_losses` says whether the solver understands `Corrections.line_losses`. One that
+        does not is taken to know nothing of phases either.
 
         With `tries_rule`, a plan from time 0 must also beat the priority rule's. The first plan
         meets `rival`, if the caller knows the whole run; otherwise the rule's work is limited.
@@ -75,7 +76,7 @@ class Planner:
         self._solver = solver
         self._models_losses = models_losses
         self._tries_rule, self._rival = tries_rule, rival
-        self._corrections = Corrections()
+        self._corrections = self._uncorrected = Corrections(balanced=not models_losses)
         self._lookahead: int | None = None
 
     def __call__(self, situation: Situation) -> VerifiedPlan:
@@ -103,7 +104,7 @@ class Planner:
 
     @cached_property
     def _anchoring(self) -> Anchoring:
-        return Anchoring(self._case, self._physics)
+        return Anchoring(self._case, self._physics, self._uncorrected.balanced)
 
     def _tightened(self, situation: Situation) -> list[VerifiedPlan]:
         """Plans under ever more corrections, until one passes. All bear the first one's bound."""
@@ -131,7 +132,7 @@ class Planner:
         """Anchor the model to these. Returns whether it is worth solving again."""
         anchoring = self._anchoring
         if anchoring.may_be_cautious and not _is_cut_short(tries) and anchoring.probe(points):
-            self._corrections = Corrections()  # they were measured from the old anchors
+            self._corrections = self._uncorrected  # they were measured from the old anchors
             return True
         return False
 

@@ -1,12 +1,13 @@
 """The rules that every command must pass, whoever gives it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from scenarios.case import GAS_PREFIX
 from scenarios.messages.commands import SetOutput
 from scenarios.network.grid import Line
 from scenarios.network.loops import loop_through
 from scenarios.network.patrol import PATROL_PREFIX
+from scenarios.network.phases import short_of_phases, takes_unit
 from scenarios.operating import ViolationKind
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine.world import World
@@ -41,7 +42,9 @@ def check_closing(world: World, line: Line, planned: bool) -> None:
     dark_ends = [bus for bus in (line.from_bus, line.to_bus) if world.source_of(bus) is None]
     is_second_circuit = grid.circuits(line.from_bus, line.to_bus, world.open_lines)
     if len(dark_ends) == 1:
-        _check_safe_to_energise(world, line.name, grid.trace(dark_ends, world.open_lines))
+        fed_by = grid.trace(dark_ends, world.open_lines)
+        _check_safe_to_energise(world, line.name, fed_by)
+        _check_phases(world, line.name, fed_by | {dark_ends[0]: line})
     elif not is_second_circuit and (
         loop := loop_through(grid, line, world.open_lines, world.roots)
     ):
@@ -75,6 +78,9 @@ def check_unit_trip(world: World, unit: str, bus: str, planned: bool) -> None:
         reason = f"{unit} may not be moved now, under the strategy '{world.strategy}'"
         remedy = "Use another unit, or set storage_moves_again in the case."
         raise Refusal("not_allowed", unit, reason, remedy)
+    if not takes_unit(site := world.case.grid.bus[bus]):
+        reason = f"{unit} is a three-phase unit, and bus {bus} has only phase {site.phases}"
+        raise Refusal("missing_phase", unit, reason, "Choose a bus with three phases.")
     if not planned:  # a plan may swap units; the later one then waits for its turn
         _check_bus_is_free(world, unit, bus)
 
@@ -96,7 +102,9 @@ def check_island(world: World, name: str, bus: str, can_form: bool, planned: boo
     _check_switching_delay(world, name, planned)
     if world.source_of(bus):
         raise _loop(name, f"{name} cannot form a grid at bus {bus}, which already has a source")
-    _check_safe_to_energise(world, name, world.case.grid.trace([bus], world.open_lines))
+    fed_by = world.case.grid.trace([bus], world.open_lines)
+    _check_safe_to_energise(world, name, fed_by)
+    _check_phases(world, name, fed_by)
 
 
 def beyond_fleet(what: str, name: str, names: Collection[str]) -> Refusal:
@@ -145,6 +153,17 @@ def _check_safe_to_energise(world: World, element: str, buses: Collection[str]) 
     }
     if unseen:
         raise _not_patrolled(element, next(filter(unseen.__contains__, world.unpatrolled)))
+
+
+def _check_phases(world: World, element: str, fed_by: Mapping[str, Line | None]) -> None:
+    if short := short_of_phases(world.case.grid, fed_by):
+        bus, line = short
+        reason = (
+            f"{element} would feed bus {bus.name}, which has phases {bus.phases}, "
+            f"through {line.name}, which has only {line.phases}"
+        )
+        remedy = f"Part bus {bus.name} from it first, or use a line with all of its phases."
+        raise Refusal("missing_phase", element, reason, remedy)
 
 
 def _check_storm_is_over(world: World, vehicle: str) -> None:

@@ -23,6 +23,7 @@ from scenarios.messages.events import (
     StorageReached,
 )
 from scenarios.network.patrol import patrols
+from scenarios.network.phases import takes_unit
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
 from scenarios.switching import PlannedInterruption
@@ -249,7 +250,7 @@ class Twin:
 
     def _stage(self) -> None:
         for name, bus in self.setup.staged.items():
-            if self.setup.through_storm:
+            if self.setup.through_storm or not takes_unit(self.case.grid.bus[bus]):  # refused
                 self._obey(SendStorage(unit=name, bus=bus), "preparation", planned=True)
             else:
                 unit = self.world.units[name]

@@ -11,7 +11,7 @@ from adapters.roads import RoadMap
 from optimizer.interruption import INTERRUPTED, Abandoned, abandonable, interrupted, interruptible
 from optimizer.model.corrections import Corrections
 from optimizer.search import search
-from optimizer.solution import TIMED_OUT, Solution, without_rounding
+from optimizer.solution import BALANCED_ONLY, TIMED_OUT, Solution, without_rounding
 from scenarios import Case, Fault, InputError, Plan, Scenario, Situation, Strategy, Violation
 from scenarios.plan import Conditions
 from scenarios.setup import Setup
@@ -121,7 +121,9 @@ def restore(
         damage_known=given.rules.inspection,
     )
     if linear:
-        return _linear(Anchoring(case), situation, solve, conditions)
+        return _linear(
+            Anchoring(case, balanced=solve.method != "search"), situation, solve, conditions
+        )
     physics = Physics(case)
     as_estimated = Setup(
         scenario=Scenario(faults=tuple(Fault(name=f.name, repair_h=f.repair_h) for f in damage)),
@@ -146,7 +148,7 @@ def _linear(
         solution.weighted_loss,
         solution.lower_bound,
         solution.solve_seconds,
-        notes=(TIMED_OUT,) if solution.timed_out else (),
+        notes=(*solve.notes(case), *[TIMED_OUT] * solution.timed_out),
         lower_bound_of=anchoring.bound_of,
     )
     if solution.within_limits and not case.is_on_other_roads:
@@ -196,7 +198,7 @@ def _verified(
         verified=True,
         violations=result.violations,
         min_voltage_pu=result.min_voltage_pu,
-        notes=tuple(filter(None, (*notes, *result.cautions))),
+        notes=tuple(filter(None, (*solve.notes(case), *notes, *result.cautions))),
         lower_bound_of=verified.bound_of,
         intact_violations=intact,
     )
@@ -242,3 +244,6 @@ class _Method:
             lower_bound=without_rounding(bound, exact.weighted_loss),
             solve_seconds=exact.solve_seconds + found.solve_seconds,
         )
+
+    def notes(self, case: Case) -> tuple[str, ...]:
+        return (BALANCED_ONLY,) if self.method == "milp" and case.grid.is_unbalanced else ()

@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.model.corrections import Corrections
+from optimizer.model.phase_flow import line_constants, unbalance_pu
 from optimizer.model.ratings import corridor
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
+from optimizer.search.kernels.phase_flow import LINK_COLUMNS, PHASES
 from optimizer.search.kernels.power_flow import Wires, new_flow, solve_all
 from scenarios import Situation
 from scenarios.network.grid import Grid, Line
+from scenarios.network.phases import lacking_phases, takes_unit
 
 DARK, GRID = -1, 0
 """What feeds a block: nothing, or a substation. Islands count from 1."""
@@ -54,12 +57,14 @@ class Network:
         broken = {job.element for job in situation.jobs if job.kind == "line" and job.element}
         self.operable = (grid.switches | broken | situation.repaired) - situation.locked
         self.open_now = situation.open_lines | broken
+        self.operable -= lacking_phases(grid, self.operable, self.open_now)
         self.block = self._blocks()
         self.blocks = int(self.block.max()) + 1
 
         self.source_v = np.zeros(len(grid.buses))
         for source in grid.sources:
             self.source_v[self.index[source.bus]] = source.voltage_pu**2
+        self.takes_unit = np.array([takes_unit(bus) for bus in grid.buses])
         self.is_root = self.by_block(self.source_v) > 0
 
         corridors = self._corridors()
@@ -148,7 +153,7 @@ class Network:
             if path and path <= key.keys()
         )
         by_bus = np.argsort(ends.ravel(), kind="stable")
-        return Wires(
+        wires = Wires(
             first=np.searchsorted(ends.ravel()[by_bus], np.arange(len(self.index) + 1)),
             link_at=by_bus // 2,
             ends=ends,
@@ -158,4 +163,21 @@ class Network:
             biased_key=np.array([path_key for path_key, _ in biases], np.int64),
             bias_pu=np.array([bias_pu for _, bias_pu in biases], float),
             losses=corrections.line_losses,
+        )
+        return self._by_phase(wires) if corrections.is_by_phase(self.grid) else wires
+
+    def _by_phase(self, wires: Wires) -> Wires:
+        """With the further columns that `kernels.phase_flow` names."""
+        links, buses = [], []
+        for link in self.links:
+            line, (mutual, compensator) = link[0], line_constants(self.grid, link)
+            regulator = line.holds_pu or 0.0, compensator.real, compensator.imag, line.reversible
+            links.append((len(line.phases), mutual.real, mutual.imag, *regulator))
+        for bus in self.grid.buses:
+            shares = ((phase in bus.phases) / len(bus.phases) for phase in "abc")
+            unbalance = (part for pu in unbalance_pu(bus) for part in (pu.real, pu.imag))
+            buses.append((bus.secondary_drop_pu, *shares, *unbalance))
+        return wires._replace(
+            series=np.hstack([wires.series, np.reshape(links, (-1, LINK_COLUMNS - PHASES))]),
+            limits_pu=np.hstack([wires.limits_pu, buses]),
         )

@@ -123,6 +123,11 @@ class SearchProblem(Outage):
     def bus_places(self) -> list[str]:
         return [bus_place(bus) for bus in self.network.index]
 
+    def unit_drive_h(self, places: list[str]) -> Floats:
+        """By place and bus; infinite to a bus where no unit can connect."""
+        hours = self.situation.travel.table(places, self.bus_places)
+        return np.where(self.network.takes_unit, hours, np.inf)
+
     @cached_property
     def all_gas(self) -> GasSupplyState:
         return self.gas.state(self.is_gas_job, np.ones(self.network.blocks, bool))

@@ -115,7 +115,7 @@ class Itineraries:
         return Availability(bus, time_h, energy, self._hours(unit, place, bus, may_move))
 
     def _hours(self, unit: int, place: str, bus: int, may_move: bool) -> Floats:
-        hours = self._problem.situation.travel.table([place], self._problem.bus_places)[0]
+        hours = self._problem.unit_drive_h([place])[0]
         hours = hours + (self._problem.units[unit].connect_h if may_move else np.inf)
         if bus != NOWHERE:
             hours[bus] = 0.0

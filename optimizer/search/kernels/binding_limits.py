@@ -13,6 +13,7 @@ from optimizer.search.kernels.power_flow import (
     TOLERANCE,
     Flow,
     Wires,
+    is_by_phase,
     sensitivity,
     sweep,
     trace,
@@ -91,6 +92,9 @@ def pick_rows(
                 sensitivity(wires, flow, live, kind, worst, per_mw, per_mvar)
                 rows.layout[count], rows.kind[count], rows.bus[count] = layout, kind, worst
                 rows.offset[count], rows.losses[count] = idle[kind, worst], losses[kind, worst]
+                for i in range(live if is_by_phase(wires) else 0):
+                    bus = flow.order[i]
+                    rows.offset[count] -= per_mw[bus] * load[0, bus] + per_mvar[bus] * load[1, bus]
                 count += 1
                 _strike_implied(wires, flow, live, kind, worst, per_mw, excess[kind], left[kind])
     return count
@@ -136,9 +140,18 @@ def _measure(
     """Fill in each limit's reading with no load, its excess at this load, and its loss term.
 
     Loss terms grow with the square of the load. They are measured where the first limit is met,
-    and scaled to where each one is: support brings a layout back to about there.
+    and scaled to where each one is: support brings a layout back to about there. Readings by
+    phase are not linear, so their rows are tangents, and `idle` is the reading at this load.
     """
     p_mw, q_mvar, p_part, q_part, share = load[0], load[1], load[2], load[3], 1.0
+    if is_by_phase(wires):
+        sweep(wires, flow, live, p_mw, q_mvar, 1e-7)
+        for kind in range(LIMITS):
+            for i in range(live):
+                bus = flow.order[i]
+                idle[kind, bus] = flow.readings[kind, bus]
+                excess[kind, bus] = idle[kind, bus] - allowance[kind, bus]
+        return
     for bus in range(len(p_mw)):
         p_part[bus] = q_part[bus] = 0.0
     sweep(linear, flow, live, p_part, q_part, 0.0)

@@ -1,6 +1,7 @@
 """Power flow on a forest, compiled: LinDistFlow, or DistFlow with its loss terms.
 
-Power is in MW and Mvar, which are per unit on a base of 1 MVA. Voltages are squared.
+Power is in MW and Mvar, which are per unit on a base of 1 MVA. Voltages are squared. An
+unbalanced grid is solved by phase, and each reading is then that of the worst phase.
 """
 
 from math import atan2, cos, floor, pi, sqrt
@@ -10,6 +11,19 @@ import numpy as np
 
 from optimizer.model.ratings import SIDES
 from optimizer.search.kernels.compiling import Flags, Floats, Ints, kernel, section, subroutine
+from optimizer.search.kernels.phase_flow import (
+    PHASES,
+    SECONDARY,
+    PhaseRoom,
+    Tree,
+    busiest_phase,
+    extreme_phase,
+    lacks_phase,
+    mark_voltage,
+    new_room,
+    spread_effects,
+    sweep_phases,
+)
 
 UNDER, OVER, LOADING, P_IN, Q_IN = range(5)
 """What is read at a bus: how far it is below and above its voltage limits, by what share the
@@ -17,6 +31,8 @@ link that feeds it is overloaded, and the power that flows into it."""
 LIMITS = 3
 """The first three readings are limits, which hold when they are not positive."""
 TOLERANCE = 1e-7
+MISSING_PHASE = 1e3
+"""What `UNDER` reads at a bus that is fed on too few phases. Nothing but switching mends it."""
 
 _LOWEST_V, _MOST_CURRENT = 0.25, 1e6
 """They keep the loss terms finite where the voltage would collapse."""
@@ -30,9 +46,9 @@ class Wires(NamedTuple):
     link_at: Ints
     ends: Ints
     series: Floats
-    """By link: resistance, reactance, squared ratio and rating."""
+    """By link: resistance, reactance, squared ratio and rating. `phase_flow` may add more."""
     limits_pu: Floats
-    """By bus: the lowest and the highest voltage."""
+    """By bus: the lowest and the highest voltage. `phase_flow` may add more."""
     key: Ints
     """By link. The keys along a path add up to the path's."""
     biased_key: Ints
@@ -56,12 +72,23 @@ class Flow(NamedTuple):
     x: Floats
     u: Floats
     readings: Floats
+    phases: PhaseRoom
 
 
 def new_flow(buses: int) -> Flow:
     order, parent, via, path_key = np.zeros((4, buses), np.int64)
     gain, r, x, u = np.zeros((4, buses))
-    return Flow(order, parent, via, path_key, gain, r, x, u, np.zeros((5, buses)))
+    return Flow(order, parent, via, path_key, gain, r, x, u, np.zeros((5, buses)), new_room(buses))
+
+
+@subroutine
+def is_by_phase(wires: Wires) -> bool:
+    return wires.series.shape[1] > PHASES
+
+
+@subroutine
+def _tree(wires: Wires, flow: Flow) -> Tree:
+    return Tree(wires.series, wires.limits_pu, wires.ends, flow.order, flow.parent, flow.via)
 
 
 @subroutine
@@ -100,6 +127,9 @@ def trace(wires: Wires, flow: Flow, closed: Flags, source_v: Floats) -> int:
 @subroutine
 def sweep(wires: Wires, flow: Flow, live: int, p_mw: Floats, q_mvar: Floats, within: float) -> None:
     """Solve traced trees for these net loads until voltages move by less than `within`."""
+    if is_by_phase(wires):
+        _sweep_by_phase(wires, flow, live, p_mw, q_mvar, within if wires.losses else -1.0)
+        return
     order, parent, r, x, u = flow.order, flow.parent, flow.r, flow.x, flow.u
     p_in, q_in = flow.readings[P_IN], flow.readings[Q_IN]
     for iteration in range(40):
@@ -154,6 +184,53 @@ def _read_limits(wires: Wires, flow: Flow, live: int) -> None:
             readings[LOADING, bus] = apparent / rating - 1
 
 
+@section
+def _sweep_by_phase(
+    wires: Wires, flow: Flow, live: int, p_mw: Floats, q_mvar: Floats, within: float
+) -> None:
+    tree, room, readings = _tree(wires, flow), flow.phases, flow.readings
+    for i in range(live):
+        for phase in range(3 if flow.parent[flow.order[i]] < 0 else 0):
+            room.v[flow.order[i], phase] = flow.u[flow.order[i]]
+    sweep_phases(tree, room, live, p_mw, q_mvar, within)
+    for i in range(live):
+        bus = flow.order[i]
+        bias_pu = _bias_pu(wires, flow.path_key[bus]) if len(wires.bias_pu) else 0.0
+        low_pu = wires.limits_pu[bus, 0] + wires.limits_pu[bus, SECONDARY] + bias_pu
+        high_pu = wires.limits_pu[bus, 1] + bias_pu
+        readings[UNDER, bus] = low_pu * low_pu - room.v[bus, extreme_phase(tree, room, bus, -1.0)]
+        readings[OVER, bus] = room.v[bus, extreme_phase(tree, room, bus, 1.0)] - high_pu * high_pu
+        received = room.received[bus, 0] + room.received[bus, 1] + room.received[bus, 2]
+        readings[P_IN, bus], readings[Q_IN, bus] = received.real / 3, received.imag / 3
+        readings[LOADING, bus] = -1.0
+        if flow.parent[bus] >= 0:
+            readings[LOADING, bus] += busiest_phase(room, bus)[1] / _phase_rating(wires, flow, bus)
+        if lacks_phase(tree, bus):
+            readings[UNDER, bus] = MISSING_PHASE
+
+
+@subroutine
+def _phase_rating(wires: Wires, flow: Flow, bus: int) -> float:
+    return 3 * wires.series[flow.via[bus], 3] / wires.series[flow.via[bus], PHASES]
+
+
+@section
+def _sensitivity_by_phase(
+    wires: Wires, flow: Flow, live: int, limit: int, at: int, per_mw: Floats, per_mvar: Floats
+) -> None:
+    tree, room = _tree(wires, flow), flow.phases
+    for i in range(live):
+        for phase in range(3):
+            room.effect[flow.order[i], phase] = 0j
+    if limit == LOADING:
+        phase, current = busiest_phase(room, at)
+        scale = 1 / (max(current, 1e-12) * _phase_rating(wires, flow, at))
+        room.effect[at, phase] = room.current[at, phase].conjugate() * scale
+    else:
+        mark_voltage(tree, room, at, -1.0 if limit == UNDER else 1.0)
+    spread_effects(tree, room, live, per_mw, per_mvar)
+
+
 @subroutine
 def _bias_pu(wires: Wires, path_key: int) -> float:
     low, high = 0, len(wires.biased_key) - 1
@@ -178,6 +255,9 @@ def sensitivity(
     wires: Wires, flow: Flow, live: int, limit: int, at: int, per_mw: Floats, per_mvar: Floats
 ) -> None:
     """Fill in how much load on each live bus raises one reading, in the linear model."""
+    if is_by_phase(wires):
+        _sensitivity_by_phase(wires, flow, live, limit, at, per_mw, per_mvar)
+        return
     for i in range(live):
         per_mw[flow.order[i]] = per_mvar[flow.order[i]] = 0.0
     if limit == LOADING:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from optimizer.search.kernels.compiling import Flags, Floats, Ints, kernel, section, subroutine
 from optimizer.search.kernels.power_flow import (
     LIMITS,
+    MISSING_PHASE,
     TOLERANCE,
     Flow,
     Wires,
@@ -176,7 +177,11 @@ def _shed(state: SwitchingState, flow: Flow, closed: Flags) -> None:
     while True:
         live, breach, kind, worst = _assess(state, flow, closed)
         best, best_ratio = -1, 0.0
-        if breach > 0:
+        if breach > 0 and flow.readings[kind, worst] == MISSING_PHASE:
+            while flow.parent[worst] >= 0 and not _is_switch(state, flow, worst):
+                worst = flow.parent[worst]
+            best = flow.via[worst] if flow.parent[worst] >= 0 else -1
+        elif breach > 0:
             sensitivity(state.wires, flow, live, kind, worst, per_mw, per_mvar)
             for i in range(live):
                 bus = flow.order[i]

@@ -160,7 +160,7 @@ def _reach(
 ) -> Trips:
     """With `prices`, the starts on buses are stagings, and one at a depot may always be sent."""
     index, situation = problem.network.index, problem.situation
-    hours = situation.travel.table([start.place for start in starts], problem.bus_places)
+    hours = problem.unit_drive_h([start.place for start in starts])
     free_h = np.array([max(start.free_h, situation.time_h) for start in starts])
     arrival = problem.step_of(free_h[:, None] + hours + unit.connect_h)
     cost = _TRIP * (1 + np.minimum(hours, problem.case.horizon.end_h))

@@ -7,6 +7,7 @@ from math import inf, isinf
 
 from scenarios import Case, Situation
 from scenarios.messages.commands import SendStorage
+from scenarios.network.phases import takes_unit
 from scenarios.network.roads import bus_place
 from scenarios.situation import UnitState
 from twin.control.priority.deployments import Deployment
@@ -168,6 +169,7 @@ class Dispatcher:
 
     def _nearest(self, unit: UnitState, buses: list[str]) -> tuple[float, str]:
         hours = self._situation.travel.table([unit.place], [bus_place(bus) for bus in buses])[0]
+        hours = hours + [0.0 if takes_unit(self._case.grid.bus[bus]) else inf for bus in buses]
         return float(hours.min()), buses[int(hours.argmin())]
 
     def _charging_site(self, unit: UnitState) -> str | None:

@@ -1,0 +1,157 @@
+"""Planning on an unbalanced grid: the rules on phases, and limits by phase."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from adapters.roads import RoadMap
+from optimizer.model.corrections import Corrections
+from optimizer.model.linear_flow import predict
+from optimizer.search import search
+from optimizer.search.instance.network import Network
+from optimizer.search.kernels.power_flow import LOADING, OVER, UNDER
+from optimizer.solution import BALANCED_ONLY
+from scenarios import InputError, after_storm
+from scenarios.operating import Injection, NetLoad, OperatingPoint
+from scenarios.plan import Plan
+from tests.feeders import millbrook
+from twin import restore, run, validate
+from twin.cases.builder.limits import with_limits
+from twin.physics import Physics
+
+LAYOUTS = [
+    {"tie1", "tie3"},
+    {"tie1", "market"},
+    {"tie1", "ridge"},
+    {"tie3", "orchard"},
+    {"tie1", "north", "orchard", "quarry"},
+]
+
+
+def short(steps=4, units=0, repair_h=1.0, **changes):
+    case = millbrook()
+    return replace(
+        case,
+        grid=replace(case.grid, isolation="line"),
+        horizon=replace(case.horizon, steps=steps),
+        rules=replace(case.rules, repair_h=repair_h),
+        units=tuple(replace(unit, **changes) for unit in case.units[:units]),
+    )
+
+
+def situation_of(case, faults):
+    return after_storm(case, RoadMap(case).travel_times(), faults)
+
+
+def test_the_model_by_phase_is_near_opendss_where_the_balanced_one_is_not():
+    case, worst = millbrook(), {False: 0.0, True: 0.0}
+    physics = Physics(case)
+    for open_lines in LAYOUTS:
+        point = OperatingPoint(open_lines=frozenset(open_lines))
+        state = physics.solve(point)
+        if state.violations:  # far below its limits, OpenDSS turns loads into impedances
+            assert min(predict(case, point, line_losses=True).voltage_pu.values()) < 0.9
+            continue
+        for balanced in worst:
+            belief = predict(case, point, line_losses=True, balanced=balanced)
+            errors = (abs(belief.voltage_pu[bus] - pu) for bus, pu in state.voltage_pu.items())
+            worst[balanced] = max(worst[balanced], *errors)
+        belief = predict(case, point, line_losses=True)
+        for line, pct in belief.loading_pct.items():
+            assert pct == pytest.approx(state.loading_pct[line], abs=4)
+    assert worst[False] < 0.015  # half of a regulator's band is 0.008
+    assert worst[True] > 0.03
+
+
+@pytest.mark.parametrize("losses", [False, True])
+def test_the_searchs_kernel_agrees_with_the_model(losses):
+    case, draw = millbrook(), random.Random(1)
+    grid = case.grid
+    network = Network(grid, situation_of(case, ["market"]), Corrections(line_losses=losses))
+    for open_lines in (*LAYOUTS, {"tie1", "north"}):
+        unit = Injection(name="mes-1", bus="s3", p_kw=draw.uniform(0, 900), q_kvar=100.0)
+        point = OperatingPoint(open_lines=frozenset(open_lines), storage=(unit,))
+        belief, kva = predict(case, point, losses), NetLoad(grid).at(point)
+        kva["s3"] -= complex(unit.p_kw, unit.q_kvar)
+        mva = np.array(list(kva.values())) / 1000
+        closed = np.array([link[0].name not in open_lines for link in network.links])
+        (readings,) = network.solve(closed, mva.real, mva.imag)
+        for name, line in grid.trace(grid.source_buses, open_lines).items():
+            bus, (under, over, loading) = (
+                grid.bus[name],
+                readings[[UNDER, OVER, LOADING], grid.bus_row[name]],
+            )
+            lowest_pu = ((bus.min_pu + bus.secondary_drop_pu) ** 2 - under) ** 0.5
+            assert lowest_pu - bus.secondary_drop_pu == pytest.approx(belief.voltage_pu[name])
+            assert (bus.max_pu**2 + over) ** 0.5 == pytest.approx(belief.highest_pu[name])
+            if line and line.max_i_a:
+                assert 100 * (1 + loading) == pytest.approx(belief.loading_pct[line.name])
+
+
+@pytest.mark.parametrize(
+    ("plan", "element"),
+    [
+        ({"faults": ["market"], "steps": [{"step": 2, "closed": ["tie1"]}]}, "tie1"),
+        ({"faults": ["creek"], "staged": ["b2"]}, "mes-1"),
+        (
+            {
+                "faults": ["creek"],
+                "steps": [{"step": 3, "storage": [{"name": "mes-1", "bus": "b1"}]}],
+            },
+            "mes-1",
+        ),
+    ],
+)
+def test_the_interlocks_refuse_what_lacks_a_phase(plan, element):
+    violations = validate(short(units=1), Plan(**plan)).violations
+    assert ("missing_phase", element) in {(each.kind, each.element) for each in violations}
+    assert {each.kind for each in violations} <= {"missing_phase", "not_arrived"}
+
+
+def test_no_unit_is_staged_on_a_lateral():
+    with pytest.raises(InputError, match="bus b2 has only phase b"):
+        restore(short(units=1), ["creek"], staged=["B2"])
+
+
+@pytest.mark.parametrize("method", ["search", "milp", "rule"])
+def test_a_single_phase_tie_picks_up_a_lateral_and_nothing_more(method):
+    """Only b1 and b2 can be reached, though their fuse could lead on to three-phase load."""
+    case = short(steps=3, repair_h=9.0)
+    faults = ["ridge", "tie3"]
+    if method == "rule":
+        result = run(case, faults=faults, staged=[], controller="priority")
+    else:
+        result = restore(case, faults, method=method)
+        assert (BALANCED_ONLY in result.notes) == (method == "milp")
+    assert result.violations == ()
+    assert result.electric_loss_mwh == pytest.approx(1.5 * 1.25 + 0.5 * 0.17)
+
+
+def test_the_search_keeps_to_phases_on_large_storms_too():
+    case = short(steps=3, repair_h=9.0)
+    solution = search(case, situation_of(case, ["ridge", "tie3"]), effort=1e-6)
+    assert solution.electric_loss_mwh == pytest.approx(1.5 * 1.25 + 0.5 * 0.17)
+
+
+def test_an_island_reaches_a_lateral_from_a_three_phase_bus():
+    case = short(
+        units=1, repair_h=9.0, grid_forming=True, max_p_kw=900, max_q_kvar=600, energy_kwh=4000
+    )
+    result = restore(case, ["ridge", "tie3", "tie1"])
+    assert result.violations == ()
+    last = result.plan.steps[-1]
+    assert [(unit.bus, unit.forms_grid) for unit in last.storage] == [("n3", True)]
+    assert "orchard" not in last.opened
+
+
+def test_a_plan_by_phase_holds_where_the_balanced_one_fails():
+    """Feeding the market from the north overloads and sags phase a, but not the mean."""
+    case = with_limits(short(repair_h=9.0), 0.965, None, None, None)
+    situation, kinds = situation_of(case, ["market"]), {}
+    for balanced in (False, True):
+        corrections = Corrections(line_losses=True, balanced=balanced)
+        plan = search(case, situation, corrections=corrections).plan
+        kinds[balanced] = {(v.kind, v.phase) for v in validate(case, plan).violations}
+    assert kinds == {False: set(), True: {("undervoltage", "a")}}
