@@ -19,7 +19,7 @@ def layout(drill: Drill) -> dict[str, Any]:
         "hint_points": brief.penalties.hint,
         "forecast": _forecast(drill),
         "sources": grid.source_buses,
-        "buses": _rows(grid.buses, "name x_km y_km p_kw critical min_pu max_pu"),
+        "buses": _rows(grid.buses, "name x_km y_km p_kw solar_kw critical min_pu max_pu"),
         "lines": _rows(grid.lines, "name from_bus to_bus kind normally_open"),
         "gas_nodes": _rows(gas.nodes, "name x_km y_km demand_m3h min_bar max_bar"),
         "pipes": _rows(gas.pipes, "name from_node to_node"),
@@ -30,7 +30,8 @@ def layout(drill: Drill) -> dict[str, Any]:
         "depots": _rows(case.depots, "name x_km y_km"),
         "crews": _rows(case.crews, "name skill depot"),
         "units": _rows(
-            case.units, "name max_p_kw max_q_kvar max_charge_kw energy_kwh measure grid_forming"
+            case.units,
+            "name max_p_kw max_q_kvar max_charge_kw energy_kwh measure has_engine grid_forming",
         ),
         "generators": _rows(case.generators, "name bus gas_node max_p_kw max_q_kvar grid_forming"),
     }

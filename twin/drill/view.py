@@ -198,7 +198,8 @@ def _solar(solar_kw: Mapping[str, float], share: float, live: Container[str]) ->
     if not solar_kw:
         return None
     full_kw, live_kw = sum(solar_kw.values()), sum(solar_kw[bus] for bus in solar_kw if bus in live)
-    return {"full_kw": full_kw, "p_kw": share * live_kw, "dark_kw": share * (full_kw - live_kw)}
+    p_kw, dark_kw = share * live_kw, share * (full_kw - live_kw)
+    return {"share": share, "full_kw": full_kw, "p_kw": p_kw, "dark_kw": dark_kw}
 
 
 def _output(flow: Injection | None) -> Json | None:

@@ -151,6 +151,8 @@ def _work(event: events.Event) -> Entry | None:
             return Entry("bad", f"{vehicle} has no open road, and waits")
         case events.StorageReached(type="storage.connected", unit=unit, bus=bus):
             return Entry("good", f"{unit} is connected at {called('bus', bus)}")
+        case events.StorageSent(by="refuelling", unit=unit):
+            return Entry("news", f"{unit} leaves for its depot, to refuel")
         case events.OutputLost(type=kind, name=name):
             what = {"storage.empty": "is empty", "storage.full": "is full"}.get(kind, "has tripped")
             return Entry("bad", f"{name} {what}")

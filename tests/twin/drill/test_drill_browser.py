@@ -211,3 +211,12 @@ def test_names_from_files_stay_text(page, enter, tmp_path, paper69):
     for path in ("/scores", "/"):
         page.goto(server.url + path)
         is_shown_as_text()
+
+
+def test_a_diesel_truck_shows_its_fuel(page, enter, tmp_path):
+    truck = '[[units]]\nname = "truck"\ndiesel = { tank_l = 400.0 }\n'
+    enter(write_drill(tmp_path, f"staged = [25]\n{SHORT}{truck}[damage]\nfaults = []"))
+    expect(page.locator('#map [data-thing="unit truck"]')).to_contain_text("D1")
+    find(page, "truck")
+    expect(page.locator("#inspector")).to_contain_text(re.compile("Fuel400 of 400"))
+    expect(page.get_by_role("button", name="Stop and refuel")).to_be_visible()

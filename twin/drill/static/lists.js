@@ -121,7 +121,7 @@ function sources(desk) {
   const { layout, picture } = desk;
   return [
     group(
-      "Mobile storage",
+      "Mobile units",
       picture.units.map((unit) => {
         const { badge, energy_kwh } = layout.unit.get(unit.name);
         const status = `${unitStatus(unit)} · ${Math.round((100 * unit.energy_kwh) / energy_kwh)}%`;

@@ -11,7 +11,10 @@ export function indexLayout(layout) {
     const alike = layout.crews.filter((other) => other.skill === crew.skill);
     crew.badge = letters[crew.skill] + (alike.indexOf(crew) + 1);
   }
-  layout.units.forEach((unit, index) => (unit.badge = `S${index + 1}`));
+  for (const unit of layout.units) {
+    const alike = layout.units.filter((other) => other.has_engine === unit.has_engine);
+    unit.badge = (unit.has_engine ? "D" : "S") + (alike.indexOf(unit) + 1);
+  }
   return {
     ...layout,
     bus: named(layout.buses),

@@ -203,7 +203,9 @@ function setPoints(desk, source, { setting }, rated, [least, most]) {
       rated.grid_forming &&
         !setting?.forms_grid &&
         button("Form island", () => give({ forms_grid: true })),
-      button("Stop", () => give({ on: false }), { disabled: !setting }),
+      button(rated.has_engine ? "Stop and refuel" : "Stop", () => give({ on: false }), {
+        disabled: !setting,
+      }),
     ),
   ];
 }
