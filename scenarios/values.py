@@ -55,4 +55,5 @@ Number = Annotated[float, Field(strict=True)]
 """Refuses `true`, which would otherwise pass for 1."""
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(gt=0, le=1)]

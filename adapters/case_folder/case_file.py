@@ -43,10 +43,17 @@ _KEYS = {
     "efficiency": "each way",
     "max_charge_kw": "above 0, it can recharge from the live grid",
     "connect_h": "from arrival to first output",
+    "tree_cover": "0 to 1, for a line that has no tree_cover of its own",
+    "trees_per_hectare": "under full cover, counting those whose strike breaks a line",
+    "exposure": "the share of the track's wind that reaches the lines",
+    "gust_factor": "a 3-second gust over the sustained wind",
+    "faults_per_km": "by the track's wind in m/s; it sets the total of overhead faults",
+    "asymmetric": "true: its motion strengthens the wind on one side",
     "grid_forming": "true: it can energise a dark section alone",
 }
 _EXAMPLES = {
     "rules": {"cold_load": "{ peak = 1.5, after_h = 2.0, decay_h = 1.0 }"},
+    "fragility": {"repair_h": "{ pole = 4.0, span = 1.5, tree = 2.0, flood = 6.0 }"},
     "crews": {"shift": "{ start_h = 0.0, work_h = 16.0, rest_h = 8.0 }"},
 }
 _LONG_LISTS = ("pumps", "generators", "depots", *FLEETS)

@@ -34,7 +34,7 @@ _SHARED = {"buses": ("base_kv", "min_pu", "max_pu"), "gas_nodes": ("min_bar", "m
 """The columns that move to the case file when all rows agree."""
 _INVITED = {
     "buses": ("x_km", "y_km", "p_kw", "q_kvar", "weight", "customers"),
-    "lines": ("max_i_a", "kind", "normally_open", "switch", "repair_h"),
+    "lines": ("max_i_a", "kind", "normally_open", "switch", "repair_h", "tree_cover"),
     "gas_nodes": ("x_km", "y_km", "demand_m3h"),
 }
 """The columns that are written even when they hold only defaults, for a planner to fill in."""

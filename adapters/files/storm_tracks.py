@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -14,16 +14,31 @@ from typing import NamedTuple
 from adapters.tables import read_text
 from scenarios import InputError
 from scenarios.errors import FileProblems, Problem, unknown
-from scenarios.storm.track import MAX_TRACK_H, MAX_WIND_MS
+from scenarios.storm.track import (
+    MAX_REACH_KM,
+    MAX_TRACK_H,
+    MAX_WIND_MS,
+    MS_PER_KNOT,
+    RADIUS_KNOTS,
+    Quadrants,
+)
 
 MAX_FILE_MB = 50
 KM_PER_MILE = 1.852  # nautical
-MS_PER_KNOT = KM_PER_MILE / 3.6
 
 _HURDAT_ID = re.compile(r"[A-Z]{2}\d{6}")
 _SILENCE = timedelta(days=30)
 _SOUTHERN = ("SH", "SI", "SP")
 """The basins whose season starts in July, and is named after the year in which it ends."""
+_OLDER_THRESHOLDS = {35: 34, 65: 64}
+_ATCF_QUADRANTS = {
+    "AAA": (13, 13, 13, 13),
+    "NEQ": (13, 14, 15, 16),
+    "SEQ": (16, 13, 14, 15),
+    "SWQ": (15, 16, 13, 14),
+    "NWQ": (14, 15, 16, 13),
+}
+"""By the code for a full circle or for the first quadrant, the cells of NE, SE, SW and NW."""
 
 
 class Fix(NamedTuple):
@@ -35,6 +50,8 @@ class Fix(NamedTuple):
     max_wind_ms: float
     pressure_hpa: float | None
     radius_km: float | None
+    wind_radii_km: Mapping[int, Quadrants] = {}
+    """By wind in knots."""
 
 
 @dataclass(frozen=True)
@@ -198,7 +215,9 @@ def _fixes(
             problems.append(Problem(str(error), str(path), row.number))
             continue
         if fix.max_wind_ms > 0:  # 0 and -99 mean unknown
-            fixes.setdefault(fix.time, fix)  # ATCF repeats a time for each wind threshold
+            first = fixes.get(fix.time, fix)  # ATCF repeats a time for each wind threshold
+            radii_km = {**fix.wind_radii_km, **first.wind_radii_km}
+            fixes[fix.time] = first._replace(wind_radii_km=radii_km)
     if problems:
         raise FileProblems(problems)
     if len(fixes) < 2:
@@ -208,22 +227,41 @@ def _fixes(
         )
     if max(fixes) - min(fixes) > timedelta(hours=MAX_TRACK_H):
         raise InputError(f"{path}: no storm lasts from {min(fixes)} to {max(fixes)}")
-    return tuple(sorted(fixes.values()))
+    return tuple(fixes[time] for time in sorted(fixes))
 
 
 def _hurdat_fix(row: _TrackRow) -> Fix:
     clock = row.cell(1).zfill(4)
     time = _time(row.cell(0) + clock[:2], clock[2:])
-    return _fix(time, map(row.cell, (4, 5, 6, 7, 20)), tenths=False)
+    miles = {knots: range(8 + 4 * n, 12 + 4 * n) for n, knots in enumerate(RADIUS_KNOTS)}
+    radii_km = _wind_radii_km({knots: map(row.cell, cells) for knots, cells in miles.items()})
+    return _fix(time, map(row.cell, (4, 5, 6, 7, 20)), radii_km, tenths=False)
 
 
 def _atcf_fix(row: _TrackRow) -> Fix:
     minutes = row.cell(3) if row.cell(4) == "BEST" else ""
     lead = timedelta(hours=_number(row.cell(5), "lead time"))
-    return _fix(_time(row.cell(2), minutes) + lead, map(row.cell, (6, 7, 8, 9, 19)), tenths=True)
+    knots = round(_number(row.cell(11) or "0", "wind threshold"))
+    knots = _OLDER_THRESHOLDS.get(knots, knots)
+    cells = _ATCF_QUADRANTS.get(row.cell(12)) if knots in RADIUS_KNOTS else None
+    radii_km = _wind_radii_km({knots: map(row.cell, cells)} if cells else {})
+    time = _time(row.cell(2), minutes) + lead
+    return _fix(time, map(row.cell, (6, 7, 8, 9, 19)), radii_km, tenths=True)
 
 
-def _fix(time: datetime, cells: Iterable[str], tenths: bool) -> Fix:
+def _wind_radii_km(miles: Mapping[int, Iterable[str]]) -> dict[int, Quadrants]:
+    """A wind is left out where any of its quadrants is unknown, or all are 0."""
+    radii_km = {}
+    for knots, cells in miles.items():
+        ne, se, sw, nw = km = [KM_PER_MILE * _number(c or "-1", "wind radius") for c in cells]
+        if max(km) > MAX_REACH_KM:
+            raise ValueError(f"a wind radius of {max(km) / KM_PER_MILE:g} nm is beyond any storm")
+        if min(km) >= 0 and any(km):
+            radii_km[knots] = round(ne, 1), round(se, 1), round(sw, 1), round(nw, 1)
+    return radii_km
+
+
+def _fix(time: datetime, cells: Iterable[str], radii_km: dict[int, Quadrants], tenths: bool) -> Fix:
     north, east, knots, hpa, miles = cells
     wind_ms = _number(knots, "wind") * MS_PER_KNOT
     if wind_ms > MAX_WIND_MS:
@@ -238,6 +276,7 @@ def _fix(time: datetime, cells: Iterable[str], tenths: bool) -> Fix:
         wind_ms,
         pressure_hpa if pressure_hpa > 0 else None,
         radius_nm * KM_PER_MILE if radius_nm > 0 else None,
+        radii_km,
     )
 
 

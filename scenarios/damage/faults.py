@@ -1,5 +1,6 @@
 """What a storm does, and how else reality departs from the plan."""
 
+from itertools import zip_longest
 from typing import Annotated
 
 from pydantic import Field
@@ -58,3 +59,10 @@ class DamageScenario:
 
     faults: tuple[str, ...]
     probability: NonNegative
+    repair_h: tuple[Positive | None, ...] = ()
+    """For each fault in turn, where the storm decides it."""
+
+    @property
+    def damage(self) -> tuple[Fault, ...]:
+        pairs = zip_longest(self.faults, self.repair_h)
+        return tuple(Fault(name=name, repair_h=hours) for name, hours in pairs)

@@ -6,12 +6,13 @@ import numpy as np
 
 from scenarios.damage.exposure import position
 from scenarios.network.grid import Grid
-from scenarios.storm.holland import Floats, WindField
+from scenarios.storm.holland import Floats
 from scenarios.storm.track import GALE_MS, Storm
+from scenarios.storm.wind import WindField, wind_field
 
 MIN_WINDOW_H = 2.0
 _STEP_H = 1 / 6
-_REACH_KM = 600.0  # no storm has gales this much further out
+_REACH_KM = 600.0  # no storm has gales this much further out, unless its radii say so
 _MAX_ERRORS = 3.0  # standard deviations
 
 
@@ -28,7 +29,7 @@ class Passage:
         self.buses = np.array([position(bus) for bus in grid.buses])
         first_h, last_h = storm.track[0].time_h, storm.track[-1].time_h
         times_h = np.arange(first_h, last_h + _STEP_H / 2, _STEP_H)
-        eye = WindField.of(storm, times_h).eye
+        eye = wind_field(storm, times_h).eye
         distance_km = np.abs(eye - middle(grid))
         closest = int(distance_km.argmin())
         heading = eye[min(closest + 1, len(eye) - 1)] - eye[max(closest - 1, 0)]
@@ -36,8 +37,10 @@ class Passage:
         self.closest_km = float(distance_km[closest])
         self.closest_h = float(times_h[closest])
         """On the track's own clock."""
-        self._track_times_h = times_h[distance_km <= self.closest_km + _REACH_KM]
-        self.forecast = WindField.of(storm, self._track_times_h)
+        recorded_km = (max(point.radii_34kt_km or (0.0,)) for point in storm.track)
+        reach_km = max(_REACH_KM, 1.2 * max(recorded_km))
+        self._track_times_h = times_h[distance_km <= self.closest_km + reach_km]
+        self.forecast = wind_field(storm, self._track_times_h)
 
     @cached_property
     def peaks_ms(self) -> Floats:
@@ -63,7 +66,7 @@ class Passage:
         return np.clip(self._track_times_h - self._gales_h[1], -self.window_h, 0.0)
 
     def at(self, time_h: float) -> WindField:
-        return WindField.of(self.storm, np.array([time_h + self._gales_h[1]]))
+        return wind_field(self.storm, np.array([time_h + self._gales_h[1]]))
 
     def draw_error(self, random: np.random.Generator) -> tuple[complex, float]:
         """How far one outcome strays from the forecast: a shift in km, and a strength."""

@@ -1,6 +1,6 @@
 """From a storm to damage: the planner's scenarios, and the one draw that really happens."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -12,8 +12,9 @@ from scenarios.damage.faults import DamageScenario, Fault, RoadClosure
 from scenarios.damage.passage import MIN_WINDOW_H, Passage, middle
 from scenarios.errors import InputError
 from scenarios.network.grid import Grid
-from scenarios.storm.holland import Floats, WindField
+from scenarios.storm.holland import Floats
 from scenarios.storm.track import GALE_MS, Fragility, Storm, TrackPoint
+from scenarios.storm.wind import WindField
 
 MAX_SCENARIOS = 100_000
 _ELEMENTS_AT_ONCE = 2000  # a road map has too many to follow through the storm together
@@ -28,6 +29,7 @@ class _Stream(IntEnum):
     FORECAST = 4
     FRESH = 5
     SIZING = 6
+    TRUE_REPAIRS = 7
 
     def random(self, seed: int, draw: int = 0) -> np.random.Generator:
         if seed < 0:
@@ -73,7 +75,17 @@ def draw_damage(case: Case, seed: int, *, faults: int | None = None) -> tuple[Fa
     strain = _strain(exposure.rising_hazard(field), _Stream.TRUE_DAMAGE.random(seed))
     limit = 1.0 if faults is None else _limit_for(faults, strain[-1])
     failures = _failures(exposure, strain > limit, passage)
-    return tuple(Fault(name=name, time_h=time_h) for name, time_h in failures)
+    repair_h = _repair_hours(
+        case,
+        exposure,
+        exposure.peaks_ms(field),
+        strain[-1],
+        limit,
+        _Stream.TRUE_REPAIRS.random(seed),
+    )
+    return tuple(
+        Fault(name=name, time_h=time_h, repair_h=repair_h.get(name)) for name, time_h in failures
+    )
 
 
 def draw_closures(case: Case, seed: int) -> tuple[RoadClosure, ...]:
@@ -112,10 +124,12 @@ def forecast_scenarios(
     scenarios = []
     for draw in range(count):
         random = stream.random(seed, draw)
-        hazard = exposure.whole_hazard(passage.forecast.strayed(*passage.draw_error(random)))
-        broken = np.flatnonzero(_strain(hazard, random) > 1)
-        faults = tuple(exposure.names[index] for index in broken)
-        scenarios.append(DamageScenario(faults=faults, probability=1 / count))
+        peaks_ms = exposure.peaks_ms(passage.forecast.strayed(*passage.draw_error(random)))
+        strain = _strain(exposure.hazard(peaks_ms), random)
+        faults = tuple(exposure.names[index] for index in np.flatnonzero(strain > 1))
+        hours = _repair_hours(case, exposure, peaks_ms, strain, 1.0, random)
+        repair_h = tuple(map(hours.get, faults)) if hours else ()
+        scenarios.append(DamageScenario(faults=faults, probability=1 / count, repair_h=repair_h))
     return tuple(scenarios)
 
 
@@ -185,6 +199,29 @@ def _as_it_happens(forecast: WindField, passage: Passage, seed: int) -> WindFiel
 def _strain(hazard: Floats, random: np.random.Generator) -> Floats:
     """Above 1 where the chance of failure has passed the one draw that each element gets."""
     return hazard / random.standard_exponential(hazard.shape[-1])
+
+
+def _repair_hours(
+    case: Case,
+    exposure: Exposure,
+    peaks_ms: Floats,
+    strain: Floats,
+    limit: float,
+    random: np.random.Generator,
+) -> dict[str, float]:
+    """For each failed line with no time of its own, the sum over all that broke on it."""
+    if case.fragility.repair_h is None:
+        return {}
+    hours, hazards = astuple(case.fragility.repair_h), exposure.hazard_by_cause(peaks_ms)
+    repair_h = {}
+    for index in np.flatnonzero(strain > limit):
+        line, hazard = case.grid.line.get(exposure.names[index]), hazards[index].sum()
+        if line and line.repair_h is None:
+            # The first break used up a part of the hazard, and what is left breaks more.
+            further = random.poisson(max(hazard / max(limit, 1.0) - hazard / strain[index], 0.0))
+            broken = random.multinomial(1 + further, hazards[index] / hazard)
+            repair_h[line.name] = float(broken @ hours)
+    return repair_h
 
 
 def _limit_for(faults: int, strain: Floats) -> float:

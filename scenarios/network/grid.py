@@ -12,7 +12,7 @@ from pydantic import Field
 
 from scenarios.errors import InputError, unknown
 from scenarios.readings import Column, as_column
-from scenarios.values import Name, NonNegative, Positive, value
+from scenarios.values import Name, NonNegative, Positive, Share, value
 
 NO_LIMITS_PU = (0.5, 1.5)
 """The voltage limits of a bus that is no place, such as a transformer's star point."""
@@ -85,6 +85,8 @@ class Line:
     compensator_x_ohm: float = 0.0
     reversible: bool = False
     """Whether a regulator that is fed backwards holds `from_bus` instead."""
+    tree_cover: Share | None = None
+    """The share of its length that runs past trees; by default the fragility's."""
 
     @property
     def switchable(self) -> bool:

@@ -1,4 +1,4 @@
-"""The wind field of a moving hurricane, after Holland (1980). Places are complex: x + iy in km."""
+"""The wind field of a round hurricane, after Holland (1980). Places are complex: x + iy in km."""
 
 from dataclasses import dataclass, replace
 from math import e, exp, radians, sin
@@ -51,7 +51,7 @@ def _usual_shape(shape: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class WindField:
+class HollandField:
     """A storm at a series of moments."""
 
     coriolis: float
@@ -61,7 +61,7 @@ class WindField:
     drop_pa: Floats
 
     @classmethod
-    def of(cls, storm: Storm, times_h: Floats) -> "WindField":
+    def of(cls, storm: Storm, times_h: Floats) -> "HollandField":
         """Between the track's points, all varies linearly. Beyond its ends, it stands still."""
         known_h = [point.time_h for point in storm.track]
         eyes = np.array([complex(point.x_km, point.y_km) for point in storm.track])
@@ -73,7 +73,7 @@ class WindField:
         eye = np.interp(times_h, known_h, eyes).astype(np.complex128)
         return cls(_coriolis(storm.latitude), eye, radius_km, shape, shape_times_drop / shape)
 
-    def strayed(self, shift_km: complex, strength: float) -> "WindField":
+    def strayed(self, shift_km: complex, strength: float) -> "HollandField":
         """The same storm on a parallel track, with its winds about `strength` times as fast."""
         return replace(self, eye=self.eye + shift_km, drop_pa=self.drop_pa * strength**2)
 

@@ -41,7 +41,7 @@ def with_track(case: Case, track: Track) -> Case:
             f"the case '{case.name}' has no place on the map for {track.name} to reach; "
             "give one with --at LAT,LON"
         )
-    storm = _local_storm(track, case.origin)
+    storm = local_storm(track, case.origin)
     passage = Passage(storm, case.grid)
     lead_h = BEST_TRACK_LEAD_H if track.issued is None else max(passage.closest_h, MIN_LEAD_H)
     storm = replace(storm, track_error_km=round(TRACK_ERROR_KMH * lead_h))
@@ -66,7 +66,8 @@ def with_track(case: Case, track: Track) -> Case:
     return replace(case, storm=storm, assumed=not_about(STORM, case.assumed), notes=notes)
 
 
-def _local_storm(track: Track, origin: Origin) -> Storm:
+def local_storm(track: Track, origin: Origin) -> Storm:
+    """The track on the plane around this origin."""
     fixes = track.fixes
     x_km, y_km = to_local([f.longitude for f in fixes], [f.latitude for f in fixes], origin)
     points = tuple(
@@ -77,6 +78,9 @@ def _local_storm(track: Track, origin: Origin) -> Storm:
             max_wind_ms=round(fix.max_wind_ms, 2),
             pressure_hpa=fix.pressure_hpa,
             radius_km=fix.radius_km and round(fix.radius_km, 2),
+            radii_34kt_km=fix.wind_radii_km.get(34),
+            radii_50kt_km=fix.wind_radii_km.get(50),
+            radii_64kt_km=fix.wind_radii_km.get(64),
         )
         for fix, x, y in zip(fixes, x_km.tolist(), y_km.tolist(), strict=True)
         if np.hypot(x, y) < _PLANE_KM
@@ -84,7 +88,11 @@ def _local_storm(track: Track, origin: Origin) -> Storm:
     if len(points) < 2:
         raise _missed(track, origin, f"it stays about {np.hypot(x_km, y_km).min():,.0f} km away")
     return Storm(
-        name=track.name, track=points, latitude=origin.latitude, observed=track.issued is None
+        name=track.name,
+        track=points,
+        latitude=origin.latitude,
+        observed=track.issued is None,
+        asymmetric=True,
     )
 
 

@@ -35,7 +35,7 @@ def test_hurdat_units_missing_values_and_odd_times(read):
     track = read(HURDAT, "ada 2031")
     first, second, landfall = track.fixes
     assert (track.name, track.issued) == ("ADA 2031", None)
-    assert first[1:] == pytest.approx((25, -80, 51.444, 950, 37.04), abs=1e-3)
+    assert first[1:6] == pytest.approx((25, -80, 51.444, 950, 37.04), abs=1e-3)
     assert (second.pressure_hpa, second.radius_km) == (None, None)
     assert landfall.time == datetime(2031, 9, 1, 1, 35)
     assert [fix[1:3] for fix in read(HURDAT, "AL012037").fixes] == [(-15, 179), (-15, -179)]
@@ -112,3 +112,22 @@ def test_storms_of_one_number_in_two_seasons_stay_apart(read):
     with pytest.raises(InputError, match="holds 2 storms"):
         read(text)
     assert [len(read(text, code).fixes) for code in ("SH072025", "SH072026")] == [2, 3]
+
+
+def test_wind_radii_are_read_by_threshold_and_quadrant(read):
+    recorded = ", 100, 90, 50, 0, 40, 30, -999, 10, 0, 0, 0, 0"
+    first, second, _ = read(HURDAT.replace(RADII, recorded, 1), "ada 2031").fixes
+    assert first.wind_radii_km == {34: (185.2, 166.7, 92.6, 0.0)}
+    assert second.wind_radii_km == {}
+
+    def row(lead, threshold, radii):
+        return atcf("2031083100", "OFCL", lead, 250, 80, threshold).replace(
+            "NEQ, 0, 0, 0, 0", radii
+        )
+
+    rows = [row(0, 34, "NEQ, 100, 50, 0, 0"), row(0, 50, "SEQ, 10, 0, 0, 50")]
+    now, later = read("".join([*rows, row(12, 65, "AAA, 10, 0, 0, 0")])).fixes
+    assert now.wind_radii_km == {34: (185.2, 92.6, 0, 0), 50: (92.6, 18.5, 0, 0)}
+    assert later.wind_radii_km == {64: (18.5,) * 4}
+    with pytest.raises(InputError, match="wind radius of 9000 nm"):
+        read("".join([*rows, row(12, 34, "NEQ, 9000, 0, 0, 0")]))

@@ -15,7 +15,7 @@ from scenarios.damage.sampling import (
     storm_window,
     wind_at,
 )
-from scenarios.storm.holland import WindField, vortex
+from scenarios.storm.holland import HollandField, vortex
 from scenarios.storm.track import GALE_MS, HURRICANE_MS, Fragility, Storm, TrackPoint
 
 POINT = TrackPoint(time_h=0, x_km=0, y_km=0, max_wind_ms=54, pressure_hpa=950, radius_km=30)
@@ -49,7 +49,7 @@ def test_holland_by_hand(latitude):
     # B = 60² e 1.15 / 6300 = 1.7863, and r f / 2 = 1.0938 m/s at 30 km.
     # At 60 km: (1/2)^B = 0.28991, and (B / 1.15) 0.28991 · 6300 exp(-0.28991) = 2123.0.
     storm = Storm(name="x", track=(POINT, replace(POINT, time_h=1)), latitude=latitude)
-    speeds = WindField.of(storm, np.zeros(1)).speeds_ms(np.array([0, 30, 60j]))[0]
+    speeds = HollandField.of(storm, np.zeros(1)).speeds_ms(np.array([0, 30, 60j]))[0]
     expected = [0, 0.9 * (60.00997 - 1.0938), 0.9 * ((2123.0 + 2.1876**2) ** 0.5 - 2.1876)]
     assert speeds == pytest.approx(expected, abs=0.005)
 

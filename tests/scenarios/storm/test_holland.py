@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twin
-from scenarios.storm.holland import WindField
+from scenarios.storm.holland import HollandField
 from scenarios.storm.track import Storm, TrackPoint
 
 
@@ -25,7 +25,7 @@ def test_the_fields_peak_is_the_tracks_wind_whatever_the_pressure():
             for time_h in (0, 6)
         )
         storm = Storm(name="x", track=track, latitude=rng.uniform(-50, 50))
-        field = WindField.of(storm, np.array([0.0, 3.0, 6.0]))
+        field = HollandField.of(storm, np.array([0.0, 3.0, 6.0]))
         shapes.update(field.shape)
         peaks_ms = field.speeds_ms(np.geomspace(1, 400, 400) + 0j).max(axis=1)
         assert peaks_ms == pytest.approx([wind_ms] * 3, rel=0.1)
