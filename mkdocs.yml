@@ -55,6 +55,7 @@ nav:
       - how-to/make-a-case.md
       - how-to/run-a-storm.md
       - how-to/use-a-real-hurricane.md
+      - how-to/fit-the-fragility.md
       - how-to/stage-storage.md
       - how-to/add-diesel-and-solar.md
       - how-to/run-live.md

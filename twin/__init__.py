@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twin.drill.debrief import play_drill
     from twin.drill.server import ControlRoom
     from twin.engine import Controller, Desk, Twin
+    from twin.fitting.fit import fit
     from twin.live.playback import replay
     from twin.live.running import resume, run_live
     from twin.plans.mending import repair
@@ -38,6 +39,7 @@ __all__ = [
     "Twin",
     "check",
     "export",
+    "fit",
     "new_case",
     "open_case",
     "play_drill",
@@ -62,6 +64,7 @@ _HOMES = {
     "Twin": "twin.engine",
     "check": "twin.cases.checking",
     "export": "twin.results.export",
+    "fit": "twin.fitting.fit",
     "new_case": "twin.cases.builder",
     "open_case": "twin.cases.options",
     "play_drill": "twin.drill.debrief",

@@ -10,6 +10,7 @@ from twin.cli.check import check
 from twin.cli.console import print_json
 from twin.cli.drill import drill
 from twin.cli.export import export
+from twin.cli.fit import fit
 from twin.cli.group import Commands
 from twin.cli.new import new
 from twin.cli.prepare import prepare
@@ -56,6 +57,7 @@ app.command()(validate)
 app.command()(study)
 app.command()(new)
 app.command()(check)
+app.command()(fit)
 app.command()(replay)
 app.command()(export)
 app.command()(drill)
