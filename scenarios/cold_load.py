@@ -17,7 +17,7 @@ class OutageHistory:
         rule = case.rules.cold_load
         if rule is None:
             return self
-        time_h = max(time_h, 0.0)
+        time_h, live = max(time_h, 0.0), set(live)
         dark = {bus: self.dark_since_h.get(bus, time_h) for bus in case.grid.bus if bus not in live}
         back = {
             bus: time_h

@@ -242,13 +242,19 @@ class Grid:
     def trace(self, roots: Iterable[str], open_lines: Container[str]) -> dict[str, Line | None]:
         """Each bus joined to a root, parents first, with the line that feeds it."""
         feeder: dict[str, Line | None] = dict.fromkeys(roots)
-        frontier = list(feeder)
+        frontier, onward = list(feeder), self._onward
         for bus in frontier:
-            for line in self.lines_at[bus]:
-                if line.name not in open_lines and (end := line.other_end(bus)) not in feeder:
+            for end, line in onward[bus]:
+                if end not in feeder and line.name not in open_lines:
                     feeder[end] = line
                     frontier.append(end)
         return feeder
+
+    @cached_property
+    def _onward(self) -> dict[str, list[tuple[str, Line]]]:
+        """By bus, the other end of each of its lines."""
+        at = self.lines_at
+        return {bus: [(line.other_end(bus), line) for line in at[bus]] for bus in at}
 
     def root_of(self, bus: str, roots: Container[str], open_lines: Container[str]) -> str | None:
         """A root that this bus is joined to. The search tries the way to its substation first."""
@@ -256,22 +262,19 @@ class Grid:
         while ahead:
             if (bus := ahead.pop()) in roots:
                 return bus
-            for name, end in self._neighbours[bus]:
-                if end not in seen and name not in open_lines:
+            for end, line in self._feeding_last[bus]:
+                if end not in seen and line.name not in open_lines:
                     seen.add(end)
                     ahead.append(end)
         return None
 
     @cached_property
-    def _neighbours(self) -> dict[str, list[tuple[str, str]]]:
-        """By bus, each line with its other end. The one that normally feeds the bus comes last."""
+    def _feeding_last(self) -> dict[str, list[tuple[str, Line]]]:
+        """The same as `_onward`, with the line that normally feeds each bus last."""
         fed_by = self.trace(self.source_buses, self.ties)
         return {
-            bus: [
-                (line.name, line.other_end(bus))
-                for line in sorted(lines, key=lambda line: line is fed_by.get(bus))
-            ]
-            for bus, lines in self.lines_at.items()
+            bus: sorted(onward, key=lambda way: way[1] is fed_by.get(bus))
+            for bus, onward in self._onward.items()
         }
 
     @cached_property

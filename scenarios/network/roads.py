@@ -1,6 +1,6 @@
 """The road network, and the travel times that the optimiser sees of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -79,6 +79,38 @@ class HoursOnDemand(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class _OrElse:
+    """A `HoursOnDemand` that asks the second only where the first knows no way."""
+
+    first: HoursOnDemand
+    second: HoursOnDemand
+
+    def table(self, origins: NDArray[np.int64], destinations: NDArray[np.int64]) -> Hours:
+        return self._either(lambda hours: hours.table(origins, destinations))
+
+    def nearest(
+        self, nodes: NDArray[np.int64], others: NDArray[np.int64], count: int, *, inward: bool
+    ) -> Hours:
+        return np.sort(
+            self._either(lambda hours: hours.nearest(nodes, others, count, inward=inward))
+        )
+
+    def __mul__(self, factor: float) -> "_OrElse":
+        return _OrElse(self.first * factor, self.second * factor)
+
+    def tobytes(self) -> bytes:
+        return self.first.tobytes() + self.second.tobytes()
+
+    def _either(self, asked: Callable[[HoursOnDemand], Hours]) -> Hours:
+        hours = asked(self.first)
+        return (
+            np.where(no_way, asked(self.second), hours)
+            if (no_way := np.isinf(hours)).any()
+            else hours
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class TravelTimes:
     """Shortest driving times between places; infinite where there is no way."""
 
@@ -115,6 +147,13 @@ class TravelTimes:
 
     def scaled(self, factor: float) -> "TravelTimes":
         return TravelTimes(self.places, self.hours * factor, self.rows)
+
+    def or_else(self, other: "TravelTimes") -> "TravelTimes":
+        """With the other's times where there is no way. Both are of one map and the same places."""
+        if isinstance(self.hours, np.ndarray) or isinstance(other.hours, np.ndarray):
+            here, there = (each.table(self.places, self.places) for each in (self, other))
+            return TravelTimes(self.places, np.where(np.isinf(here), there, here))
+        return TravelTimes(self.places, _OrElse(self.hours, other.hours), self.rows)
 
     def _rows_of(self, places: Sequence[str]) -> NDArray[np.int64]:
         return np.array([self._index[place] for place in places], np.int64)

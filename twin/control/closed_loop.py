@@ -1,18 +1,22 @@
 """The optimiser in the loop: follow a verified plan, and replan when reality departs from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
 from optimizer.solution import TIMED_OUT
-from scenarios import Situation
+from scenarios import Situation, Violation
 from scenarios.messages.commands import AnnouncePlan, Command
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.follower import crew_commands, step_commands, truck_commands
 from twin.control.planner import RULE_ADOPTED, VerifiedPlan
 from twin.control.safeguard import made_safe
 from twin.control.switching_order.issuing import issue
-from twin.engine import Desk, Preview
+from twin.engine import Desk, Instant
+
+GATHERING_H = 1.0
+"""On a large grid news comes every few minutes, so it is gathered for this long after a plan."""
+_MOST_NEWS_TOLD = 10
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class ClosedLoop:
         self._request: _Replan | None = None
         self._news: list[str] = []
         self._played_step = 0
+        self._planned_h = 0.0
         self.adopted = 0
         self.adopted_from_rule = 0
         """How many of those plans were the priority rule's."""
@@ -53,7 +58,7 @@ class ClosedLoop:
         is_new = self.is_ready  # asking again about what it could not mend would never end
         if is_new:
             self._adopt_if_ready(desk)
-        in_trouble = not desk.step_is_starting and self._trouble(desk, desk.preview())
+        in_trouble = not desk.step_is_starting and self._trouble(desk, desk.now())
         if reason := self._reason_to_replan(desk) or (not is_new and in_trouble):
             self._replan(desk, reason, this_step=bool(in_trouble))
         if self._played_step != desk.step or in_trouble:
@@ -62,23 +67,30 @@ class ClosedLoop:
     def _reason_to_replan(self, desk: Desk) -> str | None:
         if self._current is None:
             return "first plan"
-        if self._news:
-            return "; ".join(dict.fromkeys(self._news))
+        if self._is_gathering(desk):
+            return None
+        if news := list(dict.fromkeys(self._news)):
+            if desk.case.grid.is_large and len(news) > _MOST_NEWS_TOLD:
+                news[_MOST_NEWS_TOLD:] = [f"and {len(news) - _MOST_NEWS_TOLD} more"]
+            return "; ".join(news)
         if desk.step_is_starting and self._played_step != desk.step:
-            world = desk.world
+            world, repaired = desk.world, set(desk.world.repaired)
             for job, ends_h in self._current.job_ends_h.items():
-                is_done = job in world.repaired or (
-                    job in world.patrols and not world.spans_left(job)
-                )
+                is_done = job in repaired or (job in world.patrols and not world.spans_left(job))
                 if is_done and ends_h > desk.time_h + TIME_TOLERANCE_H:
                     return f"{job} is done early"
                 if not is_done and ends_h < desk.time_h - desk.case.horizon.step_h:
                     return f"{job} is overdue"
         return None
 
+    def _is_gathering(self, desk: Desk) -> bool:
+        is_due = desk.time_h >= self._planned_h + GATHERING_H - TIME_TOLERANCE_H
+        return desk.case.grid.is_large and not (is_due and desk.step_is_starting)
+
     def _replan(self, desk: Desk, reason: str, this_step: bool) -> None:
         if self._request is None:
             self._news.clear()
+            self._planned_h = desk.time_h
             self._request = _Replan(self._planner(desk.situation(this_step)), reason)
             self._adopt_if_ready(desk)
 
@@ -110,7 +122,10 @@ class ClosedLoop:
 
     def _play_step(self, desk: Desk, is_fresh: bool) -> None:
         commands = self._step_commands(desk)
-        trouble = self._trouble(desk, desk.preview(commands))
+        preview = desk.preview(commands)
+        # While news is gathered, the plan is known to be out of date: what is refused is left out.
+        breaches = None if self._is_gathering(desk) else preview.violations
+        trouble = self._trouble(desk, preview.after, breaches)
         if trouble and not is_fresh:
             self._replan(desk, trouble, this_step=True)
             commands = self._step_commands(desk)
@@ -127,15 +142,17 @@ class ClosedLoop:
         commands = step_commands(desk.world, step)
         return [command for command in commands if getattr(command, "line", None) not in by_hand]
 
-    def _trouble(self, desk: Desk, preview: Preview) -> str | None:
-        """The first thing wrong with a preview, other than what the plan could not avoid."""
+    def _trouble(
+        self, desk: Desk, instant: Instant, breaches: Sequence[Violation] | None = None
+    ) -> str | None:
+        """The first thing wrong with an instant, other than what the plan could not avoid."""
         foreseen = self._current.violations if self._current else ()
         unavoidable = {violation.kind for violation in foreseen if violation.step == desk.step}
-        for violation in preview.violations:
+        for violation in breaches or instant.violations:
             if violation.kind not in unavoidable:
                 return violation.message
         step_ends_h = desk.step * desk.case.horizon.step_h
-        for unit, time_h in preview.after.runs_out_h.items():
+        for unit, time_h in instant.runs_out_h.items():
             if time_h < step_ends_h - TIME_TOLERANCE_H:
                 return f"{unit} would run out at {time_h:.2f} h"
         return None

@@ -53,9 +53,10 @@ def rehearse(
     for step in plan.steps:
         open_lines = step.open_lines(case.grid, situation.faults)
         injections = [*_set_points(case, step), *situation.held]
-        islands = (source.bus for source in injections if source.forms_grid)
-        live = case.grid.trace([*case.grid.source_buses, *islands], open_lines)
-        outages = outages.after(case, live, horizon.start_h(step.step))
+        if case.rules.cold_load:
+            islands = (source.bus for source in injections if source.forms_grid)
+            live = case.grid.trace([*case.grid.source_buses, *islands], open_lines)
+            outages = outages.after(case, live, horizon.start_h(step.step))
         point = case.point_in(
             step.step,
             situation.load_factor,

@@ -22,6 +22,8 @@ class Operable(Protocol):
     @property
     def on_record(self) -> Instant | None: ...
 
+    def now(self) -> Instant: ...
+
     def situation(self, this_step: bool) -> Situation: ...
 
     def preview(self, commands: Iterable[Command], planned: bool) -> Preview: ...
@@ -69,6 +71,10 @@ class Desk:
     def on_record(self) -> Instant | None:
         """The state that held until this moment."""
         return self._twin.on_record
+
+    def now(self) -> Instant:
+        """Physics at this moment."""
+        return self._twin.now()
 
     def situation(self, this_step: bool = False) -> Situation:
         return self._twin.situation(this_step)

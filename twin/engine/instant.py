@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from scenarios import Case, Violation
 from scenarios.messages.commands import Command
 from scenarios.messages.events import OutputLost
@@ -79,7 +81,11 @@ def settle(world: World, physics: Physics) -> Instant:
 
 def loss_rates(case: Case, state: SystemState) -> tuple[float, float, float]:
     """Electric (MW), gas (m³/h) and weighted."""
-    weighted_kw = sum(case.grid.bus[bus].weight * kw for bus, kw in state.unserved_kw.items())
+    grid = case.grid
+    if grid.is_large:
+        weighted_kw = float(np.nansum(grid.bus_column("weight") * grid.by_bus(state.unserved_kw)))
+    else:
+        weighted_kw = sum(grid.bus[bus].weight * kw for bus, kw in state.unserved_kw.items())
     gas_m3h = sum(state.unserved_m3h.values())
     electric_mw = sum(state.unserved_kw.values()) / 1000
     return electric_mw, gas_m3h, weighted_kw / 1000 + case.gas.weight * gas_m3h

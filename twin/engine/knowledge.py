@@ -1,9 +1,9 @@
 """The world, boiled down to the situation that the optimiser plans from."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from math import inf, isinf
+from math import ceil, inf, isinf
 
 import numpy as np
 
@@ -15,7 +15,23 @@ from scenarios.situation import CrewState, Job, Situation, UnitState, repair_job
 from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
 
 
-def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool) -> Situation:
+class KeptJobs:
+    """Jobs as they were last worked out. Few of them change from one look to the next."""
+
+    def __init__(self) -> None:
+        self._roads: object = None
+        self._jobs: dict[str, tuple[object, Job]] = {}
+
+    def on_roads(self, world: World) -> dict[str, tuple[object, Job]]:
+        """By name, each with what it was worked out from; none if the roads have changed."""
+        if self._roads != (roads := (dict(world.closed_roads), world.travel_factor)):
+            self._roads, self._jobs = roads, {}
+        return self._jobs
+
+
+def situation(
+    world: World, roads: RoadMap, state: SystemState, this_step: bool, kept: KeptJobs | None = None
+) -> Situation:
     """What is known now.
 
     In mid-step, a plan normally starts with the next step, and outputs run on until then. With
@@ -26,7 +42,7 @@ def situation(world: World, roads: RoadMap, state: SystemState, this_step: bool)
     step = max(world.step, 1) if this_step else horizon.first_step_from(now_h)
     vehicles = [*world.crews.values(), *world.units.values()]
     travel, opens_h = _travel(world, roads, {_place(each): each.node for each in vehicles})
-    jobs = _jobs(world, travel, opens_h)
+    jobs = _jobs(world, travel, opens_h, kept.on_roads(world) if kept else {})
     units = (_unit(world, unit, travel, horizon.start_h(step)) for unit in world.units.values())
     running_kw = {flow.bus: flow.p_kw for flow in state.generators}
     outages = world.outages.after(world.case, state.voltage_pu, now_h)
@@ -73,6 +89,8 @@ def _travel(
     buses = map(bus_place, world.case.grid.bus)
     gas_jobs = (repair_job(world.case, fault).place for fault in _out(world))
     places = tuple(dict.fromkeys([*depots, *vehicles, *buses, *gas_jobs]))
+    if not isinstance(travel.hours, np.ndarray):
+        return _travel_on_a_large_map(world, roads, vehicles, places, reopenings_h)
     hours = travel.table(places, places)
     by_truck = np.array([place.startswith("unit:") for place in places])
     for time_h in reopenings_h:
@@ -86,34 +104,71 @@ def _travel(
     return TravelTimes(places, hours * world.travel_factor), opens_h
 
 
+def _travel_on_a_large_map(
+    world: World,
+    roads: RoadMap,
+    vehicles: Mapping[str, str],
+    places: Sequence[str],
+    reopenings_h: Iterable[float],
+) -> tuple[TravelTimes, dict[str, float]]:
+    """The same with no table of all places. Trucks get the times of crews, and so may wait."""
+    closed, opens_h = world.closed_roads, dict[str, float]()
+    now = later = roads.travel_times(frozenset(closed), vehicles)
+    step_h = world.case.horizon.step_h
+    for time_h in sorted({ceil(end_h / step_h) * step_h for end_h in reopenings_h}):
+        there_and_back_h = (
+            later.table(places[:1], places)[0] + later.table(places, places[:1])[:, 0]
+        )
+        cut_off = np.flatnonzero(np.isinf(there_and_back_h))
+        if not len(cut_off):
+            break
+        still_closed = frozenset(road for road, end_h in closed.items() if end_h > time_h)
+        later = roads.travel_times(still_closed, vehicles)
+        opens_h |= {places[index]: time_h for index in cut_off.tolist()}
+    return (now if later is now else now.or_else(later)).scaled(world.travel_factor), opens_h
+
+
 def _out(world: World) -> list[str]:
     return [*world.faults, *(GAS_PREFIX + pump for pump in world.tripped_pumps)]
 
 
-def _jobs(world: World, travel: TravelTimes, opens_h: Mapping[str, float]) -> dict[str, Job]:
-    case = world.case
+def _jobs(
+    world: World,
+    travel: TravelTimes,
+    opens_h: Mapping[str, float],
+    kept: dict[str, tuple[object, Job]],
+) -> dict[str, Job]:
+    case, jobs = world.case, {}
     estimates: dict[str, float | None] = dict.fromkeys(world.suspected) | world.faults
-    jobs = [repair_job(case, fault, hours) for fault, hours in estimates.items()]
-    jobs = [replace(job, not_before_h=opens_h.get(job.place, 0.0)) for job in jobs]
+    for fault, hours in estimates.items():
+        if fault not in kept or kept[fault][0] != hours:
+            job = repair_job(case, fault, hours)
+            kept[fault] = hours, replace(job, not_before_h=opens_h.get(job.place, 0.0))
+        jobs[fault] = kept[fault][1]
     # Nobody can say when a tripped pump will start, so the plan does without it.
-    tripped = (GAS_PREFIX + pump for pump in world.tripped_pumps)
-    jobs += (replace(repair_job(case, pump), not_before_h=case.horizon.end_h) for pump in tripped)
-    for patrol in world.patrols:
-        if spans := world.spans_left(patrol):
-            stops = [bus_place(spans[0].near_bus), *(bus_place(span.far_bus) for span in spans)]
-            job = Job(
-                name=patrol,
-                kind="patrol",
-                place=stops[0],
-                end_place=stops[-1],
-                work_h=_patrol_h(world, travel, stops),
-                holds_dark=frozenset().union(*(world.unpatrolled[span.line] for span in spans)),
-                not_before_h=max(opens_h.get(stop, 0.0) for stop in stops),
-            )
-            if isinf(job.work_h):
-                job = replace(job, work_h=case.horizon.end_h, not_before_h=case.horizon.end_h)
-            jobs.append(job)
-    return {job.name: job for job in jobs}
+    for pump in (GAS_PREFIX + pump for pump in world.tripped_pumps):
+        jobs[pump] = replace(repair_job(case, pump), not_before_h=case.horizon.end_h)
+    for patrol, spans in world.patrols.items() if world.unpatrolled else ():
+        if any(held := [world.unpatrolled.get(span.line) for span in spans]):
+            if patrol not in kept or kept[patrol][0] != held:
+                kept[patrol] = held, _patrol(world, patrol, travel, opens_h)
+            jobs[patrol] = kept[patrol][1]
+    return jobs
+
+
+def _patrol(world: World, name: str, travel: TravelTimes, opens_h: Mapping[str, float]) -> Job:
+    spans, end_h = world.spans_left(name), world.case.horizon.end_h
+    stops = [bus_place(spans[0].near_bus), *(bus_place(span.far_bus) for span in spans)]
+    job = Job(
+        name=name,
+        kind="patrol",
+        place=stops[0],
+        end_place=stops[-1],
+        work_h=_patrol_h(world, travel, stops),
+        holds_dark=frozenset().union(*(world.unpatrolled[span.line] for span in spans)),
+        not_before_h=max(opens_h.get(stop, 0.0) for stop in stops),
+    )
+    return replace(job, work_h=end_h, not_before_h=end_h) if isinf(job.work_h) else job
 
 
 def _patrol_h(world: World, travel: TravelTimes, stops: Collection[str]) -> float:

@@ -64,6 +64,9 @@ class Twin:
         self.setup = setup = timed(case, setup, self.roads)
         self.world = _first_world(case, setup, self.roads)
         self.finished = False
+        self._jobs = knowledge.KeptJobs()
+        self._last_look: tuple[Instant | None, Instant] | None = None
+        """What was on record, and what `now` found."""
         self._on_order = on_order
         self._announced: set[PlannedInterruption] = set()
         self._simulation = simulation = Simulation(self.world, on_event)
@@ -117,10 +120,14 @@ class Twin:
 
     def now(self) -> Instant:
         """Physics at this moment. Looking changes nothing."""
-        return self.preview(()).after
+        if self._simulation.unsolved or not self.case.grid.is_large or self.world.step_is_starting:
+            return self.preview(()).after
+        if not self._last_look or self._last_look[0] is not self.on_record:
+            self._last_look = self.on_record, self.preview(()).after
+        return self._last_look[1]
 
     def situation(self, this_step: bool = False) -> Situation:
-        return knowledge.situation(self.world, self.roads, self.now().state, this_step)
+        return knowledge.situation(self.world, self.roads, self.now().state, this_step, self._jobs)
 
     def preview(self, commands: Iterable[Command], planned: bool = False) -> Preview:
         return preview(self.world, self.physics, commands, planned)

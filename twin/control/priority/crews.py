@@ -3,16 +3,19 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from heapq import heapify, heapreplace
 from math import inf, isinf
 from typing import NamedTuple
 
 from scenarios import Case, Situation
 from scenarios.messages.commands import SendCrew
+from scenarios.network.roads import TravelTimes
 from scenarios.situation import CrewState, Job
 from twin.control.priority.repairs import RepairChoice, RepairTree
 
 SHORTEST_H = 0.01
+_SURELY_LESS = 1 - 1e-9
 
 
 class Batch(NamedTuple):
@@ -28,12 +31,13 @@ class Batch(NamedTuple):
 
 
 def crew_orders(
-    case: Case, situation: Situation, tree: RepairTree, free: Collection[str]
+    case: Case, situation: Situation, branches: "Branches", free: Collection[str]
 ) -> Iterator[SendCrew]:
     """One job for each free crew. It leaves alone those that another crew will reach sooner."""
     job_named = {job.name: job for job in situation.jobs}
     busy = [crew for crew in situation.crews if crew.name not in free]
     taken = {job for crew in busy for job in (crew.job, *crew.route) if job}
+    taken |= branches.jobs - job_named.keys()
     rivals = {crew.name: _after(case, situation, crew, job_named) for crew in busy}
     rivals |= {crew.name: crew for crew in situation.crews if crew.name in free and not crew.route}
     for crew in situation.crews:
@@ -41,9 +45,18 @@ def crew_orders(
             continue
         rivals.pop(crew.name, None)
         left, others = set[str](), list(rivals.values())
-        while job := _next_job(case, situation, crew, _branches(situation, tree, taken | left)):
+        drives_h: dict[str, float] = {}
+        while open_branches := branches.without(taken | left):
+            if not drives_h:
+                row = situation.travel.table([crew.place], branches.places)[0].tolist()
+                drives_h = dict(zip(branches.places, row, strict=True))
+            if not (job := _next_job(case, situation, crew, open_branches, drives_h)):
+                break
+            crews = [crew, *others]
+            column = situation.travel.table([each.place for each in crews], [job.place])[:, 0]
             arrives_h = [
-                each.free_h + _away_h(case, situation, each, job) for each in (crew, *others)
+                each.free_h + _away_h(case, each, job, drive_h)
+                for each, drive_h in zip(crews, column.tolist(), strict=True)
             ]
             first = arrives_h.index(min(arrives_h))
             if first == 0:
@@ -55,7 +68,7 @@ def crew_orders(
             del others[first - 1]
 
 
-def expected_ends_h(case: Case, situation: Situation, tree: RepairTree) -> dict[str, float]:
+def expected_ends_h(case: Case, situation: Situation, branches: "Branches") -> dict[str, float]:
     """When each job ends, if the best batches go first, each job to the next crew to be free."""
     job_named = {job.name: job for job in situation.jobs}
     ends_h = {crew.job: crew.free_h for crew in situation.crews if crew.job}
@@ -66,7 +79,7 @@ def expected_ends_h(case: Case, situation: Situation, tree: RepairTree) -> dict[
         queues[case.crew[crew.name].skill].append((later.free_h, crew.name, later))
     for queue in queues.values():
         heapify(queue)
-    batches = (batch for branch in _branches(situation, tree, set(ends_h)) for batch in branch)
+    batches = (batch for branch in branches.without(set(ends_h)) for batch in branch)
     for batch in sorted(batches, key=lambda batch: -batch.ratio):
         for job in batch.jobs:
             suited = [queue for skill, queue in queues.items() if job.suits(skill)]
@@ -83,52 +96,86 @@ def expected_ends_h(case: Case, situation: Situation, tree: RepairTree) -> dict[
 def _after(case: Case, situation: Situation, crew: CrewState, jobs: Mapping[str, Job]) -> CrewState:
     """The crew once it has done its route."""
     for job in (jobs[name] for name in crew.route):
-        busy_h = _away_h(case, situation, crew, job) + job.work_h
+        drive_h = situation.travel.between(crew.place, job.place)
+        busy_h = _away_h(case, crew, job, drive_h) + job.work_h
         free_h = case.crew[crew.name].finish_h(crew.free_h, busy_h)
         crew = CrewState(name=crew.name, place=job.end_place, free_h=free_h)
     return crew
 
 
-def _away_h(case: Case, situation: Situation, crew: CrewState, job: Job) -> float:
+def _away_h(case: Case, crew: CrewState, job: Job, drive_h: float) -> float:
     """From when the crew is free until it can start the job; infinite if it never can."""
     if not job.suits(case.crew[crew.name].skill) or job.not_before_h >= case.horizon.end_h:
         return inf
-    return max(job.not_before_h - crew.free_h, 0) + situation.travel.between(crew.place, job.place)
+    return max(job.not_before_h - crew.free_h, 0) + drive_h
 
 
-def _branches(situation: Situation, tree: RepairTree, taken: Collection[str]) -> list[list[Batch]]:
-    """For each job that waits for no other, the batches of its subtree, the best first.
+class Branches:
+    """For each job that waits for no other, the batches of its subtree, the best first."""
 
-    A job that a crew has taken counts as done.
-    """
-    worth = {repair: repair.worth for repair in tree.repairs}
-    behind: dict[RepairChoice, list[Batch]] = defaultdict(list)
-    branches = []
-    for repair in reversed(tree.repairs):
-        job, before = repair.job, repair.after
-        while before and before.job.name in taken:
-            before = before.after
-        if job.name in taken:
+    def __init__(self, tree: RepairTree, travel: TravelTimes) -> None:
+        self.tree = tree
+        self.jobs = {repair.job.name for repair in tree.repairs}
+        self.places = list(dict.fromkeys(repair.job.place for repair in tree.repairs))
+        self._drive_h = cache(travel.between)
+        self._rank = {repair: -rank for rank, repair in enumerate(tree.repairs)}
+        self._family: dict[RepairChoice, list[RepairChoice]] = defaultdict(list)
+        """By repair that waits for none, all that come after it."""
+        self._firsts_of: dict[str, set[RepairChoice]] = defaultdict(set)
+        first_of: dict[RepairChoice, RepairChoice] = {}
+        for repair in tree.repairs:
+            first = first_of[repair] = first_of[repair.after] if repair.after else repair
+            self._family[first].append(repair)
+            self._firsts_of[repair.job.name].add(first)
+        self._taken: set[str] = set()
+        self._found: dict[RepairChoice, dict[RepairChoice, list[Batch]]] = {}
+
+    def without(self, taken: set[str]) -> list[list[Batch]]:
+        """A job that is taken counts as done. Only the families that this changes are gone over."""
+        stale = {first for job in taken ^ self._taken for first in self._firsts_of.get(job, ())}
+        for first in stale if self._found else self._family:
+            self._found[first] = self._batched(self._family[first], taken)
+        self._taken = taken
+        heads = {head: each for found in self._found.values() for head, each in found.items()}
+        return [heads[head] for head in sorted(heads, key=self._rank.__getitem__)]
+
+    def _batched(
+        self, repairs: list[RepairChoice], taken: Collection[str]
+    ) -> dict[RepairChoice, list[Batch]]:
+        worth = {repair: repair.worth for repair in repairs}
+        behind: dict[RepairChoice, list[Batch]] = defaultdict(list)
+        branches = {}
+        for repair in reversed(repairs):
+            job, before = repair.job, repair.after
+            while before and before.job.name in taken:
+                before = before.after
+            if job.name in taken:
+                if before:
+                    worth[before] += repair.worth
+                continue
+            hours = job.work_h
             if before:
-                worth[before] += repair.worth
-            continue
-        hours = job.work_h
-        if before:
-            hours += situation.travel.between(before.job.end_place, job.place)
-        head = Batch(worth[repair], max(hours, SHORTEST_H), (job,))
-        rest = sorted(behind.pop(repair, ()), key=lambda batch: -batch.ratio)
-        while rest and rest[0].ratio > head.ratio:
-            best = rest.pop(0)
-            head = Batch(head.worth + best.worth, head.hours + best.hours, head.jobs + best.jobs)
-        if before:
-            behind[before] += [head, *rest]
-        else:
-            branches.append([head, *rest])
-    return branches
+                hours += self._drive_h(before.job.end_place, job.place)
+            head = Batch(worth[repair], max(hours, SHORTEST_H), (job,))
+            rest = sorted(behind.pop(repair, ()), key=lambda batch: -batch.ratio)
+            while rest and rest[0].ratio > head.ratio:
+                best = rest.pop(0)
+                head = Batch(
+                    head.worth + best.worth, head.hours + best.hours, head.jobs + best.jobs
+                )
+            if before:
+                behind[before] += [head, *rest]
+            else:
+                branches[repair] = [head, *rest]
+        return branches
 
 
 def _next_job(
-    case: Case, situation: Situation, crew: CrewState, branches: list[list[Batch]]
+    case: Case,
+    situation: Situation,
+    crew: CrewState,
+    branches: list[list[Batch]],
+    drives_h: Mapping[str, float],
 ) -> Job | None:
     """The nearest job of the batches that give back most for each hour, with the drive there.
 
@@ -139,9 +186,12 @@ def _next_job(
     for branch in branches:
         worth, hours, drive_h = 0.0, 0.0, inf
         for batch in branch:
+            was_weighed = not hours or not isinf(drive_h)
+            if was_weighed and batch.worth < best_merit[0] * batch.hours * _SURELY_LESS:
+                break  # the later ones give back less still, so the branch cannot catch up
             worth, hours = worth + batch.worth, hours + batch.hours
             if isinf(drive_h):
-                away_h = [_away_h(case, situation, crew, job) for job in batch.jobs]
+                away_h = [_away_h(case, crew, job, drives_h[job.place]) for job in batch.jobs]
                 drive_h = min(away_h)
                 first = batch.jobs[away_h.index(drive_h)]
             merit = worth / (drives * drive_h + hours), -drive_h

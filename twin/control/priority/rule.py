@@ -1,8 +1,8 @@
 """Most loss saved for each crew-hour and truck-hour first; close whatever passes the physics."""
 
 from twin.control.priority.areas import Areas
-from twin.control.priority.supply import NormalFeeding, Supply
-from twin.control.priority.turn import Giving, Turn, send_crews
+from twin.control.priority.supply import NormalFeeding
+from twin.control.priority.turn import CrewDesk, Giving, KeptBoards, Turn
 from twin.control.severity import severity
 from twin.control.switching_order.issuing import issue
 from twin.engine import Desk
@@ -17,7 +17,8 @@ class PriorityRule:
         self._give = give
         """How a step's commands are given. A trial run has no need of a switching order."""
         self._maps: tuple[Areas, NormalFeeding] | None = None
-        self._supply: Supply | None = None
+        self._boards = KeptBoards()
+        self._crews: CrewDesk | None = None
         self._step = 0
         self._breach = 0.0
         """What its last switching left. Only something worse makes it switch in mid-step."""
@@ -25,8 +26,8 @@ class PriorityRule:
     def act(self, desk: Desk) -> None:
         self._maps = self._maps or (Areas(desk.case), NormalFeeding(desk.case.grid))
         is_new_step, self._step = desk.step != self._step, desk.step
-        if is_new_step or not self._supply or severity(desk.preview().violations) > self._breach:
-            self._supply = Turn(desk, *self._maps).play(self._give)
-            self._breach = severity(desk.preview().violations)
+        if is_new_step or not self._crews or severity(desk.now().violations) > self._breach:
+            self._crews = Turn(desk, *self._maps, self._boards).play(self._give)
+            self._breach = severity(desk.now().violations)
         else:
-            send_crews(desk, self._supply)
+            self._crews.send(desk)

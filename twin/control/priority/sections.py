@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 from scenarios.network.grid import Grid
 from scenarios.operating import NetLoad
@@ -96,6 +97,7 @@ def islands_from(
     def fits(kva: complex) -> bool:
         return kva.real <= most_kva.real and abs(kva.imag) <= most_kva.imag
 
+    @cache
     def worth_per_kva(section: Section) -> float:
         return (valuer.gain(section.buses, live) + 1e-6) / (abs(section.kva) + 1e-6)
 

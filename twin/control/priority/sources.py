@@ -43,6 +43,7 @@ class Sources:
         self._step_h = world.case.horizon.step_h
         self.generators = [each for each in world.case.generators if each.bus in own]
         self._own = own
+        self._on_grid: dict[frozenset[str], Collection[str]] = {}
 
     @property
     def bus_of(self) -> dict[str, str]:
@@ -54,7 +55,9 @@ class Sources:
         return [self._world.case.unit[name] for name in self.bus_of]
 
     def on_grid(self, layout: SourceLayout) -> Collection[str]:
-        return self._grid.trace(self._grid.source_buses, layout.open_lines)
+        if (open_lines := layout.open_lines) not in self._on_grid:
+            self._on_grid[open_lines] = self._grid.trace(self._grid.source_buses, open_lines)
+        return self._on_grid[open_lines]
 
     def live(self, layout: SourceLayout) -> set[str]:
         return set(self.on_grid(layout)).union(*(each.block.buses for each in layout.islands))

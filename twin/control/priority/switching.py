@@ -46,10 +46,20 @@ class Switchboard:
         """The breach that is left with every switch open."""
         self.weak_ties: dict[frozenset[str], Deployment] = {}
         """By the buses that a closing would have picked up, the storage that it lacked."""
+        self.possible_islands: list[Deployment] | None = None
+        """Once they have been looked for."""
+        self._fed: SourceLayout | None = None
+
+    @property
+    def has_sources(self) -> bool:
+        return bool(self._sources.generators or self._sources.units)
 
     def feed(self) -> Trials:
         """Grow from normal feeding; if load waits, also from the present layout and from none."""
-        bare = Block(tuple(self.sections.values())).switched(self._present)
+        if self._fed:  # it is asked again in a later step, in which nothing has changed
+            self.layout = self._fed
+            return self._sources.settings(self.layout)
+        bare = Block(tuple(dict.fromkeys(self.sections.values()))).switched(self._present)
         grown: list[SourceLayout] = []
         for open_lines in dict.fromkeys([self._normal_feeding(bare), self._present, bare]):
             start = yield from self._supported(SourceLayout(open_lines), (*FREE, *STORED))
@@ -61,11 +71,15 @@ class Switchboard:
                     break
         if grown:
             self.layout = yield from self._trimmed(max(grown, key=self._merit))
+        self._fed = self.layout
+        self._verdicts.clear()
         return self._sources.settings(self.layout)
 
     def form_islands(self, lasts_h: Callable[[Iterable[str]], float]) -> Trials:
         """`lasts_h` says how long some dark buses must still wait for the grid."""
-        while islands := sorted(self._islands(lasts_h), key=lambda each: -each[0]):
+        while self.has_sources and (
+            islands := sorted(self._islands(lasts_h), key=lambda each: -each[0])
+        ):
             for _, island in islands:
                 trial = replace(
                     self.layout,

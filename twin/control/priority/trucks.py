@@ -1,14 +1,17 @@
 """Where storage goes: to the deployments that save most per truck-hour, or to recharge."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from heapq import nlargest
 from math import inf, isinf
+
+import numpy as np
 
 from scenarios import Case, Situation
 from scenarios.messages.commands import SendStorage
 from scenarios.network.phases import takes_unit
-from scenarios.network.roads import bus_place
+from scenarios.network.roads import Hours, bus_place
 from scenarios.situation import UnitState
 from twin.control.priority.deployments import Deployment
 from twin.control.priority.supply import Supply
@@ -43,6 +46,8 @@ class Dispatcher:
         self._case, self._situation, self._supply = case, situation, supply
         self._valuer, self._lasts_h = valuer, lasts_h
         self._live = set(supply.fed_by)
+        self._drives_h: dict[str, Hours] = {}
+        self._sites_by_drive: dict[tuple[str, int], list[tuple[float, str]]] = {}
         self._carried_until_h: dict[str, float] = {}
         self._taken = {unit.bus: unit.name for unit in situation.units if unit.bus}
 
@@ -111,18 +116,15 @@ class Dispatcher:
         until_h = now_h + self._lasts_h(deployment.serves)
         if not worth or needed_h >= until_h:
             return None
-        free = [bus for bus in deployment.sites if bus not in self._taken]
         queue = sorted(
             (unit for unit in spare if not self._helps(unit, deployment)),
-            key=lambda unit: (self._arrival(unit, deployment, free)[0], -unit.energy_kwh),
+            key=lambda unit: (self._arrival(unit, deployment, ())[0], -unit.energy_kwh),
         )
         bids = []
         for first in range(len(queue)):
             sites, starts_h, stored_kwh = dict[str, str](), needed_h, 0.0
             for unit in queue[first:]:
-                ready_h, bus = self._arrival(
-                    unit, deployment, [b for b in free if b not in sites.values()]
-                )
+                ready_h, bus = self._arrival(unit, deployment, sites.values())
                 if isinf(ready_h):
                     break
                 sites[unit.name], starts_h = bus, max(starts_h, ready_h)
@@ -152,14 +154,14 @@ class Dispatcher:
         return len(team) * busy_h + refill_h * used_kwh / sum(unit.energy_kwh for unit in units)
 
     def _arrival(
-        self, unit: UnitState, deployment: Deployment, free: list[str]
+        self, unit: UnitState, deployment: Deployment, spoken_for: Container[str]
     ) -> tuple[float, str]:
         """The first step at which the unit could serve, and on which bus."""
         horizon = self._case.horizon
         if unit.bus and unit.bus in deployment.sites:
             ready_h, bus = unit.free_h, unit.bus
-        elif unit.may_move and free:
-            drive_h, bus = self._nearest(unit, free)
+        elif unit.may_move and (site := self._free_site(unit, deployment, spoken_for)):
+            drive_h, bus = site
             ready_h = unit.free_h + drive_h + self._case.unit[unit.name].connect_h
         else:
             return inf, ""
@@ -167,10 +169,34 @@ class Dispatcher:
             horizon.first_step_from(max(ready_h, horizon.switching_delay_h))
         ), bus
 
-    def _nearest(self, unit: UnitState, buses: list[str]) -> tuple[float, str]:
-        hours = self._situation.travel.table([unit.place], [bus_place(bus) for bus in buses])[0]
-        hours = hours + [0.0 if takes_unit(self._case.grid.bus[bus]) else inf for bus in buses]
-        return float(hours.min()), buses[int(hours.argmin())]
+    def _free_site(
+        self, unit: UnitState, deployment: Deployment, spoken_for: Container[str]
+    ) -> tuple[float, str] | None:
+        """The nearest, with the drive there."""
+        if (key := (unit.place, id(deployment))) not in self._sites_by_drive:
+            self._sites_by_drive[key] = self._by_drive(unit, deployment.sites)
+        for drive_h, bus in self._sites_by_drive[key]:
+            if bus not in self._taken and bus not in spoken_for:
+                return drive_h, bus
+        return None
+
+    def _by_drive(self, unit: UnitState, buses: Sequence[str]) -> list[tuple[float, str]]:
+        """The nearest of these buses. The other units cannot take them all."""
+        grid, travel = self._case.grid, self._situation.travel
+        if unit.place not in self._drives_h:
+            drives_h = travel.table([unit.place], self._bus_places)[0]
+            self._drives_h[unit.place] = np.where(self._takes_unit, drives_h, inf)
+        hours = self._drives_h[unit.place][[grid.bus_row[bus] for bus in buses]]
+        nearest = np.argsort(hours, kind="stable")[: 2 * len(self._case.units) + 1]
+        return [(hours.item(index), buses[index]) for index in nearest.tolist()]
+
+    @cached_property
+    def _bus_places(self) -> list[str]:
+        return list(map(bus_place, self._case.grid.bus))
+
+    @cached_property
+    def _takes_unit(self) -> list[bool]:
+        return list(map(takes_unit, self._case.grid.buses))
 
     def _charging_site(self, unit: UnitState) -> str | None:
         """The nearest bus on the grid; a stronger one if the unit cannot charge where it is."""
@@ -187,5 +213,5 @@ class Dispatcher:
             if bus not in self._taken and bus not in supply.through_ties
             if supply.voltage_pu.get(bus, 0.0) > least_pu
         ]
-        drive_h, bus = self._nearest(unit, buses) if buses else (inf, "")
+        drive_h, bus = self._by_drive(unit, buses)[0] if buses else (inf, "")
         return None if isinf(drive_h) else bus

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import repeat
 
+from scenarios import Situation
 from scenarios.messages.commands import Command
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.gas_shedding import with_gas_shed
 from twin.control.priority.areas import Areas, Settings, commands_for
-from twin.control.priority.crews import crew_orders, expected_ends_h
+from twin.control.priority.crews import Branches, crew_orders, expected_ends_h
 from twin.control.priority.deployments import Deployment, carrying
 from twin.control.priority.repairs import RepairTree
 from twin.control.priority.sections import demand_kva, sections_of
@@ -23,50 +25,70 @@ from twin.engine import Desk
 Giving = Callable[[Desk, Sequence[Command]], object]
 
 
-def send_crews(desk: Desk, supply: Supply) -> None:
-    """Those that have no job, or are stuck behind closed roads."""
-    situation = desk.situation()
-    free = {crew.name for crew in situation.crews if not (crew.job or crew.route)}
-    free |= {crew.name for crew in desk.world.crews.values() if crew.blocked}
-    if free and situation.jobs:
-        tree = RepairTree(desk.case, situation, supply, Valuer(desk.world))
-        desk.submit_if_allowed(crew_orders(desk.case, situation, tree, free))
+KeptBoards = dict[int, tuple[object, Switchboard]]
+"""By area, its last switchboard, with all that its decisions were made from."""
+
+
+class CrewDesk:
+    """Sends crews until the next switching."""
+
+    def __init__(self, supply: Supply) -> None:
+        self._supply = supply
+        self._branches: Branches | None = None
+
+    def branches(self, desk: Desk, situation: Situation) -> Branches:
+        """On a large grid they are kept, so a fault that is found waits for the next switching."""
+        if not (self._branches and desk.case.grid.is_large):
+            tree = RepairTree(desk.case, situation, self._supply, Valuer(desk.world))
+            self._branches = Branches(tree, situation.travel)
+        return self._branches
+
+    def send(self, desk: Desk) -> None:
+        """Those that have no job, or are stuck behind closed roads."""
+        situation = desk.situation()
+        free = {crew.name for crew in situation.crews if not (crew.job or crew.route)}
+        free |= {crew.name for crew in desk.world.crews.values() if crew.blocked}
+        if free and situation.jobs:
+            branches = self.branches(desk, situation)
+            desk.submit_if_allowed(crew_orders(desk.case, situation, branches, free))
 
 
 class Outlook:
     """When the grid will return to each dark bus, if the crews keep to the rule."""
 
-    def __init__(self, desk: Desk, supply: Supply, valuer: Valuer) -> None:
-        self._case, self._supply, self._valuer = desk.case, supply, valuer
+    def __init__(self, desk: Desk, crews: CrewDesk) -> None:
+        self._case, self._desk, self._crews = desk.case, desk, crews
         self.situation = desk.situation(this_step=True)
 
     @cached_property
     def _back_h(self) -> dict[str, float]:
-        tree = RepairTree(self._case, self.situation, self._supply, self._valuer)
-        return tree.back_h(expected_ends_h(self._case, self.situation, tree))
+        branches = self._crews.branches(self._desk, self.situation)
+        return branches.tree.back_h(expected_ends_h(self._case, self.situation, branches))
 
     def lasts_h(self, buses: Iterable[str]) -> float:
         """How long it is until the first of these is back."""
         horizon = self._case.horizon
-        back_h = min(self._back_h.get(bus, horizon.end_h) for bus in buses)
+        back_h = min(map(self._back_h.get, buses, repeat(horizon.end_h)))
         back_h = horizon.start_h(horizon.first_step_from(back_h))
         return max(back_h - self.situation.time_h, horizon.step_h)
 
 
 class Turn:
-    def __init__(self, desk: Desk, areas: Areas, normal: NormalFeeding) -> None:
+    def __init__(self, desk: Desk, areas: Areas, normal: NormalFeeding, kept: KeptBoards) -> None:
+        self._kept = kept
         self._desk, self._areas, self._normal = desk, areas, normal
         self._valuer = Valuer(desk.world)
         self._demand_kva = demand_kva(desk.world)
 
-    def play(self, give: Giving) -> Supply:
+    def play(self, give: Giving) -> CrewDesk:
         desk, areas = self._desk, self._areas
         boards = list(self._switchboards(self._operable()))
         settings = areas.settle(desk, [board.feed() for board in boards])
         after = desk.preview(commands_for(desk, settings), ignoring_delay=True).after
         supply = Supply(self._normal, after.point.open_lines, after.state.voltage_pu)
-        send_crews(desk, supply)
-        outlook = Outlook(desk, supply, self._valuer)
+        crews = CrewDesk(supply)
+        crews.send(desk)
+        outlook = Outlook(desk, crews)
         self._send_trucks(boards, settings, supply, outlook)
         if desk.time_h >= desk.case.horizon.switching_delay_h - TIME_TOLERANCE_H:
             trials = [board.form_islands(outlook.lasts_h) for board in boards]
@@ -80,7 +102,7 @@ class Turn:
         if severity(desk.preview(commands).violations) > sum(each.unavoidable for each in boards):
             commands = made_safe(desk, commands)
         give(desk, with_gas_shed(desk, commands))
-        return supply
+        return crews
 
     def _operable(self) -> frozenset[str]:
         world, locked = self._desk.world, self._desk.situation().locked
@@ -90,12 +112,18 @@ class Turn:
 
     def _switchboards(self, operable: frozenset[str]) -> Iterator[Switchboard]:
         world, kva, unsafe = self._desk.world, self._demand_kva, self._desk.world.unsafe
-        for grid, own in zip(self._areas.grids, self._areas.buses, strict=True):
-            open_lines = frozenset(name for name in grid.line if name in world.open_lines)
-            switches = [name for name in grid.line if name in operable]
-            sections = sections_of(grid, switches, open_lines, unsafe, kva)
+        for area, (grid, own) in enumerate(zip(self._areas.grids, self._areas.buses, strict=True)):
+            open_lines = frozenset(world.open_lines.intersection(grid.line))
+            switches = operable.intersection(grid.line)
             sources = Sources(world, grid, own, self._valuer)
-            yield Switchboard(grid, open_lines, sections, kva, sources, self._valuer)
+            given = open_lines, switches, unsafe.intersection(grid.bus), [kva[b] for b in grid.bus]
+            # Only the gas, which is in area 0, and sources change an area unseen by these.
+            is_passive = area and not (sources.units or sources.generators)
+            if not is_passive or area not in self._kept or self._kept[area][0] != given:
+                sections = sections_of(grid, switches, open_lines, unsafe, kva)
+                board = Switchboard(grid, open_lines, sections, kva, sources, self._valuer)
+                self._kept[area] = given if is_passive else None, board
+            yield self._kept[area][1]
 
     def _send_trucks(
         self,
@@ -118,6 +146,11 @@ class Turn:
             for deployment in board.weak_ties.values():
                 if not any(bus in supply.fed_by for bus in deployment.serves):
                     yield deployment
-        sections = dict.fromkeys(each for board in boards for each in board.sections.values())
-        with_gas = self._valuer.fed(self._desk.world.energised())
-        yield from carrying(self._desk.case, sections, supply.fed_by, with_gas, self._valuer)
+        case = self._desk.case
+        with_gas = self._valuer.fed(self._desk.world.energised() if case.gas.pumps else ())
+        for board in boards:
+            if board.possible_islands is None:
+                sections = dict.fromkeys(board.sections.values())
+                found = carrying(case, sections, supply.fed_by, with_gas, self._valuer)
+                board.possible_islands = list(found)
+            yield from board.possible_islands
