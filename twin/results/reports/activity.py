@@ -1,5 +1,6 @@
 """What became of each fault, and what each crew and truck did, pieced together from events."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from scenarios import Case
@@ -76,9 +77,12 @@ def course(case: Case, leg: VehicleMoved) -> list[Point]:
 def failures(result: RunRecord) -> list[Failure]:
     """In order of failure, those that nobody found included."""
     records = [Failure(fault.name, fault.time_h) for fault in result.failures]
+    by_fault = defaultdict(list)
+    for record in records:
+        by_fault[record.fault].append(record)
 
     def standing(fault: str) -> Failure:
-        return next(r for r in records if r.fault == fault and r.repaired_h is None)
+        return next(record for record in by_fault[fault] if record.repaired_h is None)
 
     for event in result.events:
         match event:

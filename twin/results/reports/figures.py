@@ -29,9 +29,8 @@ def add_steps(
         name=name,
         x=[*(spell.start_h for spell in history), history[-1].end_h],
         y=[None if value is None else round(value, 5) for value in (*values, values[-1])],
-        mode="lines",
         line_shape="hv",
-        **style,
+        **{"mode": "lines"} | style,
     )
 
 
@@ -80,8 +79,15 @@ def _with_storm_shaded(figure: Figure, start_h: float) -> Figure:
 def output_chart(
     names: Sequence[str], history: Sequence[Spell], quantity: str, y_title: str
 ) -> Figure:
-    """`quantity` is `p_kw` or `q_kvar`. The named units or generators that ran are stacked."""
+    """`quantity` is `p_kw` or `q_kvar`. The named units or generators that ran are stacked.
+
+    More than there are colours for are shown as their sum.
+    """
     figure = time_chart(y_title, barmode="relative", yaxis_hoverformat=",.1f", height=260)
+    if len(names) > len(COLOURS):
+        sums = [sum(getattr(s.outputs.get(n), quantity, 0.0) for n in names) for s in history]
+        add_steps(figure, f"All {len(names)} together", history, sums, fill="tozeroy")
+        return figure
     for name, colour, pattern in zip(names, cycle(COLOURS), cycle(_PATTERNS)):
         if any(name in spell.outputs for spell in history):
             figure.add_bar(

@@ -10,7 +10,8 @@ from twin.results.record import RunRecord
 from twin.results.reports.comparison import compare
 from twin.results.reports.geo import write_results_geojson
 from twin.results.reports.report import write_report
-from twin.results.reports.sheets import write_sheets
+from twin.results.reports.sheets import crew_jobs, write_sheets
+from twin.results.reports.switching_sheet import switching_order
 from twin.results.reports.tables import write_steps, write_violations
 
 
@@ -29,8 +30,9 @@ def write_reports(result: RunRecord, folder: Path) -> Path:
     comparisons = compare(result)
     write_steps(folder / "steps.csv", result, comparisons)
     write_violations(folder / "violations.csv", result)
-    write_sheets(folder, result)
+    operations, jobs = switching_order(result), crew_jobs(result)
+    write_sheets(folder, result, operations, jobs)
     if result.case.origin:
         write_results_geojson(folder / "results.geojson", result)
-    write_report(folder / "report.html", result, comparisons)
+    write_report(folder / "report.html", result, comparisons, operations, jobs)
     return folder

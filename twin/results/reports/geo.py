@@ -2,8 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from math import fsum
+from math import isnan
 from pathlib import Path
+
+import numpy as np
 
 from adapters.files.geojson import write_geojson
 from scenarios.case import GAS_PREFIX
@@ -11,25 +13,28 @@ from twin.results.history import Spell, spells
 from twin.results.record import RunRecord
 from twin.results.reports.activity import Point, course, crew_trips, failures, truck_trips
 from twin.results.reports.tables import Row, tidy
+from twin.results.reports.territory import bus_outcomes
 
 
 def write_results_geojson(path: Path, result: RunRecord) -> None:
-    case = result.case
+    case, grid = result.case, result.case.grid
     event = spells(result.events)
     history = [spell for spell in event if not spell.in_storm]
     damage = {
         f.fault: {"failed_h": f.failed_h, "repaired_h": f.repaired_h, "crew": f.crew}
         for f in failures(result)
     }
-    peak_kw = _extremes(max, ({n: abs(kw) for n, kw in s.state.line_p_kw.items()} for s in history))
-    loading_pct = _extremes(max, (spell.state.loading_pct for spell in history))
+    peak_kw, loading_pct = np.full((2, len(grid.lines)), np.nan)
+    for spell in history:
+        np.fmax(peak_kw, np.abs(grid.by_line(spell.state.line_p_kw)), out=peak_kw)
+        np.fmax(loading_pct, grid.by_line(spell.state.loading_pct), out=loading_pct)
     lines = {
         name: {
-            "max_p_kw": tidy(peak_kw.get(name)),
-            "max_loading_pct": tidy(loading_pct.get(name)),
+            "max_p_kw": _cell(peak_kw[row]),
+            "max_loading_pct": _cell(loading_pct[row]),
             **damage.get(name, {}),
         }
-        for name in case.grid.line
+        for name, row in grid.line_row.items()
     }
     write_geojson(
         path,
@@ -43,34 +48,34 @@ def write_results_geojson(path: Path, result: RunRecord) -> None:
 
 
 def _buses(result: RunRecord, event: Sequence[Spell], history: Sequence[Spell]) -> dict[str, Row]:
-    lowest_pu = _extremes(min, (spell.state.voltage_pu for spell in history))
-    event_kwh, lost_kwh = (
-        _totals(part, lambda s: s.state.unserved_kw) for part in (event, history)
-    )
+    grid, staged = result.case.grid, result.staged
+    whole, after_0 = bus_outcomes(grid, event), bus_outcomes(grid, history)
     breaches = Counter(v.element for v in result.violations if v.kind.endswith("voltage"))
-    buses = {}
-    for bus in result.case.grid.bus:
-        dark = [spell for spell in event if bus not in spell.state.voltage_pu]
-        still_dark = bool(dark) and dark[-1] is event[-1]
-        buses[bus] = {
-            "first_dark_h": dark[0].start_h if dark else None,
-            "restored_h": dark[-1].end_h if dark and not still_dark else None,
-            "still_dark": still_dark,
-            "event_dark_h": tidy(fsum(spell.hours for spell in dark)),
-            "dark_h": tidy(fsum(spell.hours for spell in dark if not spell.in_storm)),
-            "event_not_served_kwh": tidy(event_kwh[bus]),
-            "not_served_kwh": tidy(lost_kwh[bus]),
-            "min_voltage_pu": tidy(lowest_pu.get(bus)),
+    return {
+        bus: {
+            "first_dark_h": _cell(whole.first_dark_h[row]),
+            "restored_h": None if whole.still_dark[row] else _cell(whole.last_dark_h[row]),
+            "still_dark": bool(whole.still_dark[row]),
+            "event_dark_h": _cell(whole.dark_h[row]),
+            "dark_h": _cell(after_0.dark_h[row]),
+            "event_not_served_kwh": _cell(whole.not_served_kwh[row]),
+            "not_served_kwh": _cell(after_0.not_served_kwh[row]),
+            "min_voltage_pu": _cell(whole.min_voltage_pu[row]),
             "voltage_violations": breaches[bus],
-            "staged": bus in result.staged,
+            "staged": bus in staged,
         }
-    return buses
+        for bus, row in grid.bus_row.items()
+    }
+
+
+def _cell(value: float) -> float | None:
+    return None if isnan(value) else tidy(float(value))
 
 
 def _gas_nodes(
     result: RunRecord, event: Sequence[Spell], history: Sequence[Spell]
 ) -> dict[str, Row]:
-    lowest_bar = _extremes(min, (spell.state.pressure_bar for spell in history))
+    lowest_bar = _lowest(spell.state.pressure_bar for spell in history)
     event_m3, lost_m3 = (_totals(part, lambda s: s.state.unserved_m3h) for part in (event, history))
     return {
         node: {
@@ -91,14 +96,12 @@ def _routes(result: RunRecord) -> Iterator[tuple[Row, list[Point]]]:
             yield facts | times, [p for i, leg in enumerate(legs) for p in (leg[1:] if i else leg)]
 
 
-def _extremes(
-    pick: Callable[[float, float], float], readings: Iterable[Mapping[str, float]]
-) -> dict[str, float]:
-    extremes: dict[str, float] = {}
+def _lowest(readings: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    lowest: dict[str, float] = {}
     for values in readings:
         for name, value in values.items():
-            extremes[name] = pick(value, extremes.get(name, value))
-    return extremes
+            lowest[name] = min(value, lowest.get(name, value))
+    return lowest
 
 
 def _totals(

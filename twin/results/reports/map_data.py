@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
+from math import dist, isclose
 from typing import Any
 
 from scenarios import Case
@@ -14,7 +15,8 @@ from scenarios.messages.events import (
     StormMoved,
 )
 from scenarios.network.roads import Road
-from twin.results.history import Spell, spells
+from scenarios.values import TIME_TOLERANCE_H
+from twin.results.history import spells
 from twin.results.record import RunRecord
 from twin.results.reports.activity import (
     Outing,
@@ -25,28 +27,32 @@ from twin.results.reports.activity import (
     rests,
     truck_trips,
 )
+from twin.results.reports.map_frames import map_frames
 from twin.results.reports.narration import narrate
+from twin.results.reports.territory import Territory
 
 Json = dict[str, Any]
 
-_LINE_BREACHES = ("overload",)
-_BUS_BREACHES = ("undervoltage", "overvoltage")
-_NODE_BREACHES = ("gas_pressure",)
+_SAME_SPEED = 1e-3
 
 
-def map_data(result: RunRecord) -> Json:
-    case, frames = result.case, _Frames(result.case)
-    history = spells(result.events)
+def map_data(result: RunRecord, territory: Territory) -> Json:
+    case, history = result.case, spells(result.events)
     return {
         "start_h": result.events[0].time_h,
         "end_h": result.events[-1].time_h,
-        **_network(case),
-        "frames": [frames.of(spell) for spell in history],
+        "is_large": case.grid.is_large,
+        **_network(case, territory),
+        **map_frames(case, history),
+        "districts": [each._asdict() for each in territory.districts],
+        "sources": list(case.local_source),
         "has_islands": any(f.forms_grid for spell in history for f in spell.outputs.values()),
-        "readings": list(frames.readings),
         "curve": [asdict(level) for level in result.metrics.resilience_curve],
-        "faults": [asdict(f) | {"at": _middle(case, f.fault)} for f in failures(result)],
-        "unpatrolled": list(_unpatrolled(result, frames.line)),
+        "faults": [
+            vars(f) | {"at": _middle(case, f.fault), "district": territory.of_line(f.fault)}
+            for f in failures(result)
+        ],
+        "unpatrolled": list(_unpatrolled(result, case.grid.line_row)),
         "closures": list(_closures(result)),
         "storm": [
             {"time_h": e.time_h, "at": _xy(e), "radius_km": e.radius_km, "peak_ms": e.peak_ms}
@@ -55,7 +61,9 @@ def map_data(result: RunRecord) -> Json:
         "rests": {crew.name: rests(crew, result.events[-1].time_h) for crew in case.crews},
         "crews": _vehicles(case, crew_trips(result), case.crew),
         "units": _vehicles(case, truck_trips(result), case.unit),
-        "news": list(narrate(result.events)),
+        "news": [
+            (when_h, text, territory.of_line(line)) for when_h, text, line in narrate(result.events)
+        ],
     }
 
 
@@ -71,17 +79,16 @@ def _places(names: Iterable[str]) -> dict[str, int]:
     return {name: index for index, name in enumerate(names)}
 
 
-def _network(case: Case) -> Json:
+def _network(case: Case, territory: Territory) -> Json:
     grid, gas = case.grid, case.gas
-    bus, node = _places(grid.bus), _places(gas.node)
+    bus, node = grid.bus_row, _places(gas.node)
     return {
         "buses": [
-            {"name": b.name, "at": _xy(b), "p_kw": round(b.p_kw, 1), "critical": b.critical}
+            (b.name, _xy(b), round(b.p_kw, 1), int(b.critical), territory.of_bus(b.name))
             for b in grid.buses
         ],
         "lines": [
-            {"name": n.name, "ends": (bus[n.from_bus], bus[n.to_bus]), "tie": n.normally_open}
-            for n in grid.lines
+            (n.name, (bus[n.from_bus], bus[n.to_bus]), int(n.normally_open)) for n in grid.lines
         ],
         "nodes": [{"name": n.name, "at": _xy(n)} for n in gas.nodes],
         "pipes": [
@@ -112,71 +119,19 @@ def _middle(case: Case, fault: str) -> Point:
     return (a[0] + b[0]) / 2, (a[1] + b[1]) / 2
 
 
-class _Frames:
-    """Long lists of readings are whole numbers, and each is stored once however often it recurs."""
-
-    def __init__(self, case: Case) -> None:
-        self._case = case
-        self._bus, self.line = _places(case.grid.bus), _places(case.grid.line)
-        self._node, self._link = _places(case.gas.node), _places(case.gas.link)
-        self.readings: dict[tuple[int | None, ...], int] = {}
-
-    def of(self, spell: Spell) -> Json:
-        grid, point, state = self._case.grid, spell.point, spell.state
-        supplied = grid.trace(grid.source_buses, point.open_lines)
-        after_kwh = spell.energy_after_kwh(self._case)
-
-        def breached(kinds: tuple[str, ...], places: Mapping[str, int]) -> int:
-            return self._some((v.element for v in state.violations if v.kind in kinds), places)
-
-        return {
-            "time_h": spell.start_h,
-            "end_h": spell.end_h,
-            "step": spell.step,
-            "voltage": self._all(state.voltage_pu, self._bus, 10_000),
-            "flow": self._all(state.line_p_kw, self.line, 1),
-            "pressure": self._all(state.pressure_bar, self._node, 1000),
-            "open": self._some(point.open_lines, self.line),
-            "islanded": self._some(state.voltage_pu.keys() - supplied.keys(), self._bus),
-            "shed": self._some((node for node, _ in point.gas_shed_m3h), self._node),
-            "gas_out": self._some(point.gas_out, self._link),
-            "pumping": self._some(state.pump_ratio, self._link),
-            "bad_buses": breached(_BUS_BREACHES, self._bus),
-            "bad_lines": breached(_LINE_BREACHES, self.line),
-            "bad_nodes": breached(_NODE_BREACHES, self._node),
-            "outputs": [
-                {"name": flow.name, "p_kw": round(flow.p_kw), "forms_grid": flow.forms_grid}
-                for flow in spell.outputs.values()
-            ],
-            "charge_pct": [
-                [
-                    round(100 * kwh[u.name] / u.energy_kwh, 1)
-                    for kwh in (spell.energy_kwh, after_kwh)
-                ]
-                for u in self._case.units
-            ],
-        }
-
-    def _all(self, values: Mapping[str, float], names: Iterable[str], scale: int) -> int:
-        return self._keep(round(scale * values[n]) if n in values else None for n in names)
-
-    def _some(self, names: Iterable[str], places: Mapping[str, int]) -> int:
-        return self._keep(sorted(places[name] for name in names if name in places))
-
-    def _keep(self, numbers: Iterable[int | None]) -> int:
-        return self.readings.setdefault(tuple(numbers), len(self.readings))
-
-
-def _unpatrolled(result: RunRecord, place: Mapping[str, int]) -> Iterator[Json]:
+def _unpatrolled(
+    result: RunRecord, place: Mapping[str, int]
+) -> Iterator[tuple[int, float, float | None]]:
+    """Each line, with the times between which it awaited a patrol."""
     since_h: dict[str, float] = {}
     for event in result.events:
         if isinstance(event, DamageRevealed | DamageSuspected):
             since_h = dict.fromkeys(event.unpatrolled, event.time_h) | since_h
         elif isinstance(event, CrewPatrolled) and event.line in since_h:
             from_h = since_h.pop(event.line)
-            yield {"line": place[event.line], "from_h": from_h, "until_h": event.time_h}
+            yield place[event.line], round(from_h, 6), round(event.time_h, 6)
     for line, from_h in since_h.items():
-        yield {"line": place[line], "from_h": from_h, "until_h": None}
+        yield place[line], round(from_h, 6), None
 
 
 def _closures(result: RunRecord) -> Iterator[Json]:
@@ -208,7 +163,26 @@ def _trip(case: Case, trip: Outing) -> Json:
         "patrol": trip.is_patrol,
         **{name: getattr(trip, name) for name in times},
         "legs": [
-            (round(leg.time_h, 6), round(leg.until_h, 6), _rounded(course(case, leg)))
-            for leg in trip.legs
+            (round(from_h, 6), round(until_h, 6), _rounded(points))
+            for from_h, until_h, points in _stretches(case, trip)
         ],
     }
+
+
+def _stretches(case: Case, trip: Outing) -> list[tuple[float, float, list[Point]]]:
+    """Its legs, joined where they follow one another at one speed, less the points in line."""
+    stretches: list[tuple[float, float, list[Point]]] = []
+    last_kmh = 0.0
+    for leg in trip.legs:
+        points, hours = course(case, leg), leg.until_h - leg.time_h
+        kmh = sum(map(dist, points, points[1:])) / hours if hours > 0 else 0.0
+        follows = stretches and abs(stretches[-1][1] - leg.time_h) <= TIME_TOLERANCE_H
+        if follows and isclose(kmh, last_kmh, rel_tol=_SAME_SPEED):
+            from_h, _, way = stretches.pop()
+            if isclose(dist(way[-2], way[-1]) + dist(*points[:2]), dist(way[-2], points[1])):
+                way.pop()
+            stretches.append((from_h, leg.until_h, way + points[1:]))
+        else:
+            stretches.append((leg.time_h, leg.until_h, points))
+        last_kmh = kmh
+    return stretches

@@ -29,10 +29,17 @@ _SENTENCES = {
 }
 
 
-def narrate(events: Iterable[e.Event]) -> Iterator[tuple[float, str]]:
+def narrate(events: Iterable[e.Event]) -> Iterator[tuple[float, str, str]]:
+    """The time, the sentence, and the line that it tells of, if any."""
     for event in events:
         if sentence := _sentence(event):
-            yield event.time_h, sentence
+            yield event.time_h, sentence, _line(event)
+
+
+def _line(event: e.Event) -> str:
+    if isinstance(event, e.InterruptionAnnounced):
+        return event.interruption.element
+    return vars(event).get("line") or vars(event).get("fault", "")
 
 
 def _sentence(event: e.Event) -> str | None:

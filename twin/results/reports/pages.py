@@ -9,6 +9,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from adapters.results_folder import write_text
+from scenarios.errors import listing
 from twin.results.reports.charts import as_json
 from twin.results.reports.wording import clock, counted, duration, number
 
@@ -39,6 +40,7 @@ def _environment(package: str) -> Environment:
         "clock": clock,
         "counted": counted,
         "duration": duration,
+        "listing": listing,
         "number": number,
     }
     environment.globals |= {"static": _static, "plotly_js": _plotly_js}

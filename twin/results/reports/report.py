@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf
 from pathlib import Path
+from textwrap import shorten
 from typing import NamedTuple
 
 from scenarios import Violation
 from scenarios.errors import listing
-from scenarios.messages.events import CommandRefused, PlanAdopted
+from scenarios.messages.events import PlanAdopted
 from scenarios.operating import LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR, VOLTAGE_TOLERANCE_PU
 from twin.results.history import Spell, spells
 from twin.results.record import RunRecord
+from twin.results.reports import listings
 from twin.results.reports.activity import failures
 from twin.results.reports.comparison import Comparison
 from twin.results.reports.figures import (
@@ -25,9 +26,24 @@ from twin.results.reports.figures import (
 from twin.results.reports.map_data import map_data
 from twin.results.reports.model_figures import ModelPlot, largest_gaps, model_plots
 from twin.results.reports.pages import write_page
-from twin.results.reports.tables import weighted_loss
-from twin.results.reports.wording import clock, number
+from twin.results.reports.sheets import CrewJob
+from twin.results.reports.switching_sheet import SheetRow
+from twin.results.reports.tables import weighted_losses
+from twin.results.reports.territory import Territory
+from twin.results.reports.wording import clock, counted, number
 from twin.results.reports.work_chart import work_chart
+
+_PLAN_HEADINGS = (
+    ">Time",
+    "Why",
+    "Crew routes",
+    "Verified beforehand",
+    ">Lower bound",
+    ">Expected loss",
+    ">Simulated loss",
+)
+_ROUTES_SHOWN = 8
+_REASON_LENGTH = 300
 
 
 class Breach(NamedTuple):
@@ -40,8 +56,17 @@ class Breach(NamedTuple):
     worst: Violation
 
 
-def write_report(path: Path, result: RunRecord, comparisons: Sequence[Comparison]) -> None:
+def write_report(
+    path: Path,
+    result: RunRecord,
+    comparisons: Sequence[Comparison],
+    operations: Sequence[SheetRow],
+    jobs: Sequence[CrewJob],
+) -> None:
     history = [comparison.spell for comparison in comparisons]
+    territory, losses = Territory(result.case.grid), weighted_losses(result.case, history)
+    districts = listings.district_listings(result, territory, spells(result.events))
+    plans = (listings.Entry(plan_row(result, plan, losses)) for plan in result.of(PlanAdopted))
     write_page(
         path,
         "report.html",
@@ -52,16 +77,21 @@ def write_report(path: Path, result: RunRecord, comparisons: Sequence[Comparison
         end_h=result.events[-1].time_h,
         tolerances=(VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE_PCT, PRESSURE_TOLERANCE_BAR),
         breaches=breaches(result.violations),
-        refusals=list(result.of(CommandRefused)),
-        failures=sorted(failures(result), key=lambda f: inf if f.begun_h is None else f.begun_h),
+        districts=list(districts) if territory.is_divided and history else [],
+        refusals=listings.refusal_listing(result),
+        faults=listings.fault_listing(territory, failures(result)),
+        jobs=listings.job_listing(territory, jobs),
+        operations=listings.switching_listing(result, territory, operations),
+        interruptions=listings.interruption_listing(result, territory),
         deciders=list(dict.fromkeys(order.by for order in result.orders)),
-        map=map_data(result),
+        map=map_data(result, territory),
         restoration_plots=list(_restoration_plots(result, history)),
         work_chart=work_chart(result),
         output_plots=list(_output_plots(result, history)),
         gaps=list(largest_gaps(comparisons)),
         model_plots=list(model_plots(result.case, comparisons)) if history else [],
-        plans=[plan_row(result, plan, history) for plan in result.of(PlanAdopted)],
+        compared=(sum(each.linear is not None for each in comparisons), len(comparisons)),
+        plans=listings.listing_of("plan", _PLAN_HEADINGS, plans),
     )
 
 
@@ -150,15 +180,20 @@ def _solar_plot(solar_kw: Mapping[str, float], history: Sequence[Spell]) -> Mode
     return ModelPlot(figure, "Solar", caption)
 
 
-def plan_row(result: RunRecord, adopted: PlanAdopted, history: Sequence[Spell]) -> tuple[str, ...]:
+def plan_row(
+    result: RunRecord, adopted: PlanAdopted, losses: Mapping[int, float]
+) -> tuple[str, ...]:
     """When, why, the routes, whether it was verified, and its three weighted losses."""
     due_step = result.case.horizon.first_step_from(adopted.time_h)
     first_step = min([due_step, *(step.step for step in adopted.plan.steps)])
-    simulated = weighted_loss(result.case, [spell for spell in history if spell.step >= first_step])
-    routes = (f"{crew.name}: {listing(crew.route)}" for crew in adopted.plan.crews if crew.route)
+    simulated = sum(loss for step, loss in losses.items() if step >= first_step)
+    routes = [f"{crew.name}: {listing(crew.route)}" for crew in adopted.plan.crews if crew.route]
+    if len(routes) > _ROUTES_SHOWN:
+        jobs = sum(len(crew.route) for crew in adopted.plan.crews)
+        routes = [f"{counted(jobs, 'job')} among {counted(len(routes), 'crew')}"]
     return (
         clock(adopted.time_h),
-        adopted.reason,
+        shorten(adopted.reason, _REASON_LENGTH, placeholder=" …"),
         "; ".join(routes),
         "yes" if adopted.verified else "no",
         *(number(loss, 3) for loss in (adopted.lower_bound, adopted.weighted_loss, simulated)),

@@ -1,40 +1,27 @@
 """The switching order and the dispatch sheets, as tables and as a page to print."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import groupby
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from scenarios import Case
-from scenarios.case import GAS_PREFIX
 from scenarios.messages.events import (
-    CrewArrived,
-    DamageRepaired,
     GasShed,
     OutputSet,
     PumpSet,
-    Switched,
 )
-from scenarios.network.grid import Grid
 from scenarios.network.patrol import patrols
 from twin.results.history import Spell, spells
 from twin.results.record import RunRecord
 from twin.results.reports.activity import Outing, crew_trips, truck_trips
 from twin.results.reports.pages import write_page
+from twin.results.reports.switching_sheet import SheetRow, location
 from twin.results.reports.tables import total, write_table
 from twin.results.reports.wording import called
 
-
-class Operation(NamedTuple):
-    number: int
-    time_h: float
-    action: str
-    element: str
-    location: str
-    by: str
-    buses_gained: int = 0
-    load_gained_kw: float = 0.0
-    """Nominal load that the operation joins to a substation; negative if it parts load from one."""
+_SHEET_ROWS = 300
+"""A longer switching order is issued in parts, each of whole moments."""
 
 
 class CrewJob(NamedTuple):
@@ -62,10 +49,12 @@ class Delivery(NamedTuple):
     outcome: str
 
 
-def write_sheets(folder: Path, result: RunRecord) -> None:
-    operations, jobs, deliveries = switching_order(result), crew_jobs(result), truck_jobs(result)
+def write_sheets(
+    folder: Path, result: RunRecord, operations: Sequence[SheetRow], jobs: Sequence[CrewJob]
+) -> None:
+    deliveries = truck_jobs(result)
     tables: dict[str, tuple[Sequence[str], Sequence[Any]]] = {
-        "switching_order.csv": (Operation._fields, operations),
+        "switching_order.csv": (SheetRow._fields, operations),
         "crew_dispatch.csv": (CrewJob._fields, jobs),
         "truck_dispatch.csv": (Delivery._fields, deliveries),
     }
@@ -76,7 +65,7 @@ def write_sheets(folder: Path, result: RunRecord) -> None:
         "sheets.html",
         case=result.case,
         violations=len(result.violations),
-        operations=operations,
+        parts=_in_parts(operations),
         jobs=jobs,
         deliveries=deliveries,
         set_points=list(result.of(OutputSet)),
@@ -84,55 +73,20 @@ def write_sheets(folder: Path, result: RunRecord) -> None:
     )
 
 
-def switching_order(result: RunRecord) -> list[Operation]:
-    """Each trip, switching, tag and island start or stop that took place, in order."""
-    return [Operation(number, *step) for number, step in enumerate(_operations(result), 1)]
-
-
-def _operations(result: RunRecord) -> Iterator[tuple[Any, ...]]:
-    case, grid = result.case, result.case.grid
-    open_lines, forming = set(grid.ties), set[str]()
-    buses, load_kw = _supplied(grid, open_lines)
-    for event in result.events:
-        match event:
-            case Switched(line=line, by=by):
-                open_lines ^= {line}
-                opening = "trip" if by == "protection" else "open"
-                action = opening if line in open_lines else "close"
-                before, (buses, load_kw) = (buses, load_kw), _supplied(grid, open_lines)
-                gain = buses - before[0], load_kw - before[1]
-                yield event.time_h, action, line, location(case, line), by, *gain
-            case CrewArrived(job=fault) if event.repair_h is not None:
-                yield event.time_h, "tag", fault, location(case, fault), event.crew
-            case DamageRepaired(fault=fault):
-                yield event.time_h, "release tag", fault, location(case, fault), event.crew
-            case OutputSet(name=name) if event.forms_grid != (name in forming):
-                forming ^= {name}
-                action = "start island" if event.forms_grid else "stop island"
-                yield event.time_h, action, name, called("bus", event.bus), event.by
-
-
-def _supplied(grid: Grid, open_lines: set[str]) -> tuple[int, float]:
-    buses = grid.trace(grid.source_buses, open_lines)
-    return len(buses), sum(bus.p_kw for bus in grid.buses if bus.name in buses)
-
-
-def location(case: Case, element: str) -> str:
-    """Where a line, or a `gas:` pipe or pump, lies."""
-    if element.startswith(GAS_PREFIX):
-        link = case.gas.link[element.removeprefix(GAS_PREFIX)]
-        kind = "pump" if link.name in case.gas.pump else "pipe"
-        return f"{kind} from gas node {link.from_node} to {link.to_node}"
-    line = case.grid.line[element]
-    kind = "tie" if line.normally_open else line.kind
-    return f"{kind} from {called('bus', line.from_bus)} to {line.to_bus}"
+def _in_parts(operations: Sequence[SheetRow]) -> list[list[SheetRow]]:
+    parts: list[list[SheetRow]] = [[]]
+    for _, moment in groupby(operations, lambda row: row.time_h):
+        if len(parts[-1]) >= _SHEET_ROWS:
+            parts.append([])
+        parts[-1] += moment
+    return parts
 
 
 def crew_jobs(result: RunRecord) -> list[CrewJob]:
     case = result.case
     stretches = {
         name: f"lines from {called('bus', spans[0].near_bus)} to {spans[-1].far_bus}"
-        for name, spans in patrols(case.grid).items()
+        for name, spans in (patrols(case.grid) if case.rules.inspection else {}).items()
     }
     return [
         CrewJob(

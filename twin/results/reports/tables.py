@@ -1,16 +1,20 @@
 """A run as tables for spreadsheets."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from adapters.results_folder import write_csv
 from scenarios import Case, Violation
+from scenarios.network.grid import Bus
 from twin.results.history import Spell
 from twin.results.record import RunRecord
 from twin.results.reports.comparison import Comparison
+from twin.results.reports.extremes import highest, lowest
 
 Row = dict[str, Any]
 
@@ -35,12 +39,15 @@ def write_violations(path: Path, result: RunRecord) -> None:
 def write_steps(path: Path, result: RunRecord, comparisons: Sequence[Comparison]) -> None:
     """One row for each step that was played: its sums, its extremes and its mean outputs."""
     violations = Counter(violation.step for violation in result.violations)
+    played = [comparison.spell for comparison in comparisons]
+    weighted = weighted_losses(result.case, played)
+    critical_mwh = _losses(result.case, played, lambda bus: bus.critical, 0.0)
     rows = []
     for step, group in groupby(comparisons, lambda comparison: comparison.spell.step):
         parts = list(group)
         history = [part.spell for part in parts]
         rows.append(
-            _service(result.case, history)
+            _service(result.case, history, weighted[step], critical_mwh[step])
             | _extremes(parts)
             | {"violations": violations[step]}
             | _outputs(result.case, history)
@@ -52,23 +59,27 @@ def total(history: Iterable[Spell], rate: Callable[[Spell], float]) -> float:
     return sum((rate(spell) * spell.hours for spell in history), 0.0)
 
 
-def weighted_loss(case: Case, history: Sequence[Spell]) -> float:
-    def per_hour(spell: Spell) -> float:
-        kw = sum(case.grid.bus[bus].weight * kw for bus, kw in spell.state.unserved_kw.items())
-        return kw / 1000 + case.gas.weight * spell.unserved_m3h
+def weighted_losses(case: Case, history: Iterable[Spell]) -> dict[int, float]:
+    """By step."""
+    return _losses(case, history, lambda bus: bus.weight, case.gas.weight)
 
-    return total(history, per_hour)
+
+def _losses(
+    case: Case, history: Iterable[Spell], weight: Callable[[Bus], float], gas_weight: float
+) -> dict[int, float]:
+    weights = np.array([weight(bus) for bus in case.grid.buses], float)
+    losses: dict[int, float] = defaultdict(float)
+    for spell in history:
+        kw = float(np.nansum(weights * case.grid.by_bus(spell.state.unserved_kw)))
+        losses[spell.step] += (kw / 1000 + gas_weight * spell.unserved_m3h) * spell.hours
+    return losses
 
 
 def _mean(history: Sequence[Spell], rate: Callable[[Spell], float]) -> float:
     return total(history, rate) / (history[-1].end_h - history[0].start_h)
 
 
-def _service(case: Case, history: Sequence[Spell]) -> Row:
-    def critical_mw(spell: Spell) -> float:
-        unserved_kw = spell.state.unserved_kw
-        return sum(kw for bus, kw in unserved_kw.items() if case.grid.bus[bus].critical) / 1000
-
+def _service(case: Case, history: Sequence[Spell], weighted: float, critical_mwh: float) -> Row:
     load_kw = sum(bus.p_kw for bus in case.grid.buses)
     gas_m3h = sum(node.demand_m3h for node in case.gas.nodes)
     return {
@@ -77,8 +88,8 @@ def _service(case: Case, history: Sequence[Spell]) -> Row:
         "end_h": history[-1].end_h,
         "electric_loss_mwh": total(history, lambda spell: spell.unserved_kw) / 1000,
         "gas_loss_m3": total(history, lambda spell: spell.unserved_m3h),
-        "weighted_loss": weighted_loss(case, history),
-        "critical_loss_mwh": total(history, critical_mw),
+        "weighted_loss": weighted,
+        "critical_loss_mwh": critical_mwh,
         "demand_kw": load_kw * history[0].point.electric_scale,
         "cold_load_kw": _mean(history, lambda spell: spell.cold_load_kw(case)),
         "gas_demand_m3h": gas_m3h * history[0].point.gas_scale,
@@ -89,21 +100,15 @@ def _service(case: Case, history: Sequence[Spell]) -> Row:
 
 def _extremes(parts: Sequence[Comparison]) -> Row:
     row: Row = {}
-    for pick, quantity, place in (
-        (min, "voltage_pu", "min_voltage_bus"),
-        (max, "loading_pct", "max_loading_line"),
-        (min, "pressure_bar", "min_pressure_node"),
+    for name, pick, quantity, place in (
+        ("min", lowest, "voltage_pu", "min_voltage_bus"),
+        ("max", highest, "loading_pct", "max_loading_line"),
+        ("min", lowest, "pressure_bar", "min_pressure_node"),
     ):
-        column = f"{pick.__name__}_{quantity}"
-        row[column], row[place] = _extreme(pick, [getattr(p.spell.state, quantity) for p in parts])
-        row[f"linear_{column}"], _ = _extreme(pick, [getattr(p.linear, quantity) for p in parts])
+        column = f"{name}_{quantity}"
+        row[column], row[place] = pick(*(getattr(part.spell.state, quantity) for part in parts))
+        row[f"linear_{column}"], _ = pick(*(getattr(p.linear, quantity) for p in parts if p.linear))
     return row
-
-
-def _extreme(pick: Callable[..., Any], readings: Iterable[Mapping[str, float]]) -> tuple[Any, Any]:
-    """The value, and where it is."""
-    pairs = (pair for values in readings for pair in zip(values.values(), values, strict=True))
-    return pick(pairs, default=(None, None))
 
 
 def _outputs(case: Case, history: Sequence[Spell]) -> Row:

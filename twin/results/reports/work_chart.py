@@ -3,22 +3,27 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 from plotly.graph_objects import Figure
 
 from twin.results.record import RunRecord
 from twin.results.reports.activity import Outing, crew_trips, rests, truck_trips
 from twin.results.reports.charts import COLOURS, chart
-from twin.results.reports.figures import TIME_TITLE
+from twin.results.reports.figures import TIME_TITLE, time_chart
 from twin.results.reports.wording import called, clock
 
+_DOTS = {"fillmode": "overlay", "fgcolor": "#fff", "size": 6}
 _STYLES: dict[str, dict[str, Any]] = {
     "On the way": {"color": "#c3cad3"},
-    "Patrol": {"color": "#e8b45a"},
+    "Patrol": {"color": "#e8b45a", "pattern": {"shape": ".", **_DOTS}},
     "Repair": {"color": COLOURS[0]},
     "Connected": {"color": "#a9dccf"},
     "Off shift": {"color": "#eef0f3", "pattern": {"shape": "/", "fgcolor": "#8b939e", "size": 6}},
 }
 _UNLABELLED = ("On the way",)
+_MOST_ROWS = 24
+_COUNTS = 200
+"""The intervals over which a larger workforce is counted."""
 
 
 class _Bar(NamedTuple):
@@ -35,6 +40,8 @@ def work_chart(result: RunRecord) -> Figure | None:
     rows = list(dict.fromkeys(bar.vehicle for bar in bars))
     if not rows:
         return None
+    if len(rows) > _MOST_ROWS:
+        return _head_count(bars)
     figure = chart(TIME_TITLE, "", barmode="overlay", height=110 + 30 * len(rows), showlegend=True)
     figure.update_layout(uniformtext={"minsize": 10, "mode": "hide"}, bargap=0.25)
     figure.update_yaxes(
@@ -55,6 +62,27 @@ def work_chart(result: RunRecord) -> Figure | None:
                 insidetextanchor="middle",
                 textangle=0,
                 marker={"line": {"color": "#fff", "width": 0.5}, **style},
+            )
+    return figure
+
+
+def _head_count(bars: list[_Bar]) -> Figure:
+    """How many are at each kind of work, on average over each short interval."""
+    figure = time_chart("Crews and trucks", barmode="stack", yaxis_hoverformat=".1f", height=320)
+    work = [bar for bar in bars if bar.kind != "Off shift"] or bars
+    edges_h = np.linspace(min(b.start_h for b in work), max(b.end_h for b in work), _COUNTS + 1)
+    width_h = edges_h[1] - edges_h[0]
+    for kind, style in _STYLES.items():
+        if spans_h := [(bar.start_h, bar.end_h) for bar in bars if bar.kind == kind]:
+            starts_h, ends_h = np.array(spans_h).T
+            so_far_h = [(np.clip(edge_h, starts_h, ends_h) - starts_h).sum() for edge_h in edges_h]
+            figure.add_bar(
+                name=kind,
+                x=edges_h[:-1].round(4).tolist(),
+                y=(np.diff(so_far_h) / width_h).round(2).tolist(),
+                width=width_h,
+                offset=0,
+                marker={"line_width": 0, **style},
             )
     return figure
 

@@ -23,7 +23,9 @@ from twin.results.history import spells
 from twin.results.reports.activity import rests
 from twin.results.reports.comparison import compare
 from twin.results.reports.report import breaches, plan_row
-from twin.results.reports.sheets import crew_jobs, switching_order, truck_jobs
+from twin.results.reports.sheets import crew_jobs, truck_jobs
+from twin.results.reports.switching_sheet import switching_order
+from twin.results.reports.tables import weighted_losses
 from twin.results.reports.wording import clock, duration
 from twin.results.result import Recording
 
@@ -193,7 +195,8 @@ def test_a_plan_answers_only_for_the_steps_after_it_was_adopted(result, time_h, 
     adopted = PlanAdopted(
         time_h=time_h, plan=Plan(), reason="", weighted_loss=None, lower_bound=None, verified=True
     )
-    assert float(plan_row(result, adopted, spells(result.events))[-1]) == approx(loss, abs=1e-3)
+    losses = weighted_losses(result.case, spells(result.events))
+    assert float(plan_row(result, adopted, losses)[-1]) == approx(loss, abs=1e-3)
 
 
 def test_violations_csv_lists_those_of_the_summary(paper69, tmp_path):

@@ -1,47 +1,50 @@
-// The slider, the side panel, and panning and zooming.
+// The slider, panning and zooming, and going to a substation, a feeder or an element.
 const PLAY_SECONDS = 30;
-const NEWS_SHOWN = 30;
-const [map, slider, tip, play] = ["map", "time", "tip", "play"].map(byId);
+const CLOSE_UP_SPANS = 3;
+const [map, picture, slider, tip, play] = ["map", "picture", "time", "tip", "play"].map(byId);
 let now = clamp(0, run.start_h, run.end_h);
-let marks = [];
-let animation = null;
-
-function html(tag, ...children) {
-  const element = document.createElement(tag);
-  element.append(...children);
-  return element;
-}
-
-function showStatus({ time, state, served, storm, vehicles }) {
-  const phase = storm ? `wind up to ${whole(storm.peak_ms)} m/s` : state.step ? `step ${state.step}` : "";
-  byId("clock").replaceChildren(html("b", clock(time)), phase);
-  const shares = { Power: served.power_pct, Critical: served.critical_pct, Gas: served.gas_pct };
-  const gauge = ([name, pct]) =>
-    html("label", name, Object.assign(html("progress"), { max: 100, value: pct }), html("span", `${pct.toFixed(1)}%`));
-  byId("served").replaceChildren(...Object.entries(shares).filter(([, pct]) => Number.isFinite(pct)).map(gauge));
-  const entry = (heading, text) => html("li", html("b", heading), text);
-  const running = run.generators.filter(({ name }) => state.outputs.has(name));
-  byId("fleet").replaceChildren(
-    ...vehicles.map(({ name, doing }) => entry(name, doing)),
-    ...running.map(({ name }) => entry(name, describeOutput(state.outputs.get(name)))),
-  );
-  const news = run.news.filter(([when]) => isPast(when, time)).slice(-NEWS_SHOWN);
-  byId("news").replaceChildren(...news.reverse().map(([when, text]) => entry(clock(when), text)));
-}
+let [moment, marks, animation] = [null, [], null];
 
 function show(time) {
+  if (picture.style.transform) redraw();
   now = clamp(time, run.start_h, run.end_h);
   slider.value = now * 60;
   slider.setAttribute("aria-valuetext", clock(now));
-  const moment = momentAt(now);
-  marks = drawMoment(moment);
+  moment = momentAt(now);
+  drawMoment();
   showStatus(moment);
-  tip.hidden = true;
 }
 
+function drawMoment() {
+  drawNetworks(moment);
+  marks = drawMarks(moment);
+  point(null);
+}
+
+// While it is dragged or zoomed, the picture as last drawn slides and scales. That costs next to
+// nothing. It is drawn anew when the hand rests, or when its margin is used up.
+const REST_MS = 120;
+let [drawnView, resting] = [null, null];
+
 function redraw() {
+  clearTimeout(resting);
+  drawnView = { ...view };
+  picture.style.transform = "";
+  survey();
   drawView();
-  show(now);
+  if (moment) drawMoment();
+}
+
+function slide() {
+  const [x, y] = toScreen(drawnView.centre);
+  const scale = view.pxPerKm / drawnView.pxPerKm;
+  picture.style.transform = `translate(${x - view.width / 2}px, ${y - view.height / 2}px) scale(${scale})`;
+  point(null);
+  clearTimeout(resting);
+  const [left, bottom, right, top] = sightBounds(0);
+  const isCovered = encloses(drawn.bounds, [left, bottom]) && encloses(drawn.bounds, [right, top]);
+  if (!run.is_large || (!isCovered && drawn.lines.length < run.lines.length)) redraw();
+  else resting = setTimeout(redraw, REST_MS);
 }
 
 function setPlaying(playing) {
@@ -63,17 +66,16 @@ function jumpTo(time) {
   show(time);
 }
 
-const sites = [...run.buses, ...run.nodes, ...run.depots].map((site) => site.at);
-const [low, high] = [Math.min, Math.max].map((pick) => sites.reduce((a, b) => [pick(a[0], b[0]), pick(a[1], b[1])]));
-document.querySelector(".map-and-status").classList.toggle("wide", high[0] - low[0] > 2.2 * (high[1] - low[1]));
+const everything = boundsOf([...run.buses, ...run.nodes, ...run.depots].map((site) => site.at));
+const isWide = everything[2] - everything[0] > 2.2 * (everything[3] - everything[1]);
+document.querySelector(".map-and-status").classList.toggle("wide", isWide);
 
 function fit() {
   const { width, height } = map.getBoundingClientRect();
-  const room = (px, axis) => Math.max(px, 1) / Math.max(high[axis] - low[axis], 0.1);
-  const pxPerKm = Math.min(room(width - 70, 0), room(height - 110, 1));
-  Object.assign(view, { width, height, pxPerKm, centre: between(low, high, 0.5) });
+  Object.assign(view, { width, height, found: null });
+  frame(view.scope ? boundsOf(view.scope.buses.map((bus) => bus.at)) : everything);
   // A page that is printed is not drawn again, so the picture must scale by itself.
-  map.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
   map.parentElement.style.setProperty("--shape", width / height);
   redraw();
 }
@@ -81,7 +83,43 @@ function fit() {
 function zoom(factor, pixel = [view.width / 2, view.height / 2]) {
   view.centre = between(toKm(pixel), view.centre, 1 / factor);
   view.pxPerKm *= factor;
+  slide();
+}
+
+// Narrow the map, the panel and the tables to a district, or with null widen them to everything.
+function choose(index) {
+  const scope = (view.scope = run.districts[index] ?? null);
+  const substation = scope && (scope.substation ?? scope.index);
+  const options = (all, within) => [
+    new Option(all, ""),
+    ...run.districts.filter((each) => each.substation === within).map((each) => new Option(each.name, each.index)),
+  ];
+  const feedersOf = substation ?? (run.substations.length > 1 ? undefined : 0);
+  byId("substation-choice").replaceChildren(...options("All", null));
+  byId("feeder-choice").replaceChildren(...options("All", feedersOf));
+  byId("substation-choice").value = substation ?? "";
+  byId("feeder-choice").value = scope && scope.index !== substation ? scope.index : "";
+  byId("feeder-choice").disabled = feedersOf === undefined;
+  byId("whole-territory").disabled = !scope;
+  const isRelated = (each) => each.index === substation || holdersOf(each.index).includes(index);
+  const related = scope && new Set(run.districts.filter(isRelated).map((each) => each.index));
+  document.dispatchEvent(new CustomEvent("scope-chosen", { detail: scope && { title: scope.title, related } }));
+  fit();
+  show(now);
+}
+
+// Ring an element and go close to it. Returns whether anything has that name.
+function goTo(name) {
+  const others = [...moment.vehicles, ...run.faults.map(({ fault, at }) => ({ name: fault, at }))];
+  const generator = run.generators.find((each) => each.name === name);
+  const isAlike = (each) => each.name.toLowerCase() === name.toLowerCase();
+  const found = named.get(name) ?? run.buses[generator?.bus] ?? [...named.values(), ...others].find(isAlike);
+  if (!found) return false;
+  if (view.scope && !(found.ends ? lineInScope(found) : found.holders && inScope(found))) choose(null);
+  const closeUp = view.height / (2 * CLOSE_UP_SPANS * spanKm || 1);
+  Object.assign(view, { found: found.at, centre: found.at, pxPerKm: Math.max(view.pxPerKm, closeUp) });
   redraw();
+  return true;
 }
 
 function pointerAt(event) {
@@ -89,27 +127,37 @@ function pointerAt(event) {
   return [event.clientX - left, event.clientY - top];
 }
 
-function point(pixel) {
-  const gap = (mark) => distance(pixelOf(mark), pixel) - (mark.symbol ? 4 : 0);
-  const nearest = marks.reduce((best, mark) => (gap(mark) <= gap(best) ? mark : best));
-  tip.hidden = gap(nearest) > 14;
-  tip.textContent = nearest.tip;
-  tip.style.left = `${clamp(pixel[0] + 14, 0, view.width - 170)}px`;
-  tip.style.top = `${clamp(pixel[1] + 14, 0, view.height - 70)}px`;
+function markAt(pixel) {
+  const gap = (mark) => distance(pixelOf(mark), pixel) - (mark.district ? 12 : mark.symbol ? 4 : 0);
+  const nearest = marks.reduce((best, mark) => (!best || gap(mark) <= gap(best) ? mark : best), null);
+  return nearest && gap(nearest) <= 14 ? nearest : null;
 }
 
-const newsTimes = run.news.map(([when]) => when);
+let pointedAt = null;
+async function point(pixel) {
+  const mark = (pointedAt = pixel && markAt(pixel));
+  map.classList.toggle("over-pie", Boolean(mark?.district));
+  const text = mark && (await mark.tip());
+  if (mark !== pointedAt) return;
+  tip.hidden = !mark;
+  if (!mark) return;
+  tip.textContent = text;
+  tip.style.left = `${clamp(pixel[0] + 14, 0, view.width - 190)}px`;
+  tip.style.top = `${clamp(pixel[1] + 14, 0, view.height - 85)}px`;
+}
+
+const newsTimes = () => run.news.filter(isNewsInScope).map(([when]) => when);
 Object.assign(slider, { min: Math.floor(run.start_h * 60), max: Math.ceil(run.end_h * 60) });
 slider.oninput = () => jumpTo(slider.value / 60);
 play.onclick = () => setPlaying(play.getAttribute("aria-pressed") === "false");
-byId("next").onclick = () => jumpTo(newsTimes.find((when) => !isPast(when, now)) ?? run.end_h);
-byId("previous").onclick = () => jumpTo(newsTimes.findLast((when) => !isPast(now, when)) ?? run.start_h);
+byId("next").onclick = () => jumpTo(newsTimes().find((when) => !isPast(when, now)) ?? run.end_h);
+byId("previous").onclick = () => jumpTo(newsTimes().findLast((when) => !isPast(now, when)) ?? run.start_h);
 for (const link of document.querySelectorAll("[data-time]")) link.onclick = () => jumpTo(Number(link.dataset.time));
 
 byId("zoom-in").onclick = () => zoom(1.6);
 byId("zoom-out").onclick = () => zoom(1 / 1.6);
 byId("zoom-fit").onclick = fit;
-byId("show-names").checked = run.buses.length <= map.clientWidth / 10;
+byId("show-names").checked = run.is_large || run.buses.length <= map.clientWidth / 10;
 for (const box of document.querySelectorAll(".map-tools input")) box.onchange = redraw;
 map.ondblclick = (event) => zoom(2, pointerAt(event));
 map.onwheel = (event) => {
@@ -117,12 +165,47 @@ map.onwheel = (event) => {
   event.preventDefault();
   zoom(event.deltaY < 0 ? 1.2 : 1 / 1.2, pointerAt(event));
 };
-map.onpointerleave = () => (tip.hidden = true);
-map.onpointerdown = (event) => map.setPointerCapture(event.pointerId);
+let draggedPx = 0;
+map.onpointerleave = () => point(null);
+map.onpointerdown = (event) => {
+  draggedPx = 0;
+  map.setPointerCapture(event.pointerId);
+};
 map.onpointermove = (event) => {
   if (!map.hasPointerCapture(event.pointerId)) return point(pointerAt(event));
+  draggedPx += Math.hypot(event.movementX, event.movementY);
   view.centre = toKm([view.width / 2 - event.movementX, view.height / 2 - event.movementY]);
-  redraw();
+  slide();
 };
-new ResizeObserver(fit).observe(map);
-fit();
+map.onclick = (event) => {
+  const district = draggedPx < 4 && markAt(pointerAt(event))?.district;
+  if (district) choose(district.index);
+};
+
+document.addEventListener("show-on-map", ({ detail: { district, element, time } }) => {
+  if (time !== null) jumpTo(time);
+  if (element === null) choose(district);
+  else goTo(element);
+});
+
+const placeOf = (select) => (select.value === "" ? null : Number(select.value));
+if (byId("find")) {
+  const [substation, feeder, wanted] = ["substation-choice", "feeder-choice", "wanted"].map(byId);
+  substation.onchange = () => choose(placeOf(substation));
+  feeder.onchange = () => choose(placeOf(feeder) ?? placeOf(substation));
+  byId("whole-territory").onclick = () => choose(null);
+  wanted.oninput = () => wanted.setCustomValidity("");
+  byId("find").onsubmit = (event) => {
+    event.preventDefault();
+    wanted.setCustomValidity(goTo(wanted.value.trim()) ? "" : "Nothing on the map has this name.");
+    wanted.reportValidity();
+  };
+  choose(null);
+} else {
+  fit();
+  show(now);
+}
+new ResizeObserver(() => {
+  const { width, height } = map.getBoundingClientRect();
+  if (width !== view.width || height !== view.height) fit();
+}).observe(map);
