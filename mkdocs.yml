@@ -80,6 +80,7 @@ nav:
       - reference/preparation.md
       - reference/wire.md
       - reference/drills.md
+      - reference/control-room-rules.md
       - reference/glossary.md
       - benchmarks.md
   - Explanation:

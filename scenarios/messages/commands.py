@@ -119,6 +119,14 @@ class HandBack(Message):
     name: Name
 
 
+class Acknowledge(Message):
+    """Say that an alarm has been seen."""
+
+    op: Literal["acknowledge"] = "acknowledge"
+    alarm: Name | None = None
+    """Its name, such as `undervoltage:27`, or a kind for all of that kind. By default all."""
+
+
 class InjectFault(Message):
     """Break a line, or a `gas:` pipe or pump."""
 
@@ -170,7 +178,11 @@ class AnnounceSwitching(Message):
     cautions: tuple[str, ...] = ()
 
 
-Command = Close | Open | SendCrew | SendStorage | SetOutput | ShedGas | SetPump | HandBack
+Paperwork = Acknowledge
+"""What an operator does at the desk. In itself it moves nothing."""
+Command = (
+    Close | Open | SendCrew | SendStorage | SetOutput | ShedGas | SetPump | HandBack | Paperwork
+)
 """What an operator may do."""
 Incident = InjectFault | CloseRoad | TripPump | CutLink
 """What only an instructor may do."""

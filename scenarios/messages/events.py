@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from scenarios.messages.alarms import Priority, priority_of
 from scenarios.messages.commands import Command
 from scenarios.operating import OperatingPoint, SystemState, Violation, ViolationKind
 from scenarios.plan import Plan
@@ -279,6 +280,15 @@ class Alarm(Event):
 
     type: Literal["alarm.raised", "alarm.cleared", "alarm.violation"]
     violation: Violation
+    priority: Priority = Field(default_factory=lambda data: priority_of(data["violation"].kind))
+    """1 is the most urgent."""
+
+
+class AlarmsAcknowledged(Event):
+    type: Literal["alarm.acknowledged"] = "alarm.acknowledged"
+    alarms: tuple[str, ...]
+    """Each as its kind and its element, such as `undervoltage:27`."""
+    by: str
 
 
 class Scan(Event):

@@ -9,6 +9,7 @@ from scenarios.case import GAS_PREFIX
 from scenarios.errors import listing
 from scenarios.messages import events
 from scenarios.messages.commands import (
+    Acknowledge,
     Close,
     CloseRoad,
     Command,
@@ -69,6 +70,8 @@ def command_text(command: Command) -> str:
             return f"Set pump {pump} to {f'a ratio of {ratio:g}' if ratio else 'automatic'}"
         case HandBack(name=name):
             return f"Hand back {name}"
+        case Acknowledge(alarm=alarm):
+            return f"Acknowledge {alarm or 'all alarms'}"
 
 
 def incident_text(incident: Incident) -> str:

@@ -57,14 +57,21 @@ def carry_out(world: World, command: Command, by: str, planned: bool) -> Outcome
     try:
         action.take(in_full(world, command))
     except InputError as error:
-        refusal = Refusal("not_allowed", command.op, str(error), "Check the name.")
-    except Refusal as error:
-        refusal = error
-    else:
-        events = action.events
-        if purpose := getattr(command, "purpose", None):
-            events = [event.model_copy(update={"purpose": purpose}) for event in events]
-        return Outcome(clipped=tuple(action.clipped), events=tuple(events))
+        return misnamed(world, command, by, error)
+    except Refusal as refusal:
+        return refused(world, command, by, refusal)
+    events = action.events
+    if purpose := getattr(command, "purpose", None):
+        events = [event.model_copy(update={"purpose": purpose}) for event in events]
+    return Outcome(clipped=tuple(action.clipped), events=tuple(events))
+
+
+def misnamed(world: World, command: Command, by: str, error: InputError) -> Outcome:
+    refusal = Refusal("not_allowed", command.op, str(error), "Check the name.")
+    return refused(world, command, by, refusal)
+
+
+def refused(world: World, command: Command, by: str, refusal: Refusal) -> Outcome:
     violation = Violation(
         step=world.step,
         kind=refusal.kind,

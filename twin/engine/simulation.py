@@ -34,6 +34,8 @@ class Simulation:
         """Something has happened that a controller may want to act on."""
         self.news: list[str] = []
         """How reality has departed from what a controller last knew."""
+        self.listeners: list[Callable[[Event], None]] = []
+        """The parts of the engine that hear each event, once it has gone out."""
         self._on_event = on_event
         self._stirred = self.env.event()
 
@@ -41,6 +43,8 @@ class Simulation:
         self.seq += 1
         event = event.model_copy(update={"seq": self.seq, "time_h": self.world.time_h})
         self._on_event(event)
+        for listener in self.listeners:
+            listener(event)
         return event
 
     def surprise(self, news: str) -> None:

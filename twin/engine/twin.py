@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable
 
 from adapters.roads import RoadMap
 from scenarios import Case, Fault, InputError, Situation, Violation
+from scenarios.messages.alarms import ListedAlarm
 from scenarios.messages.commands import (
+    Acknowledge,
     Announcement,
     AnnouncePlan,
     AnnounceSwitching,
@@ -14,6 +16,7 @@ from scenarios.messages.commands import (
     SendStorage,
 )
 from scenarios.messages.events import (
+    AlarmsAcknowledged,
     CautionGiven,
     Event,
     InterruptionAnnounced,
@@ -28,11 +31,12 @@ from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
 from scenarios.switching import PlannedInterruption
 from twin.engine import knowledge
+from twin.engine.alarm_list import AlarmList
 from twin.engine.crews import CrewAtWork
 from twin.engine.damage import Damage
 from twin.engine.desk import Controller, Desk
 from twin.engine.driving import Traffic
-from twin.engine.effects import Outcome, carry_out, in_full
+from twin.engine.effects import Outcome, carry_out, in_full, misnamed
 from twin.engine.hazards import Hazards
 from twin.engine.instant import Instant, Preview, preview
 from twin.engine.ledger import Ledger
@@ -70,6 +74,8 @@ class Twin:
         self._on_order = on_order
         self._announced: set[PlannedInterruption] = set()
         self._simulation = simulation = Simulation(self.world, on_event)
+        self._alarms = AlarmList(case)
+        simulation.listeners.append(self._alarms.hear)
         self._ledger = Ledger(simulation, self.physics)
         self._damage = Damage(simulation, setup.scenario.repair_factor)
         self._hazards = Hazards(simulation, self._damage, setup.seed)
@@ -126,6 +132,12 @@ class Twin:
             self._last_look = self.on_record, self.preview(()).after
         return self._last_look[1]
 
+    def alarms(self) -> list[ListedAlarm]:
+        """The alarm list at this moment, the most pressing first."""
+        alarms = self._alarms.copy()
+        alarms.read(self.now(), self.time_h)
+        return list(alarms)
+
     def situation(self, this_step: bool = False) -> Situation:
         return knowledge.situation(self.world, self.roads, self.now().state, this_step, self._jobs)
 
@@ -157,6 +169,8 @@ class Twin:
                 self.emit(CautionGiven(message=message, by=by))
         elif isinstance(command, Incident):
             self._hazards.inject(command)
+        elif isinstance(command, Acknowledge):
+            outcome = self._acknowledge(command, by)
         else:
             outcome = self._obey(command, by, planned)
         self._simulation.finish_moment()
@@ -187,6 +201,7 @@ class Twin:
                 return
             if simulation.unsolved:
                 self._ledger.record(after_failure=self._damage.last_failure_h == self.time_h)
+                self._alarms.read(self._ledger.latest or self.now(), self.time_h)
                 simulation.finish_moment()
             simulation.move_on(limit)
 
@@ -231,6 +246,17 @@ class Twin:
                 simulation.stir()
             if not planned:
                 simulation.surprise(f"{by} gave the command {command.op}")
+        return outcome
+
+    def _acknowledge(self, command: Acknowledge, by: str) -> Outcome:
+        self._alarms.read(self.now(), self.time_h)
+        try:
+            names = self._alarms.acknowledge(command.alarm, by)
+            outcome = Outcome(events=(AlarmsAcknowledged(alarms=names, by=by),) if names else ())
+        except InputError as error:
+            outcome = misnamed(self.world, command, by, error)
+        for event in outcome.events:
+            self.emit(event)
         return outcome
 
     def _start(self) -> None:
