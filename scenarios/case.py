@@ -112,6 +112,9 @@ class Rules:
     """Damage stays hidden until a crew sees it, and dark lines need a patrol."""
     patrol_slowdown: Annotated[float, Field(ge=1)] = 1.0
     storage_moves_again: bool = False
+    switching_cost: NonNegative = 0.0
+    """The weighted loss that it must save to close a tie, or to open a line that is normally
+    closed. The way back to normal is included."""
     cold_load: ColdLoad | None = None
 
 

@@ -31,6 +31,7 @@ _KEYS = {
     "inspection": "true: damage stays hidden until a crew or a patrol sees it",
     "patrol_slowdown": "how many times slower a patrol is than a plain drive",
     "storage_moves_again": "true: a unit may be sent on more than once",
+    "switching_cost": "the loss that it must save to take a switch out of its normal position",
     "peak": "times normal",
     "after_h": "the shortest outage that causes it",
     "isolation": 'a fault takes out its "line", or its "section" up to the nearest switches',

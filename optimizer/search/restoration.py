@@ -12,10 +12,12 @@ from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
 from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.to_plan import outline_of, plan_of
 from optimizer.search.instance.crews import Crews
+from optimizer.search.instance.outage import Outage, is_territory
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.islands.assignment import with_islands
 from optimizer.search.islands.itineraries import without_idle_trips
 from optimizer.search.storage.fleet import Fleet, present_fleet
+from optimizer.search.territory.planning import TerritorySearch
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Situation
 
@@ -47,6 +49,9 @@ def search(
             lower_bound=0.0,
             solve_seconds=budget.elapsed_s,
         )
+    if is_territory(case):
+        outage = Outage(case, situation, corrections)
+        return TerritorySearch(outage, budget).solution(outage)
     problem = SearchProblem(case, situation, corrections)
     return solve(problem, RoutePool(problem, budget), budget)
 
@@ -56,15 +61,16 @@ def solve(problem: SearchProblem, pool: RoutePool, budget: Budget) -> Solution:
     fleet = present_fleet(problem)
     shortlist = pool.shortlist(fleet)
     best = _best_evaluation(problem, pool, fleet, shortlist, budget)
-    result = _finished(problem, best, fleet, pool, budget)
-    for timeline in pool.island_timelines():
+    results = [_finished(problem, best, fleet, pool, budget)]
+    for timeline in pool.island_timelines(lambda: results[0].schedule):
         if (timeline.routes, fleet.at_rest) != (
             best.candidate.timeline.routes,
             best.candidate.siting,
         ):
             other = Refinement(problem, fleet, None, budget).on(timeline)
-            rival = _finished(problem, other, fleet, pool, budget)
-            result = min(result, rival, key=lambda each: round(each.cost, 7))
+            results.append(_finished(problem, other, fleet, pool, budget))
+            results.sort(key=lambda each: round(each.cost, 7))
+    result = results[0]
 
     if problem.case.rules.storage_moves_again:
         fleet = present_fleet(problem, roaming=True)

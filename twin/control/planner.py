@@ -9,7 +9,7 @@ from math import inf
 from optimizer.interruption import interrupted
 from optimizer.model.corrections import Corrections
 from optimizer.search import search
-from optimizer.search.bounds.crew_hours import repair_bound
+from optimizer.search.bounds.repairs import repair_bound
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Plan, Situation, Violation
 from scenarios.operating import OperatingPoint

@@ -1,4 +1,4 @@
-"""A lower bound for storms of any size.
+"""A lower bound for a network that is planned as one. It follows supply around loops.
 
 It ignores the network's limits and the order of the jobs. Each step is a linear program of its
 own: what could be served, at best, if all crew-hours so far had gone to the right jobs?
@@ -6,16 +6,9 @@ own: what could be served, at best, if all crew-hours so far had gone to the rig
 
 import numpy as np
 
-from optimizer.model.corrections import Corrections
 from optimizer.search.instance.linear_program import LinearProgram
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Flags, Floats, Ints
-from scenarios import Case, Situation
-
-
-def repair_bound(case: Case, situation: Situation) -> float:
-    """It rests on no power flow, so it holds in physics as well."""
-    return crew_hours_bound(SearchProblem(case, situation, Corrections()))
 
 
 def crew_hours_bound(problem: SearchProblem) -> float:

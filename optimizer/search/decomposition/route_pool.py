@@ -1,6 +1,6 @@
 """The routes that look best in the search's own model, without storage and with it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,16 +8,19 @@ from itertools import chain
 
 import numpy as np
 
-from optimizer.search.bounds.crew_hours import crew_hours_bound
+from optimizer.search.bounds.repairs import best_repair_bound
 from optimizer.search.bounds.stored_energy import least_energy, priced_costs
 from optimizer.search.budget import Budget
 from optimizer.search.decomposition.candidate import Candidate
+from optimizer.search.dispatch.schedule import Schedule
 from optimizer.search.instance.crews import Routes
+from optimizer.search.instance.network import DARK, GRID
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Floats
 from optimizer.search.kernels.knapsack import Options
-from optimizer.search.routing.annealing import annealed_routes, island_routes
 from optimizer.search.routing.branch_and_bound import Ranking, RouteCosts
+from optimizer.search.routing.loss_rates import loss_rates
+from optimizer.search.routing.router import Outcome, Router
 from optimizer.search.storage.fleet import Fleet, Siting, cost_of
 from optimizer.search.switching.catalogue import Catalogue, Screening
 from optimizer.search.switching.enumeration import enumerate_layouts, least_over_subsets
@@ -27,8 +30,11 @@ from optimizer.search.switching.timeline import Timeline
 _LAYOUTS = 12_000
 """For up to 24 steps and 100 buses, and fewer beyond that."""
 _NODES = 1_500_000
-_PLAIN_ROUTES, _STORAGE_ROUTES, _SITED_ROUTES, _ISLAND_ROUTES = 4, 32, 3, 4
-_ISLAND_WORK = 60_000
+_PLAIN_ROUTES, _STORAGE_ROUTES, _SITED_ROUTES, _ISLAND_ROUTES = 4, 32, 3, 6
+_WITH_STORAGE = 0.9
+"""Routes for this share of the load stand for those that count on storage."""
+_RELIANCE = (0.9, 0.6, 1.0)
+_ISLAND_WORK = 85_000
 """In buses times steps, for all of those routes."""
 _CAUTION = 0.15
 """Routes are ranked mostly by their bound with storage, and this much by their cost without."""
@@ -134,7 +140,7 @@ class RoutePool:
         costs = priced_costs(self.screening, fleet, least_energy(self.screening, fleet, siting))
         return costs.rank(self._budget.count(_SITED_ROUTES), self._nodes, ceiling, _CAUTION).routes
 
-    def island_timelines(self) -> Iterator[Timeline]:
+    def island_timelines(self, leader: Callable[[], Schedule]) -> Iterator[Timeline]:
         """Timelines on which to try the units in islands alone. Routes were chosen with no eye to
         islands, so it pays to try a few."""
         problem, budget, best = self.problem, self._budget, self.timelines[0].routes
@@ -144,7 +150,7 @@ class RoutePool:
         count = budget.count(
             min(_ISLAND_ROUTES, _ISLAND_WORK / (len(problem.p_mw) * problem.steps))
         )
-        others = [] if self.is_exhaustive else island_routes(problem, best, budget.effort)
+        others = [] if self.is_exhaustive else self._island_routes(leader)
         seen: set[Routes] = set()
         for routes in chain(
             [best], self._present, others, (each.routes for each in self.timelines)
@@ -167,11 +173,47 @@ class RoutePool:
                     costs = priced_costs(screening, fleet, least_energy(screening, fleet))
                 floor = costs.rank(1, self._nodes).floor
             floor -= broken_steps * problem.penalty
-        return floor if self.is_exhaustive and floor >= 0 else max(floor, self._crew_hours_bound)
+        return floor if self.is_exhaustive and floor >= 0 else max(floor, self._repair_bound)
 
     @cached_property
-    def _crew_hours_bound(self) -> float:
-        return crew_hours_bound(self.problem)
+    def _repair_bound(self) -> float:
+        return best_repair_bound(self.problem, self.timelines[0].done_step)
+
+    @cached_property
+    def _router(self) -> Router:
+        return Router(self.problem, self._budget, self.problem.network.is_tie)
+
+    def _annealed_routes(self) -> list[Routes]:
+        """The best with no storage; and where limits bind, some that count on its support."""
+        problem, router = self.problem, self._router
+        best = router.choices(self._outcome, rounds=1)[0]
+        dark_h = problem.step_h * problem.scale @ ~self._outcome(best).live
+        is_held_back = dark_h @ problem.block_worth > 1.002 * router.loss_without_limits(best)
+        if not (is_held_back or router.circuit.has_spare_ways):
+            return [best]
+        routes = [router.within_limits(best, loss_rates(problem, 1.0)), best]
+        if problem.units:
+            routes.append(router.within_limits(routes[0], loss_rates(problem, _WITH_STORAGE), 0.5))
+        return routes
+
+    def _island_routes(self, leader: Callable[[], Schedule]) -> Iterator[Routes]:
+        """Routes that leave to islands what those may serve: the pumps, then the small blocks, and
+        then whatever they serve in the best plan so far."""
+        problem, router, best = self.problem, self._router, self.timelines[0].routes
+        if problem.gas.pumps:
+            yield router.counting_on_islands(best, np.ones(problem.network.blocks), 0.3)
+        most_mvar = 2 * max(source.max_q_kvar for source in problem.sources) / 1000
+        is_small = problem.network.by_block(problem.q_mvar) < most_mvar
+        yield router.counting_on_islands(best, np.where(is_small, 0.5, 1.0), 1.0)
+        for reliance in _RELIANCE:
+            feed = leader().layouts.feed
+            left = 1 - reliance * (feed > GRID).sum(axis=0) / (feed != GRID).sum(axis=0).clip(min=1)
+            gas_left = left[problem.gas.pump_block].mean() if problem.gas.pumps else 1.0
+            yield router.counting_on_islands(leader().routes, left, gas_left)
+
+    def _outcome(self, routes: Routes) -> Outcome:
+        timeline = self.timeline(routes)
+        return Outcome(timeline.cost, timeline.catalogue.layouts.feed[timeline.entries] != DARK)
 
     def _choose_timelines(self, screening: Screening | None) -> None:
         """The crews' present routes come first among equals."""
@@ -180,8 +222,7 @@ class RoutePool:
         ranking = self._plain_ranking(screening) if screening else Ranking([], 0.0, False)
         routes, self._plain_floor, self.is_exhaustive = ranking
         if not self.is_exhaustive:
-            effort = 0.0 if budget.is_spent() else budget.effort
-            routes = annealed_routes(self.problem, effort) + routes[:1]
+            routes = self._annealed_routes() + routes[:1]
         first, *others = dict.fromkeys(self._present + routes)
         timelines = [
             self.timeline(first),

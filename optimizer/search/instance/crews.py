@@ -90,6 +90,23 @@ class Crews:
                 earliest_h[suits] = np.minimum(earliest_h, ends_h)[suits]
         return earliest_h
 
+    def busy_from_h(self) -> Floats:
+        """By crew: before this, it does nothing that `quickest_h` counts."""
+        roster = self.roster
+        direct_h = roster.drive_h[roster.origin[: len(self.states)]][:, roster.destination]
+        counts = roster.suits & np.isfinite(direct_h)
+        longer_h = np.subtract(
+            direct_h + roster.work_h, self.quickest_h, np.full(counts.shape, inf), where=counts
+        )
+        return roster.free_h + np.nan_to_num(longer_h.min(axis=1, initial=inf), posinf=1e6)
+
+    def hours_on_duty(self, until_h: Floats) -> Floats:
+        """By crew and moment, since time 0."""
+        start_h, work_h, rest_h = self.roster.shifts.T[:, :, None]
+        since_h = (until_h - start_h).clip(min=0)
+        spells, into_h = np.divmod(since_h, np.where(rest_h > 0, work_h + rest_h, 1.0))
+        return np.where(rest_h > 0, spells * work_h + np.minimum(into_h, work_h), since_h)
+
     def present_routes(self) -> Routes:
         """What the crews were told to do, less what they cannot do any more."""
         routes: list[tuple[int, ...]] = []

@@ -14,6 +14,14 @@ from scenarios import Case, Situation
 from scenarios.operating import NetLoad
 from scenarios.values import TIME_TOLERANCE_H
 
+MOST_BUSES, MOST_BUS_STEPS = 1000, 150_000
+"""A network within both is planned as one."""
+
+
+def is_territory(case: Case) -> bool:
+    buses = len(case.grid.buses)
+    return buses > MOST_BUSES or buses * case.horizon.steps > MOST_BUS_STEPS
+
 
 class Outage:
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
@@ -35,6 +43,9 @@ class Outage:
         self.p_mw, self.q_mvar = self.loads.demand
         self.bus_worth = self.p_mw * [bus.weight for bus in buses]
         """Weighted loss for each hour dark, at nominal load."""
+        self.gas_worth = case.gas.weight * self.gas.demand_m3h * gas_scale.mean()
+        """By gas node, the same in step with the electric load."""
+        self.gas_worth /= self.scale.mean() or 1.0
         self.block_mw = network.by_block(self.p_mw)
         self.block_worth = network.by_block(self.bus_worth)
 

@@ -4,38 +4,41 @@ from math import inf
 
 import numpy as np
 
+from optimizer.search.instance.outage import Outage
 from optimizer.search.instance.problem import SearchProblem
-from optimizer.search.kernels.compiling import Flags, Floats
-from optimizer.search.kernels.power_flow import (
-    LIMITS,
-    OVER,
-)
-from optimizer.search.kernels.reconfiguration import (
-    TIE,
-    SwitchingState,
-)
+from optimizer.search.kernels.compiling import Flags, Floats, Ints
+from optimizer.search.kernels.power_flow import LIMITS, OVER, Wires
+from optimizer.search.kernels.reconfiguration import TIE, SwitchingState
+
+
+def worth_of_buses(outage: Outage) -> Floats:
+    """A pump's bus is worth the gas behind it."""
+    gas, worth = outage.gas, outage.bus_worth.copy()
+    np.add.at(worth, gas.pump_bus, gas.pumped @ outage.gas_worth)
+    return worth
 
 
 def switching_state(problem: SearchProblem) -> SwitchingState:
-    """A pump's bus is worth the gas behind it, and a generator's is worth a little."""
-    network, gas = problem.network, problem.gas
-    worth = problem.p_mw * [bus.weight for bus in problem.case.grid.buses]
-    gas_worth = problem.case.gas.weight * gas.pumped @ gas.demand_m3h
-    np.add.at(worth, gas.pump_bus, gas_worth * gas.scale.mean() / (problem.scale.mean() or 1.0))
+    """A generator's bus is worth a little."""
+    network, worth = problem.network, worth_of_buses(problem)
     worth[problem.generators.bus] += 1e-6
+    return blank_state(network.wires, network.source_v, network.block, worth)
+
+
+def blank_state(wires: Wires, source_v: Floats, block: Ints, worth: Floats) -> SwitchingState:
     return SwitchingState(
-        wires=network.wires,
-        source_v=network.source_v,
-        block=network.block,
-        switches=np.flatnonzero(network.is_switch),
+        wires=wires,
+        source_v=source_v,
+        block=block,
+        switches=np.flatnonzero(block[wires.ends[:, 0]] != block[wires.ends[:, 1]]),
         worth=worth,
-        block_worth=network.by_block(worth),
-        reluctance=reluctance(problem, network.closed_now),
+        block_worth=np.bincount(block, worth).astype(float),
+        reluctance=np.zeros(len(wires.ends)),
         p_mw=np.zeros(len(worth)),
         q_mvar=np.zeros(len(worth)),
         allowance=np.zeros((LIMITS, len(worth))),
         scratch=np.zeros((4, len(worth))),
-        notes=np.zeros((5, max(len(worth), len(network.links))), np.int64),
+        notes=np.zeros((5, max(len(worth), len(wires.ends))), np.int64),
         work=np.zeros(1, np.int64),
     )
 
