@@ -10,7 +10,6 @@ from scenarios import Case
 from scenarios.errors import Problem, listing, unknown
 from scenarios.network.gas import GasNetwork
 from scenarios.network.grid import Grid
-from scenarios.network.loops import loop_closers, loop_through
 
 _EXPLAINED = 20
 """How many findings of a kind get a hint that takes a pass over the whole network."""
@@ -54,7 +53,6 @@ def findings(parts: Parts, unread: Container[str] = ()) -> Iterator[Finding]:
         grid = Grid(
             buses=tuple(parts["buses"]), lines=tuple(parts["lines"]), sources=(*parts["sources"],)
         )
-        yield from _loops(grid)
         yield from _unsupplied_buses(grid)
     if whole("gas_nodes", "gas_pipes", "pumps", "wells"):
         yield from _unsupplied_gas(parts)
@@ -131,21 +129,6 @@ def _bad_references(parts: Parts, unread: Container[str]) -> Iterator[Finding]:
             if start and start == end:
                 message = f"{part.noun} {item.name} starts and ends at {end}"
                 yield Finding(name, index, part.ends[1], message)
-
-
-def _loops(grid: Grid) -> Iterator[Finding]:
-    """Each normally closed line that closes a loop, or joins two substations."""
-    row = {id(line): index for index, line in enumerate(grid.lines)}
-    for count, line in enumerate(loop_closers(grid, grid.ties)):
-        message = f"line {line.name} closes a loop"
-        if count < _EXPLAINED and (loop := loop_through(grid, line, grid.ties, grid.source_buses)):
-            what = f"a loop through buses {listing(loop.buses, 12)}"
-            message = (
-                f"line {line.name} closes "
-                f"{'a path between two substations' if loop.joins_sources else what}; "
-                "the grid must be radial, so mark one of its lines as normally open"
-            )
-        yield Finding("lines", row[id(line)], None, message)
 
 
 def _unsupplied_buses(grid: Grid) -> Iterator[Finding]:

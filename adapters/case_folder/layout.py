@@ -57,6 +57,8 @@ class Part:
 def _column_kind(hint: Any) -> Kind:
     if get_origin(hint) is Literal:
         return "word"
+    if get_origin(hint) is tuple:
+        return "text"
     if hint is bool:
         return "flag"
     return "number" if {hint, *get_args(hint)} & {int, float} else "text"
@@ -68,7 +70,7 @@ PARTS = {
     "lines": Part(Line, "grid.lines", "line", refers={"from_bus": "buses", "to_bus": "buses"}),
     "sources": Part(Source, "grid.sources", "source on bus", "bus", {"bus": "buses"}),
     "gas_nodes": Part(GasNode, "gas.nodes", "gas node"),
-    "gas_pipes": Part(Pipe, "gas.pipes", "pipe", refers=_GAS_ENDS),
+    "gas_pipes": Part(Pipe, "gas.pipes", "pipe", refers=_GAS_ENDS | {"holds_node": "gas_nodes"}),
     "pumps": Part(Pump, "gas.pumps", "pump", refers=_GAS_ENDS | {"bus": "buses"}),
     "wells": Part(Well, "gas.wells", "well at gas node", "node", {"node": "gas_nodes"}),
     "road_nodes": Part(RoadNode, "roads.nodes", "road node"),

@@ -15,6 +15,8 @@ from scenarios.case import Origin, Profile
 from scenarios.errors import FileProblems, InputError, Problem
 
 MAX_FLEET = 1000
+_REGULATOR_MM = 100.0
+"""Only a stand-in: a regulator has no friction."""
 
 
 class Reader:
@@ -156,8 +158,14 @@ class Reader:
             kind = cells.pop("kind", "pipe")
             cells.setdefault("name", PARTS["gas_pipes"].usual_name(cells))
             name = "pumps" if kind in ("pump", "compressor") else "gas_pipes"
-            if name == "gas_pipes" and kind != "pipe":
-                message = f"should be 'pipe' or 'pump', not '{kind}'"
+            if kind == "regulator":
+                cells = {"length_km": 0.0, "diameter_mm": _REGULATOR_MM} | cells
+                if "holds_bar" not in {*cells, *row.unreadable}:
+                    self.problems.append(row.place.problem("a regulator needs one", "holds_bar"))
+            elif name == "pumps" and "lift_bar" in cells:
+                cells["lift_bar"] = cells["lift_bar"].strip("()[]").replace(", ", " ").split()
+            elif name == "gas_pipes" and kind != "pipe":
+                message = f"should be 'pipe', 'pump' or 'regulator', not '{kind}'"
                 self.problems.append(row.place.problem(message, "kind"))
                 self.unread.add(name)
                 continue

@@ -135,6 +135,8 @@ def _arranged(case: Case, settings: dict[str, Any]) -> dict[str, Any]:
         table = settings[section[0]] if section else settings
         for entry in table.get(key, ()):
             entry.update({f: name_to_json(entry[f]) for f in PARTS[name].refers if f in entry})
+            if entry.get("lift_bar") == []:
+                del entry["lift_bar"]
         if not table.get(key):
             table.pop(key, None)
     if case.gas == GasNetwork():

@@ -13,8 +13,6 @@ from adapters.importing.network_files import harmless_json
 from scenarios.errors import InputError
 
 _UNSUPPORTED = {
-    "pump": "pumps with a pressure curve, only compressors",
-    "press_control": "pressure regulators",
     "flow_control": "flow controls",
     "circ_pump_mass": "circulation pumps",
     "circ_pump_pressure": "circulation pumps",

@@ -11,7 +11,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
-from pandapipes.component_models import Compressor, Sink
+from pandapipes.component_models import Compressor, PressureControlComponent, Sink
 from pandapipes.constants import NORMAL_TEMPERATURE
 from pandapipes.idx_branch import IdxBranch
 from pandapipes.idx_node import IdxNode
@@ -21,6 +21,7 @@ from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 from adapters.gas.net import LINK_STATUS, build_net, kg_per_s_per_m3h, table_of
 from adapters.importing.network_files import reading
 from scenarios.network.gas import GasNetwork
+from scenarios.network.regulators import Regulators
 
 _ITERATIONS = 40
 
@@ -55,7 +56,10 @@ class GasFlow:
                 start, end = get_lookup(net, "branch", "from_to")[table]
                 owners = self._arrays["branch"][start:end, IdxBranch.ELEMENT_IDX].astype(int)
                 for row, name in enumerate(names[owners], start):
-                    self._rows_of.get(name, []).append(row)
+                    if table not in ("pipe", "valve") or name not in gas.one_way:
+                        self._rows_of.get(name, []).append(row)
+        self._junction = dict(zip(net.junction.name, net.junction.index, strict=True))
+        self._compressors = [pump for pump in gas.pumps if not pump.lift_bar]
         self.solves = 0
 
     def solve(
@@ -68,21 +72,43 @@ class GasFlow:
     ) -> GasSolution | None:
         """Solve the part made of these nodes and links. None if it has no solution.
 
-        `pump_ratio` lists every pump among the links. `near`, a solution of the same part, is
-        where to start.
+        `pump_ratio` lists every pump among the links that has no curve. `near`, a solution of the
+        same part, is where to start.
         """
+        # Left to itself, pandapipes would lift gas or send it back to hold a pressure.
+        regulators = Regulators(self._gas, links)
+        while True:
+            solution = self._solve(nodes, links, drawn_m3h, pump_ratio, near, regulators)
+            if solution and not regulators.adjust(solution.pressure_bar, solution.flow_m3h):
+                return solution
+            if not solution and not regulators.retreat():
+                return None
+
+    def _solve(
+        self,
+        nodes: Collection[str],
+        links: Collection[str],
+        drawn_m3h: Mapping[str, float],
+        pump_ratio: Mapping[str, float],
+        near: GasSolution | None,
+        regulators: Regulators,
+    ) -> GasSolution | None:
         self.solves += 1
         net, gas = self._net, self._gas
         net["_pit"] = arrays = deepcopy(self._arrays)
         net["_options"]["alpha"] = self._damping
         stations = self._stations(links, pump_ratio)
-        passing = (set(links) - gas.pump.keys()) | {working[0] for working in stations}
+        passing = set(links).difference(pump.name for pump in self._compressors)
+        passing -= {name for name, valve in regulators.valves.items() if valve == "shut"}
+        passing |= {working[0] for working in stations}
         shut = [row for name in self._rows_of.keys() - passing for row in self._rows_of[name]]
         arrays["branch"][shut, IdxBranch.ACTIVE] = False
         drawn = np.array([drawn_m3h.get(name, 0.0) for name in gas.node])
         arrays["components"]["sink"][:, Sink.MDOT] = drawn * self._kg_per_s
-        if gas.pumps:
-            ratios = [pump_ratio.get(name, 1.0) for name in gas.pump]
+        if gas.regulators:
+            self._set_regulators(arrays["components"]["press_control"], regulators)
+        if self._compressors:
+            ratios = [pump_ratio.get(pump.name, 1.0) for pump in self._compressors]
             arrays["components"]["compressor"][:, Compressor.PRESSURE_RATIO] = ratios
         unknowns = arrays["node"][:, IdxNode.PINIT], arrays["branch"][:, IdxBranch.MDOTINIT]
         if near:
@@ -107,6 +133,12 @@ class GasFlow:
             return None
         return GasSolution(pressure_bar, flow_m3h, unknowns)
 
+    def _set_regulators(self, array: np.ndarray, regulators: Regulators) -> None:
+        columns = [PressureControlComponent.JUNCTS, PressureControlComponent.CONTROLLED]
+        for row, each in zip(array, self._gas.regulators, strict=True):
+            if valve := regulators.valves.get(each.name):
+                row[columns] = self._junction[regulators.held_node[each.name]], valve == "holding"
+
     def temperatures_c(self) -> dict[str, float]:
         """By pipe and pump, the mean of what pandapipes takes for its sections."""
         node, branch = self._arrays["node"], self._arrays["branch"]
@@ -120,7 +152,7 @@ class GasFlow:
         They are solved as one, since ideal compressors in parallel leave their shares open.
         """
         stations = defaultdict(list)
-        for pump in self._gas.pumps:
+        for pump in self._compressors:
             if pump.name in links:
                 stations[pump.from_node, pump.to_node].append(pump.name)
         return [

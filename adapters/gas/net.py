@@ -3,16 +3,25 @@
 from math import isclose
 from typing import Any
 
+import numpy as np
 import pandapipes
 import pandas as pd
 from pandapipes.constants import NORMAL_TEMPERATURE
+from pandapipes.std_types.std_type_class import PumpStdType
 
+from adapters.gas.curves import CheckedCurve
 from adapters.gas.files import net_from_json
 from adapters.importing.network_files import quietly, reading
 from scenarios.errors import InputError
 from scenarios.network.gas import GasNetwork, Pipe
 
-LINK_STATUS = {"pipe": "in_service", "valve": "opened", "compressor": "in_service"}
+LINK_STATUS = {
+    "pipe": "in_service",
+    "valve": "opened",
+    "compressor": "in_service",
+    "pump": "in_service",
+    "press_control": "in_service",
+}
 """The tables of what joins two nodes, each with the column that says whether it passes gas."""
 
 
@@ -83,32 +92,46 @@ def _outlined(net: Any, gas: GasNetwork) -> Any:
         net["ext_grid"] = feeds[warming].assign(type="t")
     for well in gas.wells:
         pandapipes.create_ext_grid(net, junction[well.node], well.pressure_bar, type="p")
-    _outline_links(net, gas, junction)
+    _outline_equipment(net, gas, junction)
+    _outline_pipes(net, gas, junction)
     # pandapipes visits every kind of component in each iteration, used or not.
     net.component_list = [c for c in net.component_list if len(table_of(net, c.table_name()))]
     return net
 
 
-def _outline_links(net: Any, gas: GasNetwork, junction: dict[str, int]) -> None:
-    if "compressor" in net:
-        net["compressor"] = net.compressor.iloc[:0]
+def _outline_equipment(net: Any, gas: GasNetwork, junction: dict[str, int]) -> None:
+    for table in {"compressor", "pump", "press_control"} & net.keys():
+        net[table] = net[table].iloc[:0]
+    curves = net.setdefault("std_types", {})["pump"] = {}
     for pump in gas.pumps:
         ends = junction[pump.from_node], junction[pump.to_node]
-        pandapipes.create_compressor(net, *ends, pressure_ratio=1.0, name=pump.name)
+        if pump.lift_bar:
+            kind = CheckedCurve if gas.has_twin(pump) else PumpStdType
+            curves[pump.name] = kind(pump.name, np.array([0.0, *reversed(pump.lift_bar)]))
+            pandapipes.create_pump(net, *ends, std_type=pump.name, name=pump.name)
+        else:
+            pandapipes.create_compressor(net, *ends, pressure_ratio=1.0, name=pump.name)
+    for each in gas.regulators:
+        start, end = junction[each.from_node], junction[each.to_node]
+        pandapipes.create_pressure_control(
+            net, start, end, end, each.holds_bar, name=each.name, check_controllability=False
+        )
 
+
+def _outline_pipes(net: Any, gas: GasNetwork, junction: dict[str, int]) -> None:
+    by_name = {pipe.name: pipe for pipe in gas.pipes if pipe.name not in gas.one_way}
     valves = table_of(net, "valve")
     if len(valves):  # a valve on a pipe's end is part of that pipe, and stays as it is
         between = valves.et == "ju"
-        valves.loc[between, "opened"] = valves.name[between].isin(gas.link)
+        valves.loc[between, "opened"] = valves.name[between].isin(by_name)
     known = {*table_of(net, "pipe").name, *valves.name}
-    if new := [pipe for pipe in gas.pipes if pipe.name not in known]:
+    if new := [pipe for pipe in by_name.values() if pipe.name not in known]:
         columns = _columns(new, junction)
         starts, stops = columns.pop("from_junction"), columns.pop("to_junction")
         names = [pipe.name for pipe in new]
         pandapipes.create_pipes_from_parameters(net, starts, stops, **columns, name=names)
     if len(pipes := table_of(net, "pipe")):
-        pipes["in_service"] = used = pipes.name.isin([pipe.name for pipe in gas.pipes])
-        by_name = {pipe.name: pipe for pipe in gas.pipes}
+        pipes["in_service"] = used = pipes.name.isin(by_name)
         for column, values in _columns([by_name[n] for n in pipes.name[used]], junction).items():
             pipes.loc[used, column] = pd.array(values, dtype=pipes[column].dtype)
 

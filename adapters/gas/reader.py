@@ -6,12 +6,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
 import pandapipes
 import pandas as pd
 
 from adapters.gas import files
 from adapters.gas.flow import GasFlow
 from adapters.gas.net import LINK_STATUS, kg_per_s_per_m3h, mean_temperature_c, table_of
+from adapters.gas.tiers import nominal_bar
 from adapters.importing.elements import (
     Coordinates,
     given_name,
@@ -25,7 +27,7 @@ from adapters.importing.elements import (
 from adapters.importing.network_files import MAX_NETWORK_MB, reading
 from adapters.tables import read_text
 from scenarios.errors import InputError, listing
-from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, GasNode, Pipe, Pump, Well
+from scenarios.network.gas import GasNetwork, GasNode, Pipe, Pump, Well
 from scenarios.remarks import MAX_PRESSURE, MIN_PRESSURE, Remark
 
 UNASSIGNED_BUS = "?"
@@ -34,6 +36,7 @@ UNASSIGNED_BUS = "?"
 _LOWEST_SHARE, _HIGHEST_SHARE = 0.5, 1.5
 _SMOOTHEST_MM = 1e-6
 _BYPASS_MM = 100.0
+_MOST_TERMS = 10
 
 
 @dataclass(frozen=True)
@@ -113,21 +116,22 @@ def _outline(net: Any) -> GasNetwork:
     if not well_bar:
         raise InputError("it has no well: no external grid in service holds a pressure")
     pipes, pumps = _bypassed(well_bar, *_links(net, node))
-    nominal_bar = _nominal_bar(well_bar, pipes, pumps)
+    nominal = nominal_bar(well_bar, pipes, pumps)
+    pipes = [p if p.holds_node in nominal else replace(p, holds_node=None) for p in pipes]
     demand_m3h = _demand_m3h(net, node)
     return GasNetwork(
         nodes=tuple(
             GasNode(
                 name=name,
                 demand_m3h=demand_m3h.get(name, 0.0),
-                min_bar=round(_LOWEST_SHARE * nominal_bar[name][0], 9),
-                max_bar=round(_HIGHEST_SHARE * nominal_bar[name][1], 9),
+                min_bar=round(_LOWEST_SHARE * nominal[name][0], 9),
+                max_bar=round(_HIGHEST_SHARE * nominal[name][1], 9),
             )
             for name in node.values()
-            if name in nominal_bar
+            if name in nominal
         ),
-        pipes=tuple(pipe for pipe in pipes if pipe.from_node in nominal_bar),
-        pumps=tuple(pump for pump in pumps if pump.from_node in nominal_bar),
+        pipes=tuple(pipe for pipe in pipes if pipe.from_node in nominal),
+        pumps=tuple(pump for pump in pumps if pump.from_node in nominal),
         wells=tuple(Well(node=name, pressure_bar=bar) for name, bar in well_bar.items()),
         fluid=net.fluid.name,
         temperature_c=mean_temperature_c(net),
@@ -164,9 +168,36 @@ def _links(net: Any, node: dict[int, str]) -> tuple[list[Pipe], list[Pump]]:
             if table == "compressor":
                 max_ratio = _positive(row, "pressure_ratio", table, least=1.0)
                 pumps.append(Pump(**link, bus=UNASSIGNED_BUS, max_ratio=max_ratio))
+            elif table == "pump":
+                pumps.append(Pump(**link, bus=UNASSIGNED_BUS, lift_bar=_curve(net, row)))
+            elif table == "press_control":
+                pipes.append(
+                    Pipe(**link, length_km=0.0, diameter_mm=_BYPASS_MM, **_holds(row, node))
+                )
             else:
                 pipes.append(Pipe(**link, **_size(row, table)))
     return pipes, pumps
+
+
+def _curve(net: Any, pump: Any) -> tuple[float, ...]:
+    kind = net.get("std_types", {}).get("pump", {}).get(pump.std_type)
+    terms = np.array(getattr(kind, "reg_par", ()), float)
+    if not 0 < terms.size <= _MOST_TERMS or not np.isfinite(terms).all() or terms[-1] < 0:
+        raise InputError(f"pump {pump.name} has no usable curve in its std_type, {pump.std_type}")
+    return tuple(float(f"{term:.12g}") for term in terms[::-1])
+
+
+def _holds(regulator: Any, node: dict[int, str]) -> dict[str, Any]:
+    """One whose control is switched off is an open valve."""
+    if not regulator.control_active:
+        return {}
+    is_remote = regulator.controlled_junction != regulator.to_junction
+    if regulator.controlled_junction not in node.keys() - {regulator.from_junction}:
+        raise InputError(f"regulator {regulator.name} must control a junction beyond its outlet")
+    return {
+        "holds_bar": _positive(regulator, "controlled_p_bar", "regulator"),
+        "holds_node": node[regulator.controlled_junction] if is_remote else None,
+    }
 
 
 def _size(row: Any, table: str) -> dict[str, Any]:
@@ -183,30 +214,13 @@ def _bypassed(
     """A compressor that gas reaches only at its outlet lets it back with no lift, as a pipe."""
     diameter_mm = max((pipe.diameter_mm for pipe in pipes), default=_BYPASS_MM)
     while True:
-        fed = _nominal_bar(well_bar, pipes, pumps)
+        fed = nominal_bar(well_bar, pipes, pumps)
         back = next((p for p in pumps if p.to_node in fed and p.from_node not in fed), None)
         if back is None:
             return pipes, pumps
         ends: dict[str, Any] = {"from_node": back.from_node, "to_node": back.to_node}
         pipes = [*pipes, Pipe(name=back.name, **ends, length_km=0.0, diameter_mm=diameter_mm)]
         pumps = [p for p in pumps if (p.from_node, p.to_node) != (back.from_node, back.to_node)]
-
-
-def _nominal_bar(
-    well_bar: dict[str, float], pipes: list[Pipe], pumps: list[Pump]
-) -> dict[str, tuple[float, float]]:
-    """For each node that gas can reach: its wells' lowest pressure, and the highest it can see."""
-    gas = GasNetwork(pipes=tuple(pipes), pumps=tuple(pumps))
-    nominal: dict[str, tuple[float, float]] = {}
-    for well, bar in well_bar.items():
-        for name in gas.reach([well], ()):
-            low, high = nominal.get(name, (bar, bar))
-            nominal[name] = min(low, bar), max(high, bar)
-    for pump in pumps:
-        for name in gas.reach([pump.to_node], ()) if pump.from_node in nominal else ():
-            low, high = nominal[name]
-            nominal[name] = low, (high + ATMOSPHERE_BAR) * pump.max_ratio - ATMOSPHERE_BAR
-    return nominal
 
 
 def _demand_m3h(net: Any, node: dict[int, str]) -> dict[str, float]:
@@ -252,17 +266,19 @@ def _coordinates(net: Any, gas: GasNetwork) -> Coordinates:
 
 
 def _assumptions(gas: GasNetwork) -> Iterator[str]:
-    yield Remark(f"Gas pressures must stay above {_LOWEST_SHARE:.0%} of the well's.", MIN_PRESSURE)
+    supply = "the well's or the regulator's" if gas.regulators else "the well's"
+    yield Remark(f"Gas pressures must stay above {_LOWEST_SHARE:.0%} of {supply}.", MIN_PRESSURE)
     yield Remark(
-        f"Gas pressures must stay below {_HIGHEST_SHARE:.0%} of the highest that wells and "
-        "compressors can give.",
+        f"Gas pressures must stay below {_HIGHEST_SHARE:.0%} of the highest that "
+        f"{'wells, regulators' if gas.regulators else 'wells'} and compressors can give.",
         MAX_PRESSURE,
     )
-    if gas.pumps:
-        yield (
-            f"Each compressor's ratio is its highest, and it draws {gas.pumps[0].kwh_per_m3:g} kWh "
-            f"for each m³: {listing(gas.pump)}."
-        )
+    for has_curve, what in enumerate(
+        ("compressor's ratio is its highest", "pump runs on its curve")
+    ):
+        if names := [pump.name for pump in gas.pumps if bool(pump.lift_bar) == has_curve]:
+            draws = f"it draws {Pump.kwh_per_m3:g} kWh for each m³"
+            yield f"Each {what}, and {draws}: {listing(names)}."
 
 
 def _notes(net: Any, gas: GasNetwork) -> Iterator[str]:
@@ -278,13 +294,14 @@ def _notes(net: Any, gas: GasNetwork) -> Iterator[str]:
     if shared := [name for name, bars in _feeds_bar(net, node).items() if len(set(bars)) > 1]:
         yield f"Junction {listing(shared)} holds the mean pressure of its several external grids."
     piped = gas.link.keys() - gas.pump.keys()
-    if backwards := [name for name in table_of(net, "compressor").name if name in piped]:
+    lifting = (*table_of(net, "compressor").name, *table_of(net, "pump").name)
+    if backwards := [name for name in lifting if name in piped]:
         yield (
             f"Compressor {listing(backwards)} faces against the flow from the wells, so it is a "
             "pipe of no length, which gives no lift. If it should lift, swap its junctions."
         )
     rows = (row for table in LINK_STATUS for row in table_of(net, table).itertuples())
     if links := [row.name for row in rows if _ends(row) and row.name not in gas.link]:
-        yield f"These pipes, valves and compressors pass no gas, and stay so: {listing(links)}."
+        yield f"These pipes, valves and pumps pass no gas, and stay so: {listing(links)}."
     if count := len(_in_service(net, "source")) + len(_in_service(net, "mass_storage")):
         yield f"The {count} gas sources and stores keep their set flows while a well reaches them."

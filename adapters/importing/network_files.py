@@ -49,11 +49,19 @@ _SETTINGS = {
     ),
 }
 _CONTROLS = re.compile(r"panda(power|pipes)\.(control|timeseries|protection)\b.*")
+_TAP_CONTROLS = ("DiscreteTapControl", "ContinuousTapControl")
+_TAP_SETTINGS = {
+    *("element", "element_index", "trafotable", "tid", "side", "tol"),
+    *("vm_lower_pu", "vm_upper_pu", "vm_set_pu"),
+}
 _DATA_TYPE = re.compile(r"[A-Za-z_]+\d{0,3}(\[[\w ,/+:-]*\])?|[<>|][a-zA-Z]\d{0,3}")
 
 
 def harmless_json(text: str) -> str:
-    """The same document with plain data only. A controller becomes the name of its class."""
+    """The same document with plain data only.
+
+    A tap controller becomes its settings, and any other controller the name of its class.
+    """
     return json.dumps(_harmless(json.loads(text)))
 
 
@@ -71,12 +79,26 @@ def _harmless(item: Any) -> Any:
         return {key: _harmless(each) for key, each in item.items()}
     module, name = str(item.get("_module")), str(item.get("_class"))
     if _CONTROLS.fullmatch(module):
+        if name in _TAP_CONTROLS:
+            return _tap_settings(item["_object"])
         return name if name.isidentifier() else "controller"
     _check_object(module, name, item)
     safe = {key: _harmless(each) for key, each in item.items()}
     if isinstance(item["_object"], str) and name not in _HOLD_PLAIN_TEXT:
         safe["_object"] = _harmless_text(item["_object"], module)
     return safe
+
+
+def _tap_settings(attributes: str | Mapping[str, Any]) -> dict[str, Any]:
+    given = json.loads(attributes) if isinstance(attributes, str) else attributes
+    return {key: _bare(given[key]) for key in sorted(_TAP_SETTINGS & given.keys())}
+
+
+def _bare(item: Any) -> Any:
+    """A number, a word or a list, without the name of its type."""
+    if isinstance(item, dict):
+        return _bare(item.get("_object"))
+    return list(map(_bare, item)) if isinstance(item, list) else item
 
 
 def _harmless_text(text: str, module: str) -> str:

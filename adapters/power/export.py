@@ -9,7 +9,8 @@ import pandapower as pp
 from adapters.importing.network_files import reading
 from adapters.power.branches import UNRATED, Branch
 from adapters.power.files import net_from_json
-from adapters.power.matrices import LEAST_IMPEDANCE_PU, is_edited
+from adapters.power.flow import PowerFlow
+from adapters.power.matrices import LEAST_IMPEDANCE_PU
 from adapters.power.native import Native
 from adapters.power.point import PowerPoint
 from scenarios.network.grid import Bus, Grid, Line
@@ -22,6 +23,8 @@ def network_json(grid: Grid, point: PowerPoint) -> str:
     with reading("the case's pandapower network", "pandapower"):
         native = Native(net_from_json(grid.native_json)) if grid.native_json else None
         net = native.net if native else pp.create_empty_network()
+        if native and native.tap_changers:
+            _set_taps(native, grid, point)
         index = {name: at for at, name in native.bus_name.items()} if native else {}
         new = [bus for bus in grid.buses if bus.name not in index]
         index |= zip((bus.name for bus in new), _create_buses(net, new), strict=True)
@@ -31,6 +34,14 @@ def network_json(grid: Grid, point: PowerPoint) -> str:
         _set_powers(net, grid, native.outline if native else None, point, index)
         _set_sources(net, grid, point, index)
         return str(pp.to_json(net))
+
+
+def _set_taps(native: Native, grid: Grid, point: PowerPoint) -> None:
+    """The controllers stay, and find their taps in place."""
+    taps = PowerFlow(grid, native).solve(*point).taps
+    for changer in native.tap_changers:
+        position = taps.get(changer.line, changer.start)
+        native.net[changer.table].at[changer.index, "tap_pos"] = position
 
 
 def _create_buses(net: Any, buses: list[Bus]) -> list[int]:
@@ -54,7 +65,7 @@ def _switch_own_branches(native: Native, grid: Grid, point: PowerPoint) -> list[
     kept = set()
     for name, branch in native.branches.items():
         line = grid.line.get(name)
-        is_new = line is not None and is_edited(line, native.outline.line[name])
+        is_new = line is not None and native.is_edited(line)
         if line is None or (is_new and (branch.table, line.ratio) != ("line", 1)):
             _switch(native.net, branch, open_at=branch.ends)
             continue

@@ -67,7 +67,7 @@ class ByFeeder:
         voltage_pu = np.empty(len(self._grid.buses))
         flows = np.full((3, len(self._grid.lines)), np.nan)
         slack_kva: dict[str, complex] = defaultdict(complex)
-        losses_kw, unsolved = 0.0, list[tuple[str, ...]]()
+        losses_kw, unsolved, taps = 0.0, list[tuple[str, ...]](), dict[str, float]()
         for group in dict.fromkeys(group_of):
             piece = self._piece(group)
             solved = piece.solve(
@@ -83,11 +83,12 @@ class ByFeeder:
                 voltage_pu[piece.bus_rows] = solved.voltage_pu
                 flows[:, piece.line_rows] = solved.flows
                 losses_kw += solved.losses_kw
+                taps |= solved.taps
                 for bus, kva in solved.slack_kva.items():
                     slack_kva[bus] += kva
         if unsolved:
             return PartSolution(unsolved=tuple(unsolved))
-        return PartSolution(voltage_pu, flows, losses_kw, dict(slack_kva))
+        return PartSolution(voltage_pu, flows, losses_kw, dict(slack_kva), taps=taps)
 
     def _groups(self, open_lines: frozenset[str]) -> list[Group]:
         """By feeder."""
@@ -168,6 +169,7 @@ class _Piece:
             gen=gen,
             rated_ratio=whole.rated_ratio[self.line_rows],
             stubs={name: (row, whole.stubs[name][1]) for name, row in charging},
+            tap_changers=tuple(filter(None, (each.within(part) for each in whole.tap_changers))),
         )
         self.solve = lru_cache(_KEPT_SOLUTIONS)(Part(part, matrices, _KEPT_CIRCUITS).solve)
 

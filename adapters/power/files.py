@@ -14,6 +14,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from adapters.importing.elements import check_references, check_size, refuse_tables
 from adapters.importing.network_files import MAX_NETWORK_MB, check_data_type, harmless_json
+from adapters.power.controllers import add_tap_controllers, take_controllers
 from adapters.tables import check_unpacked_size, sheet_names
 from adapters.tables.sheets import open_sheets
 from adapters.tables.text import read_bytes
@@ -32,7 +33,6 @@ _UNSUPPORTED = {
     "ssc": "static synchronous compensators",
     "tcsc": "thyristor-controlled series capacitors",
     "xward": "extended wards",
-    "controller": "controllers",
 }
 _UNSUPPORTED_OPTIONS = ("enforce_q_lims", "distributed_slack", "tdpf")
 
@@ -107,8 +107,9 @@ def _brought_up_to_date(net: Any) -> Any:
     if not isinstance(net, pandapower.pandapowerNet):
         raise InputError("not a pandapower network; save one with pandapower.to_json")
     check_supported(net)
-    net["controller"] = net.controller.iloc[:0]
+    controllers = take_controllers(net)
     pandapower.convert_format(net)
+    add_tap_controllers(net, controllers)
     return net
 
 

@@ -29,6 +29,8 @@ class AcSolution:
     unsolved: tuple[tuple[str, ...], ...] = ()
     """The buses of each feeder that has no solution, from its source outwards."""
     by_phase: ByPhase | None = None
+    taps: Mapping[str, float] = field(default_factory=dict)
+    """By transformer, where its controller has put the tap."""
 
 
 class PowerFlow:
@@ -71,6 +73,7 @@ class PowerFlow:
             loading_pct=self._by_name("loading_pct", grid.line_row, loading_pct),
             losses_kw=solved.losses_kw,
             slack_kva=solved.slack_kva,
+            taps=solved.taps,
         )
 
     def _by_name(self, quantity: str, rows: dict[str, int], column: Column) -> Mapping[str, float]:

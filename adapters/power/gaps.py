@@ -76,6 +76,7 @@ def rest_spent_storage(net: Any) -> Iterator[str]:
 def fill_tap_types(net: Any) -> Iterator[str]:
     """pandapower takes a tap changer with no type to be at neutral, wherever it stands."""
     typed, ignored = [], []
+    controlled = {(each.element, "tap", each.element_index) for each in net.controller.object}
     for table, tap in _TAP_CHANGERS:
         for index, trafo in net[table].iterrows():
             position, neutral, percent, degree = (
@@ -84,7 +85,8 @@ def fill_tap_types(net: Any) -> Iterator[str]:
             )
             in_table = pd.notna(flag := trafo.get(f"{tap}_dependency_table")) and flag
             in_old_form = f"{tap}_changer_type" not in trafo and f"{tap}_phase_shifter" in trafo
-            if np.isnan(position) or position == np.nan_to_num(neutral) or in_table or in_old_form:
+            rests = position == np.nan_to_num(neutral) and (table, tap, index) not in controlled
+            if np.isnan(position) or rests or in_table or in_old_form:
                 continue
             name = given_name(trafo["name"]) or f"{table} {index}"
             has_side = given_name(trafo.get(f"{tap}_side")) in ("hv", "mv", "lv")

@@ -1,7 +1,6 @@
 """A grid as the matrices that pandapower's solver works on, on a base of 1 MVA."""
 
-from dataclasses import dataclass, field
-from math import isclose
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
@@ -9,13 +8,15 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from adapters.importing.network_files import reading
 from adapters.power.files import net_from_json
 from adapters.power.native import KVA_PER_PU, Native, stub_admittance_pu
-from scenarios.network.grid import Bus, Grid, Line
+from adapters.power.taps import TapChanger
+from scenarios.network.grid import Bus, Grid
 
 LEAST_IMPEDANCE_PU = 1e-7
 """A coupler's reactance: too small to show in a result, large enough for Newton's method."""
 
 _SERIES = [idx_brch.BR_R, idx_brch.BR_X, idx_brch.TAP]
 _SHUNT = [idx_brch.BR_G, idx_brch.BR_B]
+_MODEL = [*_SERIES, *_SHUNT, idx_brch.SHIFT]
 
 
 @dataclass
@@ -31,6 +32,15 @@ class Matrices:
     stubs: dict[str, tuple[int, complex]] = field(default_factory=dict)
     """By line that opens at one end only: the bus that still charges it, and its admittance."""
     source_angle_rad: dict[str, float] = field(default_factory=dict)
+    tap_changers: tuple[TapChanger, ...] = ()
+
+    def branches_at(self, grid: Grid, taps: tuple[float, ...]) -> np.ndarray:
+        """A copy of `branch`, with the tap changers at these positions."""
+        branch = self.branch.copy()
+        for changer, position in zip(self.tap_changers, taps, strict=True):
+            for name in changer.rows:
+                branch[grid.line_row[name], _MODEL] = changer.row_at(name, position)[_MODEL]
+        return branch
 
 
 def grid_matrices(grid: Grid, native: Native | None = None) -> Matrices:
@@ -51,6 +61,8 @@ def grid_matrices(grid: Grid, native: Native | None = None) -> Matrices:
             native = native or Native(net_from_json(grid.native_json or ""))
             _add_native_buses(matrices, native, row_of)
             _add_native_branches(matrices, native, grid, row_of)
+            kept = filter(None, (changer.within(grid) for changer in native.tap_changers))
+            matrices.tap_changers = tuple(_as_edited(changer, native, grid) for changer in kept)
 
     matrices.bus[:, idx_bus.BUS_I] = range(len(grid.buses))
     matrices.bus[:, idx_bus.BUS_TYPE] = idx_bus.PQ
@@ -87,7 +99,7 @@ def _add_native_branches(
         if branch := native.branches.get(line.name):
             row = matrices.branch[position]
             outlined, row[:] = row[_SERIES], branch.row
-            if is_edited(line, native.outline.line[line.name]):
+            if native.is_edited(line):
                 row[_SERIES] = outlined
             matrices.rated_ratio[position] = branch.rated_ratio
             end = grid.switchless_end(line)
@@ -102,6 +114,9 @@ def _add_native_branches(
             matrices.stubs.setdefault(name, (row_of[bus], admittance))
 
 
-def is_edited(line: Line, original: Line) -> bool:
-    fields = ("r_ohm", "x_ohm", "ratio")
-    return not all(isclose(getattr(line, name), getattr(original, name)) for name in fields)
+def _as_edited(changer: TapChanger, native: Native, grid: Grid) -> TapChanger:
+    rows = {name: each.copy() for name, each in changer.rows.items()}
+    for name in rows:
+        if native.is_edited(line := grid.line[name]):
+            rows[name][:, [idx_brch.BR_R, idx_brch.BR_X]] = grid.impedance_pu(line)
+    return replace(changer, rows=rows)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from copy import deepcopy
 from functools import cached_property
-from math import radians
+from math import ceil, isclose, radians
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from pandapower.pypower.makeYbus import branch_vectors
 from adapters.importing.elements import given_name, node_names, number, unique_names
 from adapters.power.branches import Branch, branches, star_point
 from adapters.power.gaps import NEEDED, working
+from adapters.power.taps import TapChanger, tap_changer
 from scenarios.errors import InputError, listing
 from scenarios.network.grid import NO_LIMITS_PU, Bus, Grid, Line, Source
 
@@ -98,6 +99,34 @@ class Native:
         """The bus, the output in MW and the voltage of each plant that holds its voltage."""
         plant = self._plant[~self._plant.slack.astype(bool)]
         return [(self.bus_name[g.bus], g.p_mw * g.scaling, g.vm_pu) for g in plant.itertuples()]
+
+    @cached_property
+    def tap_changers(self) -> list[TapChanger]:
+        """Those with a controller."""
+        changers = []
+        at_each_tap = _rows_at_each_tap(self.net)
+        for controller in self.net.controller.object:
+            table, index = controller.element, controller.element_index
+            trafo, place = self.net[table].loc[index], self.net[table].index.get_loc(index)
+            bus = trafo[f"{controller.side}_bus"]
+            windings = [
+                n for n, b in self.every_branch.items() if (b.table, b.index) == (table, index)
+            ]
+            each = at_each_tap[table][:, place :: len(self.net[table])].swapaxes(0, 1)
+            rows = {n: r for n, r in zip(windings, each, strict=True) if n in self.branches}
+            changers += [
+                tap_changer(controller, trafo, self.bus_name[bus], name, rows)
+                for name in rows
+                if bus in self.branches[name].ends
+            ]
+        return changers
+
+    def is_edited(self, line: Line) -> bool:
+        """Whether a line differs from the network's own. A tap controller sets its own ratio."""
+        is_controlled = any(line.name in changer.rows for changer in self.tap_changers)
+        fields = ("r_ohm", "x_ohm") if is_controlled else ("r_ohm", "x_ohm", "ratio")
+        original = self.outline.line[line.name]
+        return not all(isclose(getattr(line, name), getattr(original, name)) for name in fields)
 
     @cached_property
     def sources(self) -> dict[str, tuple[float, float]]:
@@ -198,8 +227,8 @@ def _neat(value: float) -> float:
     return float(f"{value:.12g}") + 0.0 if abs(value) > 1e-10 else 0.0
 
 
-def _compile(net: Any) -> tuple[dict[int, np.ndarray], dict[int, complex], dict[str, np.ndarray]]:
-    """pandapower's rows, with every branch closed: buses, their demand, and branches by table."""
+def _all_closed(net: Any) -> Any:
+    """A copy that is ready for pandapower to turn into rows."""
     net = deepcopy(net)
     net.sn_mva = 1.0
     net.switch = net.switch.iloc[:0]
@@ -224,6 +253,30 @@ def _compile(net: Any) -> tuple[dict[int, np.ndarray], dict[int, complex], dict[
         trafo3w_losses=net.user_pf_options.get("trafo3w_losses", "hv"),
         numba=False,
     )
+    return net
+
+
+def _rows_at_each_tap(net: Any) -> dict[str, np.ndarray]:
+    """By table, and then by how far the controlled taps stand above their lowest: its rows."""
+    taps = [(each.element, each.element_index) for each in net.controller.object]
+    if not taps:
+        return {}
+    net, rows = _all_closed(net), defaultdict(list)
+    net.line = net.line.iloc[:0]
+    widest = max(net[table].tap_max[index] - net[table].tap_min[index] for table, index in taps)
+    for above in range(max(ceil(widest), 1) + 1):
+        for table, index in taps:
+            lowest, highest = net[table].tap_min[index], net[table].tap_max[index]
+            net[table].at[index, "tap_pos"] = min(lowest + above, highest)
+        branch = _pd2ppc(net)[0]["branch"]
+        for table, (start, end) in net._pd2ppc_lookups["branch"].items():
+            rows[table].append(branch[start:end])
+    return {table: np.array(each) for table, each in rows.items()}
+
+
+def _compile(net: Any) -> tuple[dict[int, np.ndarray], dict[int, complex], dict[str, np.ndarray]]:
+    """pandapower's rows, with every branch closed: buses, their demand, and branches by table."""
+    net = _all_closed(net)
     loaded = _pd2ppc(net)[0]["bus"]
     net.load.loc[net.load.p_mw * net.load.scaling >= 0, "scaling"] = 0.0
     phases = net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw"]]

@@ -18,6 +18,8 @@ from adapters.power.newton import Equations
 from scenarios.network.grid import Grid
 from scenarios.readings import Column
 
+_MOST_TAP_MOVES = 100
+
 
 @dataclass(frozen=True)
 class PartSolution:
@@ -29,6 +31,7 @@ class PartSolution:
     losses_kw: float = 0.0
     slack_kva: Mapping[str, complex] = field(default_factory=dict)
     unsolved: tuple[tuple[str, ...], ...] = ()
+    taps: Mapping[str, float] = field(default_factory=dict)
 
 
 class _Circuit:
@@ -41,6 +44,7 @@ class _Circuit:
         open_lines: frozenset[str],
         island_buses: tuple[str, ...],
         isolated: frozenset[str],
+        taps: tuple[float, ...],
     ) -> None:
         row_of = grid.bus_row
         slack_pu = dict.fromkeys(island_buses, 1 + 0j)
@@ -48,6 +52,8 @@ class _Circuit:
             angle_rad = matrices.source_angle_rad.get(source.bus, 0.0)
             slack_pu[source.bus] = source.voltage_pu * np.exp(1j * angle_rad)
         live = grid.trace(slack_pu, open_lines)
+        self.taps = taps
+        self.taps_act = [each.acts(grid, live, open_lines) for each in matrices.tap_changers]
         self.slack_row = {bus: row_of[bus] for bus in slack_pu}
         self.fed_rows = np.array([row_of[bus] for bus in live if bus not in slack_pu], dtype=int)
         self.live_buses = np.array([bus.name in live for bus in grid.buses])
@@ -60,7 +66,7 @@ class _Circuit:
             if is_open and self.live_buses[row] and name not in isolated:
                 self.stub_pu[row] += admittance_pu
 
-        bus, self.branch = matrices.bus.copy(), matrices.branch.copy()
+        bus, self.branch = matrices.bus.copy(), matrices.branches_at(grid, taps)
         bus[:, GS] += self.stub_pu.real
         bus[:, BS] += self.stub_pu.imag
         self.branch[:, BR_STATUS] = self.live_lines
@@ -107,10 +113,15 @@ class Part:
         bus[:, PD] += drawn_kva.real / KVA_PER_PU
         bus[:, QD] += drawn_kva.imag / KVA_PER_PU
 
-        circuit = self._circuit(open_lines, island_buses, isolated)
         gen = self._with_injections(list(injected_kva))
-        tables = bus, circuit.branch, gen
-        voltage = circuit.whole.solve(*tables)
+        taps = tuple(each.start for each in self._matrices.tap_changers)
+        tried: set[tuple[float, ...]] = set()
+        while taps not in tried and len(tried) < _MOST_TAP_MOVES:  # a narrow band makes taps hunt
+            tried.add(taps)
+            circuit = self._circuit(open_lines, island_buses, isolated, taps)
+            tables = bus, circuit.branch, gen
+            if (voltage := circuit.whole.solve(*tables)) is not None:
+                taps = self._moved_taps(circuit, voltage)
         if voltage is not None:
             return self._solution(circuit, bus, gen, voltage)
         failed = feeders = circuit.feeders()
@@ -118,6 +129,13 @@ class Part:
             failed = [rows for rows in feeders if circuit.equations(rows).solve(*tables) is None]
         names = (tuple(self._grid.buses[row].name for row in rows) for rows in failed or feeders)
         return PartSolution(unsolved=tuple(names))
+
+    def _moved_taps(self, circuit: _Circuit, voltage: np.ndarray) -> tuple[float, ...]:
+        changers = zip(self._matrices.tap_changers, circuit.taps, circuit.taps_act, strict=True)
+        return tuple(
+            each.moved(tap, float(abs(voltage[self._grid.bus_row[each.bus]]))) if acts else tap
+            for each, tap, acts in changers
+        )
 
     def _with_injections(self, injected_kva: list[tuple[str, complex]]) -> np.ndarray:
         """As rows of plant, since pandapower scales all of a bus's load with its voltage."""
@@ -146,4 +164,7 @@ class Part:
             flows=np.where(circuit.live_lines, flows, np.nan),
             losses_kw=float((from_kva + to_kva).real.sum() + stub_losses_kw),
             slack_kva={name: complex(slack_kva[row]) for name, row in circuit.slack_row.items()},
+            taps=dict(
+                zip((c.line for c in self._matrices.tap_changers), circuit.taps, strict=True)
+            ),
         )

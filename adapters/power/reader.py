@@ -8,6 +8,7 @@ from typing import Any
 
 import pandapower
 import pandas as pd
+from pandapower.pypower.idx_brch import TAP
 from pandapower.toolbox import fuse_buses
 
 from adapters.importing.elements import (
@@ -60,13 +61,14 @@ def read_grid(source: str | Path) -> ImportedGrid:
         assumed += [*gaps.fill_load_shares(net), *gaps.fill_tap_types(net), *_set_powers(net)]
         native = Native(net)
         notes += _left_out(native)
-        native = _without_loops(native, notes)
+        native = _with_busbars_fused(native, notes)
         grid = supplied_part(native.outline, notes)
         flow = PowerFlow(grid, native)
         if hint := units_hint(grid, flow):
             if flow.solve(grid.ties).unsolved:
                 raise InputError(hint)
             notes.append(hint)
+        grid = _at_settled_taps(grid, native, flow, notes)
         generators = _generators(native, dispatchable, grid)
         places = _coordinates(native, grid)
         crs, crs_assumed = guess_crs(
@@ -155,7 +157,23 @@ def _generators(native: Native, indexes: list[int], grid: Grid) -> tuple[Generat
     return tuple(generators)
 
 
-def _without_loops(native: Native, notes: list[str]) -> Native:
+def _at_settled_taps(grid: Grid, native: Native, flow: PowerFlow, notes: list[str]) -> Grid:
+    """The optimiser plans with the ratios that the controllers choose at nominal load."""
+    if not native.tap_changers or not (taps := flow.solve(grid.ties).taps):
+        return grid
+    ratios = {
+        winding: round(float(changer.row_at(winding, taps[changer.line])[TAP]), 9)
+        for changer in native.tap_changers
+        if changer.line in taps
+        for winding in changer.rows
+    }
+    positions = listing(f"{name} at {round(tap, 3):g}" for name, tap in taps.items())
+    notes.append(f"Tap controllers act in every step. At nominal load they put {positions}.")
+    lines = (replace(line, ratio=ratios.get(line.name, line.ratio)) for line in grid.lines)
+    return replace(grid, lines=tuple(lines))
+
+
+def _with_busbars_fused(native: Native, notes: list[str]) -> Native:
     """Fuse busbars whose coupler lies on a loop, as between parallel transformers."""
     grid = native.outline
     couplers = [
@@ -176,15 +194,6 @@ def _without_loops(native: Native, notes: list[str]) -> Native:
             f"Busbars are joined for good where their coupler closes a loop: {listing(couplers)}."
         )
         native = Native(net)
-    grid = native.outline
-    closers = list(loop_closers(grid, grid.ties))
-    if closers and (loop := loop_through(grid, closers[0], grid.ties, grid.source_buses)):
-        what = "a path between two substations" if loop.joins_sources else "a loop"
-        raise InputError(
-            f"it is meshed in its normal state, and Stormtwin restores radial grids. Lines "
-            f"{listing((line.name for line in loop.lines), 12)} form {what}"
-            f"{f', one of {len(closers)}' if closers[1:] else ''}; open a switch or a line in each"
-        )
     return native
 
 

@@ -8,7 +8,7 @@ from optimizer.milp.problem import MilpProblem
 from optimizer.milp.program import FixedValue
 from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
 from scenarios import Plan
-from scenarios.network.loops import loop_closers
+from scenarios.network.loops import loop_closers, open_points, reclosable
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 
 _Source = StorageSetting | GeneratorSetting
@@ -27,11 +27,20 @@ class Decisions:
         steps = {t: plan.at(t) or self._as_found(t) for t in problem.steps}
         self._fleet_of = self._park_units(steps)
         for t, step in steps.items():
-            open_lines = step.open_lines(problem.case.grid, problem.damaged)
+            open_lines = self._radial(t, step.open_lines(problem.case.grid, problem.damaged))
             slacks, live = self._energise(t, step, open_lines)
             self._set_lines(t, open_lines)
             self._set_outputs(t, step, slacks, live)
             self._set_gas(t, step, live)
+
+    def _radial(self, t: int, open_lines: frozenset[str]) -> frozenset[str]:
+        """With the normal loops open, as the model has them."""
+        problem = self._problem
+        grid, operable = problem.case.grid, problem.topology.operable
+        open_lines |= problem.open_points - (operable if t >= problem.first_switching else set())
+        points = open_points(grid, open_lines, operable)
+        normal = reclosable(grid, points, open_lines | points, grid.source_buses, even_dark=True)
+        return open_lines.union(name for name, _ in normal)
 
     def _as_found(self, t: int) -> PlanStep:
         open_now = self._problem.topology.open_now

@@ -109,7 +109,8 @@ def _states(
     """Each way in which the gates that gas comes to can stand, the intact network first."""
     if undecided := gas.reached_gates(gas.gates.keys() - passing) - {*passing, *shut}:
         yield from _states(gas, (*passing, min(undecided)), shut)
-        yield from _states(gas, passing, (*shut, min(undecided)))
+        if min(undecided) not in gas.always_open:
+            yield from _states(gas, passing, (*shut, min(undecided)))
     else:
         yield passing, shut
 

@@ -9,6 +9,7 @@ from optimizer.milp.rounds import rounds
 from optimizer.milp.topology import Topology
 from optimizer.model.corrections import Corrections
 from optimizer.model.gas import gas_model
+from optimizer.model.loops import as_radial
 from scenarios import Case, InputError, Situation
 from scenarios.operating import NetLoad
 
@@ -20,7 +21,10 @@ class MilpProblem:
         horizon = case.horizon
         self.steps = range(horizon.first_step_from(situation.time_h), horizon.steps + 1)
         self.first_switching = horizon.first_step_from(horizon.switching_delay_h)
-        self.topology = Topology(case.grid, situation, corrections.rating_factor)
+        radial = as_radial(case.grid, situation)
+        self.topology = Topology(case.grid, radial, corrections.rating_factor)
+        self.open_points = radial.open_lines - situation.open_lines
+        """The closed lines that the model takes to be open, one on each loop."""
         self.rounds = rounds(case, situation, self.steps)
         self.itineraries = itineraries(self.rounds)
         self.fleets = fleets(case, situation, corrections)

@@ -18,6 +18,7 @@ from optimizer.milp.read_plan import read_plan
 from optimizer.milp.rounds import full_routes
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, SolverResult, highs, pick_solver
 from optimizer.model.corrections import Corrections
+from optimizer.model.loops import with_loops_closed
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, InputError, Plan, Situation
 
@@ -64,7 +65,7 @@ def solve_milp(
     run.loss.load(x)
     loss = max(value(run.model.weighted_loss), 0.0)
     return Solution(
-        plan=read_plan(run.model, problem),
+        plan=with_loops_closed(case, situation, read_plan(run.model, problem), corrections),
         electric_loss_mwh=max(value(run.model.electric_loss_mwh), 0.0),
         gas_loss_m3=max(value(run.model.gas_loss_m3), 0.0),
         weighted_loss=loss,

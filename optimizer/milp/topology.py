@@ -70,7 +70,7 @@ class Topology:
 
     def _blocks(self) -> dict[str, str]:
         loose = self._grid.line.keys() - {name for each in self.fixed for name in each.lines}
-        if line := next(loop_closers(self._grid, loose), None):
+        if line := next(loop_closers(self._grid, loose), None):  # through a tie that is locked
             raise InputError(f"line {line.name} closes a loop that no switch can open")
         return self._grid.components(loose)
 

@@ -1,7 +1,7 @@
 """The gas network as the search and the Pyomo model both see it: who is fed, and what is drawn.
 
-A *gate* is a link that can stop: a pump, or a damaged pipe. Gates part the network into
-*sections*, each of which has gas or has none.
+A *gate* is a link that can stop: a pump, a regulator, or a damaged pipe. Gates part the network
+into *sections*, each of which has gas or has none.
 """
 
 from collections.abc import Container, Iterable, Iterator
@@ -54,8 +54,10 @@ class GasModel:
         self.gates = {
             name: link
             for name, link in gas.link.items()
-            if (name in damaged or name in gas.pump) and link.from_node in reached
+            if (name in damaged or name in gas.one_way) and link.from_node in reached
         }
+        self.always_open = self.gates.keys() - damaged - gas.pump.keys()
+        """The regulators that are whole."""
         self.nodes = self._nodes()
         self.index = {m.name: i for i, node in enumerate(self.nodes) for m in node.members}
         """By real node, the node that stands for it. Those that no well can reach are left out."""
@@ -112,11 +114,12 @@ class GasModel:
             return shares
         intact = SuppliedNetwork(self.gas, ())
         min_bar = np.array([node.min_bar for node in intact.nodes])
-        flow_m3h = intact.solve(self.spread(intact) @ self.demand_m3h, min_bar).m3h
-        for row, pump, m3h in zip(shares, self.pumps, flow_m3h[-len(shares) :], strict=True):
+        flow = intact.solve(self.spread(intact) @ self.demand_m3h, min_bar)
+        flow_m3h = dict(zip((link.name for link in intact.links), flow.m3h, strict=True))
+        for row, pump in zip(shares, self.pumps, strict=True):
             row[[self.index[name] for name in self.gas.reach([pump.to_node], [pump.name])]] = 1.0
             if beyond_m3h := row @ self.demand_m3h:
-                row *= round(max(m3h / beyond_m3h, 0.0), 6)
+                row *= round(max(flow_m3h[pump.name] / beyond_m3h, 0.0), 6)
         return shares
 
     def real_shed_m3h(self, shed_m3h: Iterable[float]) -> dict[str, float]:
@@ -149,7 +152,7 @@ class GasModel:
         for name, gate in self.gates.items():
             tail, head = (self.nodes[self.index[n]].section for n in (gate.from_node, gate.to_node))
             yield Inlet(tail, head, name, self.gas.pump.get(name))
-            if name not in self.gas.pump:
+            if name not in self.gas.one_way:
                 yield Inlet(head, tail, name, None)
 
     def _sections(self, stopped: Container[str], without: int | None = None) -> set[int]:

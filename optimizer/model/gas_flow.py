@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.model.gas_equipment import SHUT_SLOPE, PumpCurves, Valves
 from optimizer.model.gas_friction import Floats, LinkLaw, air_bar, details_of
 from scenarios.network.gas import GasNetwork, Pipe, Pump
 
 Ints = NDArray[np.int64]
 
-_NEWTON_STEPS = 50
+_NEWTON_STEPS = 200
 _PUMP_ROUNDS = 40
 _LARGEST_DENSE = 200
 _LEAST_SLOPE = 1e-10
@@ -39,9 +40,11 @@ class SuppliedNetwork:
         self.nodes = [node for node in gas.nodes if node.name in fed]
         self.index = index = {node.name: i for i, node in enumerate(self.nodes)}
         pipes = [p for p in gas.pipes if p.name not in stopped and p.from_node in fed]
-        self._pumps = [p for p in gas.pumps if p.name not in stopped and p.from_node in fed]
-        self.links: list[Pipe | Pump] = [*pipes, *self._pumps]
-        self._law, self._pipes = LinkLaw(gas, self.links), len(pipes)
+        running = [p for p in gas.pumps if p.name not in stopped and p.from_node in fed]
+        self._pumps = [pump for pump in running if not pump.lift_bar]
+        """Those that hold a ratio. They are the last of the links."""
+        self.links: list[Pipe | Pump] = [*pipes, *(p for p in running if p.lift_bar), *self._pumps]
+        self._law, self._pipes = LinkLaw(gas, self.links), len(self.links) - len(self._pumps)
         ends = [(index[link.from_node], index[link.to_node]) for link in self.links]
         self._from, self._to = np.array(ends, np.int64).reshape(-1, 2).T
         height_m, infeed_m3h = dict(details.height_m), dict(details.infeed_m3h)
@@ -53,7 +56,9 @@ class SuppliedNetwork:
         self._start_bar2 = self.squared(np.array([well_bar.get(n, highest_bar) for n in index]))
         self._ceiling_bar2 = self.squared(np.array([node.max_bar for node in self.nodes]))
 
-        not_pipes = {*stopped, *gas.pump}
+        self._curves = PumpCurves(gas, self.links)
+        self._valves = Valves(gas, self.links, index, self._air_bar)
+        not_pipes = {*stopped, *gas.one_way}
         self._served = [
             np.array(sorted(index[name] for name in gas.reach([pump.to_node], not_pipes)))
             for pump in self._pumps
@@ -67,8 +72,10 @@ class SuppliedNetwork:
 
         # Unknowns and equations alike go by node, and then by link.
         node, link = np.arange(len(index)), len(index) + np.arange(len(ends))
-        self._rows = np.concatenate([node, self._to, self._from, link, link, link])
-        self._columns = np.concatenate([node, link, link, self._from, self._to, link])
+        self._rows = np.concatenate([node, self._to, self._from, link, link, link, link])
+        self._columns = np.concatenate(
+            [node, link, link, self._from, self._to, self._valves.held_node, link]
+        )
         is_free = 1.0 - self._is_well
         self._balance = np.concatenate([self._is_well, is_free[self._to], -is_free[self._from]])
 
@@ -87,6 +94,7 @@ class SuppliedNetwork:
         net_m3h, floor_bar2 = draw_m3h - self._infeed_m3h, self.squared(min_bar)
         typical_m3h = np.full(len(self.links), 1 + abs(net_m3h).sum() / 2)
         gains = lowest
+        self._valves.reset()
         flow = self._newton(net_m3h, gains, self._start_bar2, typical_m3h)
         for _ in range(_PUMP_ROUNDS if self._pumps else 0):
             wanted = self._wanted_gains(flow.bar2, floor_bar2, highest).clip(lowest, highest)
@@ -117,27 +125,32 @@ class SuppliedNetwork:
         return (bar2[outlets] + lift) / np.maximum(bar2[inlets], 1e-6)
 
     def _newton(self, net_m3h: Floats, pump_gains: Floats, bar2: Floats, m3h: Floats) -> SteadyFlow:
-        nodes, pipes = len(self.nodes), self._pipes
+        nodes, pipes, valves = len(self.nodes), self._pipes, self._valves
         # Of pumps side by side, those at the highest ratio do the work.
         works = pump_gains >= (self._side_by_side * pump_gains).max(axis=1, initial=0.0)
         least_slope = np.append(
-            np.full(pipes, _LEAST_SLOPE), np.where(works, self._pump_slope, 1e6)
+            np.full(pipes, _LEAST_SLOPE), np.where(works, self._pump_slope, SHUT_SLOPE)
         )
         is_reversed = np.zeros(len(works), bool)
         for _ in range(_NEWTON_STEPS):
             start, end = bar2[self._from], bar2[self._to]
-            ratio = np.append(np.ones(pipes), np.where(is_reversed, 1.0, np.sqrt(pump_gains)))
+            ratio, more_gain, more_slope = self._curves.at(m3h, start)
+            ratio[pipes:] = np.where(is_reversed, 1.0, np.sqrt(pump_gains))
             gain, drop, slope = self._law.at(m3h, start, end, ratio)
-            drop, slope = drop + least_slope * m3h, slope + least_slope
+            leak = np.where(valves.is_shut, SHUT_SLOPE, least_slope)
+            unheld = valves.held_bar2 - bar2[valves.held_node]
+            link_errors = np.where(valves.holds, unheld, gain * start - end - drop) - leak * m3h
+            free = 1.0 - valves.holds
             left_m3h = np.bincount(self._to, m3h, nodes) - np.bincount(self._from, m3h, nodes)
-            errors = np.append((left_m3h - net_m3h) * ~self._is_well, gain * start - end - drop)
-            jacobian = np.concatenate([self._balance, gain, -np.ones(len(gain)), -slope])
+            errors = np.append((left_m3h - net_m3h) * ~self._is_well, link_errors)
+            by_pressure = (gain + more_gain) * free, -free, free - 1
+            jacobian = np.concatenate([self._balance, *by_pressure, -slope - more_slope - leak])
             step = _solved(self._rows, self._columns, jacobian, errors)
             bar2, m3h = bar2 - step[:nodes], m3h - step[nodes:]
             if abs(step[:nodes]).max() < 1e-7 and abs(step[nodes:]).max(initial=0.0) < 1e-3:
                 # Gas that is pushed backwards through a pump gets no lift.
                 backwards = works & ~is_reversed & (m3h[pipes:] < -1e-3) & (pump_gains > 1)
-                if not backwards.any():
+                if not valves.adjust(bar2, m3h) and not backwards.any():
                     break
                 is_reversed |= backwards
         return SteadyFlow(bar2, m3h, jacobian)

@@ -24,8 +24,8 @@ def air_bar(height_m: Floats) -> Floats:
 
 
 def _as_pipe(link: Pipe | Pump) -> Pipe:
-    """A pump has no friction."""
-    if isinstance(link, Pipe):
+    """A pump or a regulator has no friction."""
+    if isinstance(link, Pipe) and not link.holds_bar:
         return link
     return Pipe(
         name=link.name, from_node=link.from_node, to_node=link.to_node, length_km=0, diameter_mm=1e3

@@ -12,6 +12,7 @@ from optimizer.model.phase_flow import phase_flow, worst_phases
 from optimizer.model.ratings import corridor
 from scenarios import Case
 from scenarios.network.grid import Grid
+from scenarios.network.loops import open_points
 from scenarios.operating import Injection, NetLoad, OperatingPoint
 from scenarios.values import value
 
@@ -48,7 +49,7 @@ def predict(
     grid, gas = case.grid, gas_model(case, point.gas_out)
     slacks, burning, stopped = _sources(case, point, gas)
     roots = {slack.bus: 1.0 for slack in slacks} | {s.bus: s.voltage_pu for s in grid.sources}
-    inflows = inflows_of(grid, roots, point.open_lines)
+    inflows = inflows_of(grid, roots, point.open_lines | _open_points(grid, point))
     island_kw = {slack.name: 0.0 for slack in slacks}
     # An island's generator burns gas for its load, and that load may include the gas's pump.
     for _ in range(_MAX_SWEEPS):
@@ -79,6 +80,10 @@ def predict(
         gas_flow_m3h=gas_flow_m3h,
         island_kw=island_kw,
     )
+
+
+def _open_points(grid: Grid, point: OperatingPoint) -> frozenset[str]:
+    return open_points(grid, point.open_lines, grid.switches) if grid.is_meshed else frozenset()
 
 
 def _sources(

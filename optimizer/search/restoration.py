@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from optimizer.interruption import interruptible
 from optimizer.model.corrections import Corrections
+from optimizer.model.loops import with_loops_closed
 from optimizer.search.budget import Budget
 from optimizer.search.decomposition.candidate import Evaluation
 from optimizer.search.decomposition.improvement import improved
@@ -51,9 +52,11 @@ def search(
         )
     if is_territory(case):
         outage = Outage(case, situation, corrections)
-        return TerritorySearch(outage, budget).solution(outage)
-    problem = SearchProblem(case, situation, corrections)
-    return solve(problem, RoutePool(problem, budget), budget)
+        solution = TerritorySearch(outage, budget).solution(outage)
+    else:
+        problem = SearchProblem(case, situation, corrections)
+        solution = solve(problem, RoutePool(problem, budget), budget)
+    return replace(solution, plan=with_loops_closed(case, situation, solution.plan, corrections))
 
 
 def solve(problem: SearchProblem, pool: RoutePool, budget: Budget) -> Solution:

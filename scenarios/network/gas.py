@@ -26,6 +26,8 @@ class GasNode:
 
 @value
 class Pipe:
+    """Or a pressure regulator, which passes gas one way and has no friction."""
+
     name: Name
     from_node: Name
     to_node: Name
@@ -33,6 +35,10 @@ class Pipe:
     diameter_mm: Positive
     roughness_mm: Positive = 0.1
     max_flow_m3h: Positive | None = None
+    holds_bar: Positive | None = None
+    """For a regulator, the pressure that it holds, as far as its inlet has as much."""
+    holds_node: Name | None = None
+    """Where it holds that pressure, if not at `to_node`."""
 
 
 @value
@@ -48,6 +54,9 @@ class Pump:
     kwh_per_m3: NonNegative = 0.02
     kvar_per_kw: float = 0.484
     max_flow_m3h: Positive | None = None
+    lift_bar: Annotated[tuple[float, ...], Field(max_length=10)] = ()
+    """A curve that it follows in place of a ratio: the terms of a polynomial, the constant first,
+    in the m³/h that the gas fills at its inlet."""
 
     def within_limits(self, ratio: float) -> float:
         """The ratio that it holds when it is set to this one."""
@@ -126,13 +135,27 @@ class GasNetwork:
         return {**{pipe.name: pipe for pipe in self.pipes}, **self.pump}
 
     @cached_property
+    def regulators(self) -> tuple[Pipe, ...]:
+        return tuple(pipe for pipe in self.pipes if pipe.holds_bar)
+
+    @cached_property
+    def one_way(self) -> frozenset[str]:
+        """The pumps and the regulators, which part the network into tiers of pressure."""
+        return frozenset((*self.pump, *(each.name for each in self.regulators)))
+
+    def has_twin(self, pump: Pump) -> bool:
+        """Whether another pump stands side by side with it."""
+        ends = [(each.from_node, each.to_node) for each in self.pumps]
+        return ends.count((pump.from_node, pump.to_node)) > 1
+
+    @cached_property
     def onward(self) -> dict[str, list[tuple[Pipe | Pump, str]]]:
         """By node, each link that gas can leave it by, with the node at its other end."""
         onward = defaultdict(list)
         links: list[Pipe | Pump] = [*self.pipes, *self.pumps]
         for link in links:
             onward[link.from_node].append((link, link.to_node))
-            if isinstance(link, Pipe):
+            if isinstance(link, Pipe) and link.holds_bar is None:
                 onward[link.to_node].append((link, link.from_node))
         return dict(onward)
 

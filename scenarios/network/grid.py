@@ -188,6 +188,14 @@ class Grid:
         return frozenset(line.name for line in self.lines if line.normally_open)
 
     @cached_property
+    def is_meshed(self) -> bool:
+        """Whether the normal state has a loop, or a path between two substations."""
+        closed = {frozenset((a.from_bus, a.to_bus)) for a in self.lines if not a.normally_open}
+        part = self.components(self.ties)
+        joined = len(self.sources) - len({part[bus] for bus in self.source_buses})
+        return len(closed) + joined > len(self.buses) - len(set(part.values()))
+
+    @cached_property
     def _lines_by_ends(self) -> dict[str, list[Line]]:
         lines = defaultdict(list)
         for line in self.lines:

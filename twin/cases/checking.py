@@ -13,8 +13,9 @@ from adapters.power import units_hint
 from adapters.roads import RoadMap
 from scenarios import Case, Violation
 from scenarios.damage.passage import Passage, middle
-from scenarios.errors import FileProblems
+from scenarios.errors import FileProblems, listing
 from scenarios.network.grid import Grid
+from scenarios.network.loops import loop_closers, loop_through
 from scenarios.network.roads import bus_place, depot_place
 from scenarios.operating import OperatingPoint, SystemState
 from scenarios.values import name_to_json
@@ -103,7 +104,12 @@ def check(case: Case | str | Path, *, max_loading: float | None = None) -> CaseC
                 worst[found.kind, found.element] = found.model_copy(update={"step": step})
     violations = sorted(worst.values(), key=lambda found: (found.kind, -_excess(found)))
     on_limits = limit_advice(case, violations, max_loading or 100.0)
-    advice = (*_unit_advice(case.grid), *on_limits, *_resource_advice(case))
+    advice = (
+        *_unit_advice(case.grid),
+        *_loop_advice(case.grid),
+        *on_limits,
+        *_resource_advice(case),
+    )
     return CaseCheck(case, states[0], tuple(violations), advice)
 
 
@@ -120,6 +126,18 @@ def _unit_advice(grid: Grid) -> Iterator[str]:
         return
     elif hint := units_hint(replace(grid, native_json=None)):  # the outline is quicker
         yield hint
+
+
+def _loop_advice(grid: Grid) -> Iterator[str]:
+    """A loop is solved as it is, but it may also be a tie that nobody marked."""
+    closers = list(loop_closers(grid, grid.ties))
+    if closers and (loop := loop_through(grid, closers[0], grid.ties, grid.source_buses)):
+        what = "a path between two substations" if loop.joins_sources else "a loop"
+        which = f", one of {len(closers)}," if closers[1:] else ""
+        yield (
+            f"Lines {listing((line.name for line in loop.lines), 12)} form {what}{which} that is "
+            "normally closed, and is solved as it is. If one is a tie, mark it as normally open."
+        )
 
 
 def _resource_advice(case: Case) -> Iterator[str]:

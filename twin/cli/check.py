@@ -63,7 +63,9 @@ def _rows(result: "CaseCheck") -> Iterator[tuple[str, str]]:
     yield "Load", f"{result.load_mw:,.3f} MW, with {state.losses_kw:,.2f} kW of losses"
     yield "Lowest voltage", f"{state.voltage_pu[bus]:.4f} p.u. at bus {bus}"
     if gas.nodes:
-        links = f"{_count(gas.pipes, 'pipe')}, {_count(gas.pumps, 'pump')}"
+        pipes = [pipe for pipe in gas.pipes if not pipe.holds_bar]
+        links = f"{_count(pipes, 'pipe')}, {_count(gas.pumps, 'pump')}"
+        links += f", {_count(gas.regulators, 'regulator')}" if gas.regulators else ""
         yield "Gas", f"{_count(gas.nodes, 'node')}, {links}, {result.gas_m3h:,.0f} m³/h"
     if state.pressure_bar:
         bar, node = min((bar, node) for node, bar in state.pressure_bar.items())

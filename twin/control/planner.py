@@ -8,6 +8,7 @@ from math import inf
 
 from optimizer.interruption import interrupted
 from optimizer.model.corrections import Corrections
+from optimizer.model.timetable import job_ends_h
 from optimizer.search import search
 from optimizer.search.bounds.repairs import repair_bound
 from optimizer.solution import Solution, without_rounding
@@ -16,7 +17,7 @@ from scenarios.operating import OperatingPoint
 from twin.control.anchoring import Anchoring, BoundOf
 from twin.control.feedback import corrected
 from twin.control.probes import pick_ups
-from twin.control.rehearsal import RehearsedStep, job_ends_h, losses, rehearse
+from twin.control.rehearsal import RehearsedStep, losses, rehearse
 from twin.control.rival import ROUNDING, Rival, is_affordable, standing
 from twin.control.severity import severity
 from twin.physics import Physics

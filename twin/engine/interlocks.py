@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from scenarios.case import GAS_PREFIX
 from scenarios.messages.commands import SetOutput
 from scenarios.network.grid import Line
-from scenarios.network.loops import loop_through
+from scenarios.network.loops import is_normal, loop_through
 from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.network.phases import short_of_phases, takes_unit
 from scenarios.operating import ViolationKind
@@ -45,8 +45,10 @@ def check_closing(world: World, line: Line, planned: bool) -> None:
         fed_by = grid.trace(dark_ends, world.open_lines)
         _check_safe_to_energise(world, line.name, fed_by)
         _check_phases(world, line.name, fed_by | {dark_ends[0]: line})
-    elif not is_second_circuit and (
-        loop := loop_through(grid, line, world.open_lines, world.roots)
+    elif (
+        not is_second_circuit
+        and (loop := loop_through(grid, line, world.open_lines, world.roots))
+        and not is_normal(grid, loop)
     ):
         harm = "join two sources" if loop.joins_sources else "make a loop"
         raise _loop(line.name, f"closing {line.name} would {harm}")

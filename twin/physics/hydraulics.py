@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from scenarios.network.gas import GasNetwork
-from twin.physics.pump_control import PumpControl, squared
+from twin.physics.pump_control import PumpControl, ratios_on_curves, squared
 
 if TYPE_CHECKING:
     from adapters.gas import GasFlow, GasSolution
@@ -60,6 +60,7 @@ class Hydraulics:
             elif negative := {n: bar for n, bar in solution.pressure_bar.items() if bar < 0}:
                 lost |= negative
             else:
+                ratios = ratios | ratios_on_curves(self._gas, links, solution.pressure_bar)
                 return GasState(solution.pressure_bar, solution.flow_m3h, ratios, lost)
         return GasState(lost=lost)
 

@@ -180,7 +180,10 @@ def _pump_ratios(case: Case, point: OperatingPoint, state: SystemState) -> Itera
     for name, ratio in point.pump_ratio:
         highest = case.gas.pump[name].max_ratio
         limit = _broken_limit(ratio, 1.0, highest, RATIO_TOLERANCE)
-        if limit is not None and name in state.pump_ratio:
+        if case.gas.pump[name].lift_bar:
+            message = f"pump {name} was set to a ratio of {ratio:g}, but follows its curve"
+            yield _violation("pump_limit", name, ratio, None, message, "set no ratio for it")
+        elif limit is not None and name in state.pump_ratio:
             message = (
                 f"pump {name} was set to a ratio of {ratio:g}, and holds its limit of {limit:g}"
             )

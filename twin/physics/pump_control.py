@@ -7,12 +7,23 @@ same amount. So each solution points to the ratios for the next, and two or thre
 from collections.abc import Collection, Mapping
 from math import sqrt
 
-from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, Pipe, Pump
+from scenarios.network.gas import ATMOSPHERE_BAR, GasNetwork, Pump
 
 
 def squared(pressure_bar: float) -> float:
     """The square of the absolute pressure."""
     return (pressure_bar + ATMOSPHERE_BAR) ** 2
+
+
+def ratios_on_curves(
+    gas: GasNetwork, links: Collection[str], pressure_bar: Mapping[str, float]
+) -> dict[str, float]:
+    """Of the running pumps that follow a curve, and so need no control."""
+    return {
+        pump.name: sqrt(squared(pressure_bar[pump.to_node]) / squared(pressure_bar[pump.from_node]))
+        for pump in gas.pumps
+        if pump.lift_bar and pump.name in links
+    }
 
 
 class PumpControl:
@@ -24,11 +35,11 @@ class PumpControl:
         given: Mapping[str, float],
     ) -> None:
         self._gas, self._given = gas, given
-        running = [pump for pump in gas.pumps if pump.name in links]
+        running = [pump for pump in gas.pumps if pump.name in links and not pump.lift_bar]
         self._pumps = sorted(running, key=lambda pump: list(nodes).index(pump.from_node))
         self._zone = {
             pump.name: gas.trace(
-                [pump.to_node], lambda link, _: isinstance(link, Pipe) and link.name in links
+                [pump.to_node], lambda link, _: link.name in links and link.name not in gas.one_way
             )
             for pump in running
         }

@@ -6,6 +6,7 @@ Steps count from 0, which is the plan's first.
 import numpy as np
 
 from optimizer.model.corrections import Corrections
+from optimizer.model.loops import as_radial
 from optimizer.search.instance.crews import Crews, Routes
 from optimizer.search.instance.gas import GasSupply
 from optimizer.search.instance.network import Network
@@ -25,6 +26,7 @@ def is_territory(case: Case) -> bool:
 
 class Outage:
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
+        situation = as_radial(case.grid, situation)
         self.case, self.situation, self.corrections = case, situation, corrections
         horizon, buses = case.horizon, case.grid.buses
         self.step_h = horizon.step_h

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import networkx as nx
 import openpyxl
 import pytest
 
@@ -234,7 +233,6 @@ def test_all_problems_come_in_one_pass_and_none_follows_from_another(folder):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("lines.csv", "0.5,600,tie", "0.5,600,line", "row 70: line 11-43 closes a loop through"),
         ("lines.csv", "0.0016,600,line\n11,43", "0.0016,600,tie\n11,43", "reaches bus 69 over"),
         ("lines.csv", "\n2,3,", "\n1,2,1,1,,\n2,3,", "row 3, name: line 1-2 is there twice"),
         ("lines.csv", "\n2,3,", "\n2,2,", "starts and ends at 2"),
@@ -244,10 +242,9 @@ def test_all_problems_come_in_one_pass_and_none_follows_from_another(folder):
         ("buses.csv", "bus,", "station,", "row 1, bus: this column is missing"),
         ("gas_pipes.csv", "\n3,7,3.2,80,0.1,pipe", "", "row 8, node: no well reaches gas node 7"),
         ("buses.csv", "\n3,", "\n2,0,0,0,0,1\n3,", "row 4, bus: bus 2 is there twice"),
-        ("gas_pipes.csv", "0.1,pipe", "0.1,valve", "should be 'pipe' or 'pump'"),
+        ("gas_pipes.csv", "0.1,pipe", "0.1,valve", "should be 'pipe', 'pump' or"),
         ("roads.csv", "depot,1", "yard,1", "row 2, from_node: unknown road node 'yard'"),
         ("profile.csv", "\n2,1.0", "\n2,", "row 3, electric: a share of 0 or more is needed"),
-        ("case.toml", "{ bus = 1, v", "{ bus = 27 }, { bus = 1, v", "between two substations"),
         ("case.toml", "sources = [{ bus = 1, voltage_pu = 1.0 }]", "", "at least one is needed"),
         ("case.toml", "min_pu = 0.90", "min_pu = 1.1", "above max_pu 1.05 at bus 1 and 68 more"),
         ("case.toml", "bus = 38", "bus = 32", "bus 32 has a generator already"),
@@ -333,13 +330,3 @@ def test_the_smallest_case(tmp_path):
     assert case.roads.road["A-B"].length_km == pytest.approx(1.112, abs=1e-3)
     assert "No roads were given" in case.assumed[0]
     assert case.notes == ("These columns of buses.csv are not used: owner.",)
-
-
-def test_loops_are_counted_as_networkx_counts_them(paper69):
-    rng = random.Random(2)
-    for _ in range(40):
-        lines = [replace(line, normally_open=rng.random() < 0.04) for line in paper69.grid.lines]
-        case = replace(paper69, grid=replace(paper69.grid, lines=tuple(lines)))
-        graph = nx.Graph((line.from_bus, line.to_bus) for line in lines if not line.normally_open)
-        loops = [problem for problem in case_problems(case) if "loop" in problem.message]
-        assert len(loops) == len(nx.cycle_basis(graph))

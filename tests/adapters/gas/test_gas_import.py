@@ -87,7 +87,7 @@ def in_grams(net):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda net: ps.create_pressure_control(net, 6, 7, 7, 1, name="R1"), "regulators.*R1"),
+        (lambda net: ps.create_flow_control(net, 6, 7, 0.01, name="F1"), "flow controls.*F1"),
         (lambda net: ps.create_fluid_from_lib(net, "water"), "water, is not a gas"),
         (lambda net: net.ext_grid.drop(0, inplace=True), "no well"),
         (lambda net: ps.create_sink(net, 3, -1, name="odd"), "sink odd"),

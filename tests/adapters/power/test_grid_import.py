@@ -6,13 +6,12 @@ from dataclasses import replace
 import openpyxl
 import pandapower as pp
 import pandapower.control
-import pandas as pd
 import pytest
-from pandapower.io_utils import to_dict_of_dfs
 
 from adapters.power import PowerFlow, files, read_grid, units_hint
 from scenarios import InputError
 from scenarios.network.grid import Bus, Line
+from tests.equipment import to_excel
 from tests.networks import by_name
 
 CABLE, OVERHEAD = "NA2XS2Y 1x185 RM/25 12/20 kV", "94-AL1/15-ST1A 20.0"
@@ -89,13 +88,6 @@ def utility(utility_net, tmp_path_factory):
 @pytest.fixture(scope="module")
 def utility_flow(utility):
     return PowerFlow(utility.grid)
-
-
-def to_excel(net, path):
-    """pandapower's own sheets; its `to_excel` insists on XlsxWriter."""
-    with pd.ExcelWriter(path, engine="openpyxl") as book:
-        for name, table in to_dict_of_dfs(net, include_empty_tables=False).items():
-            table.to_excel(book, sheet_name=name)
 
 
 def row(net, table, name):
@@ -237,13 +229,8 @@ def in_kilowatts(net):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (close_all, "meshed.*tie.*between two substations"),
-        (
-            lambda net: pp.create_line(net, *net.line.from_bus[[0, 3]], 1, CABLE, "ring"),
-            "ring.*loop",
-        ),
         (lambda net: pp.create_dcline(net, 0, 10, 1, 1, 0, 1, 1, name="Link"), "DC lines.*Link"),
-        (lambda net: pp.control.DiscreteTapControl(net, 0, 0.99, 1.01), "DiscreteTapControl"),
+        (lambda net: pp.control.ConstControl(net, "load", "p_mw", 0), "ConstControl"),
         (lambda net: pp.set_user_pf_options(net, enforce_q_lims=True), "enforce_q_lims"),
         (lambda net: net.ext_grid.drop(net.ext_grid.index, inplace=True), "no substation"),
         (lambda net: net.line.replace({0.161: float("nan")}, inplace=True), "impedance of AB"),

@@ -269,14 +269,6 @@ def test_what_the_model_cannot_state_is_refused_by_name(rules, corrections, name
         solve_milp(case, damaged(case), corrections=corrections)
 
 
-def test_a_loop_with_no_switch_is_refused():
-    case = ring()
-    lines = tuple(replace(line, normally_open=False) for line in case.grid.lines)
-    case = replace(case, grid=replace(case.grid, lines=lines))
-    with pytest.raises(InputError, match="a-b closes a loop"):
-        solve_milp(case, damaged(case, faults=()))
-
-
 @pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
 def test_the_written_model_has_the_same_optimum_elsewhere(tmp_path, caplog, name):
     case = ring(10, units=(unit(energy_kwh=120),))

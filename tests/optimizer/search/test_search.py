@@ -9,13 +9,14 @@ import pytest
 from adapters.case_folder import load_case
 from optimizer.model.corrections import Corrections
 from optimizer.model.linear_flow import predict
+from optimizer.model.timetable import job_ends_h
 from optimizer.search import check_intact, search
 from scenarios import InputError, Strategy, after_storm
 from scenarios.network.roads import TravelTimes, bus_place
 from scenarios.situation import Job
 from tests.random_systems import random_case, random_situation
 from tests.support import DATA, PAPER_FAULTS
-from twin.control.rehearsal import job_ends_h, rehearse
+from twin.control.rehearsal import rehearse
 from twin.physics import Physics
 
 STAGED = ("25", "27")

@@ -1,6 +1,7 @@
 """Loops and gas reach on random networks, against NetworkX."""
 
 import random
+from dataclasses import replace
 
 import networkx as nx
 import pytest
@@ -32,6 +33,8 @@ def test_loops_are_the_cycles_with_the_sources_as_one_bus(seed):
     closed = [line for line in grid.lines if line.name not in open_lines]
     graph = nx.Graph([*(pairs[line.name] for line in closed), ("earth", "a"), ("earth", "b")])
     assert len(list(loop_closers(grid, open_lines))) == len(nx.cycle_basis(graph))
+    normal = tuple(replace(line, normally_open=line.name in open_lines) for line in grid.lines)
+    assert replace(grid, lines=normal).is_meshed == bool(nx.cycle_basis(graph))
     bridges = set(map(frozenset, nx.bridges(graph)))
     for line in closed:
         loop = loop_through(grid, line, open_lines, grid.source_buses)

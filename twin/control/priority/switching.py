@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from scenarios.network.grid import Grid
+from scenarios.network.loops import reclosable
 from twin.control.priority.areas import Settings, Trials, Verdict
 from twin.control.priority.deployments import Deployment, propping_up
 from twin.control.priority.sections import Block, Section, feeder_from, islands_from
@@ -31,13 +32,14 @@ class Switchboard:
         self,
         grid: Grid,
         open_lines: frozenset[str],
+        operable: frozenset[str],
         sections: Mapping[str, Section],
         kva: Mapping[str, complex],
         sources: Sources,
         valuer: Valuer,
     ) -> None:
         self._grid, self.sections, self._sources, self._valuer = grid, sections, sources, valuer
-        self._kva = kva
+        self._kva, self._operable = kva, operable
         self._verdicts: dict[Settings, Verdict] = {}
         self._present = open_lines
         self.layout = SourceLayout(open_lines)
@@ -70,7 +72,8 @@ class Switchboard:
                 if not grown[-1].discharge and not self._closings(grown[-1]):
                     break
         if grown:
-            self.layout = yield from self._trimmed(max(grown, key=self._merit))
+            best = yield from self._meshed(max(grown, key=self._merit))
+            self.layout = yield from self._trimmed(best)
         self._fed = self.layout
         self._verdicts.clear()
         return self._sources.settings(self.layout)
@@ -110,6 +113,16 @@ class Switchboard:
             live |= feeder.buses
         beside_live = {line for bus in live for line in self.sections[bus].links}
         return open_lines & (self._present | beside_live)
+
+    def _meshed(self, layout: SourceLayout) -> Trying[SourceLayout]:
+        """With the normal loops closed again, as far as that passes."""
+        grid, idle = self._grid, layout.open_lines & self._operable
+        closing = [name for name, _ in reclosable(grid, idle, layout.open_lines, grid.source_buses)]
+        for names in (closing, *([name] for name in closing)):
+            trial = replace(layout, open_lines=layout.open_lines.difference(names))
+            if trial != layout and (yield from self._passes(trial)):
+                layout = trial
+        return layout
 
     def _merit(self, layout: SourceLayout) -> tuple[float, bool]:
         return round(self._valuer.gain(self._sources.live(layout), ()), 9), not layout.discharge

@@ -121,7 +121,9 @@ class Turn:
             is_passive = area and not (sources.units or sources.generators)
             if not is_passive or area not in self._kept or self._kept[area][0] != given:
                 sections = sections_of(grid, switches, open_lines, unsafe, kva)
-                board = Switchboard(grid, open_lines, sections, kva, sources, self._valuer)
+                board = Switchboard(
+                    grid, open_lines, switches, sections, kva, sources, self._valuer
+                )
                 self._kept[area] = given if is_passive else None, board
             yield self._kept[area][1]
 
