@@ -9,9 +9,10 @@ from pydantic import Field
 
 from scenarios.errors import unknown
 from scenarios.network.gas import GasNetwork
-from scenarios.network.grid import Grid
+from scenarios.network.grid import Grid, Line
 from scenarios.network.roads import RoadNetwork
 from scenarios.operating import OperatingPoint
+from scenarios.practices import ManualSwitching, OnOrOff, Protection, TroubleCalls
 from scenarios.remarks import Sentence
 from scenarios.resources.crews import Crew, Depot
 from scenarios.resources.sources import Generator, LocalSource, StorageUnit
@@ -116,6 +117,16 @@ class Rules:
     """The weighted loss that it must save to close a tie, or to open a line that is normally
     closed. The way back to normal is included."""
     cold_load: ColdLoad | None = None
+    protection: Annotated[Protection | None, OnOrOff] = None
+    manual_switching: Annotated[ManualSwitching | None, OnOrOff] = None
+    clearances: bool = False
+    """A crew repairs a line only once it is isolated and tagged, and the crew has been told so."""
+    trouble_calls: Annotated[TroubleCalls | None, OnOrOff] = None
+
+    @property
+    def slows_switching(self) -> bool:
+        """Whether there is more to switching than a plan's steps can say."""
+        return bool(self.protection or self.manual_switching or self.clearances)
 
 
 @value
@@ -171,6 +182,10 @@ class Case:
     @property
     def is_on_other_roads(self) -> bool:
         return self.roads.from_map
+
+    def is_manual(self, line: Line) -> bool:
+        """Whether someone must drive to this line to operate it."""
+        return bool(self.rules.manual_switching) and (line.manual or line.device == "fuse")
 
     def solar_at(self, step: int) -> float:
         """The share of full sun. There is none in the storm, before time 0."""

@@ -50,6 +50,8 @@ ViolationKind = Literal[
     "fleet",
     "not_allowed",
     "missing_phase",
+    "tagged",
+    "not_isolated",
 ]
 
 

@@ -16,6 +16,9 @@ _HEADING = """\
 _SECTIONS = {
     "horizon": "Time 0 is when the storm has passed and restoration starts.",
     "rules.cold_load": "Load that has been dark for long comes back above normal, then decays.",
+    "rules.protection": "A fault trips the nearest device of lines.csv towards the substation.",
+    "rules.manual_switching": "Fuses, and the manual switches of lines.csv, need a visit.",
+    "rules.trouble_calls": "Customers and meters report outages, and are told restoration times.",
     "origin": "Where on Earth the point (0, 0) lies; x runs east and y north.",
     "defaults.buses": "For the columns and cells that buses.csv leaves out.",
     "generators": "At most one on a bus. Without a gas_node, a generator has fuel of its own.",
@@ -32,6 +35,7 @@ _KEYS = {
     "patrol_slowdown": "how many times slower a patrol is than a plain drive",
     "storage_moves_again": "true: a unit may be sent on more than once",
     "switching_cost": "the loss that it must save to take a switch out of its normal position",
+    "clearances": "true: a crew repairs a line only once it is isolated and tagged",
     "peak": "times normal",
     "after_h": "the shortest outage that causes it",
     "isolation": 'a fault takes out its "line", or its "section" up to the nearest switches',

@@ -20,7 +20,8 @@ from adapters.case_folder.reader import Reader
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
 from scenarios import Case, InputError
 from scenarios.case import Origin
-from scenarios.errors import Problem, unknown
+from scenarios.errors import FileProblems, Problem, unknown
+from scenarios.network.protection import missing_switches
 
 BUILT_IN = Path(scenarios.__file__).parent / "cases"
 _LISTS = ("sources", "wells", "depots", "crews", "units", "generators")
@@ -96,6 +97,8 @@ class _CaseFolder:
         case = checked(Case, self.data, self.top, self.problems)
         self.reader.check()
         assert case
+        if case.rules.protection and (missing := missing_switches(case.grid)):
+            raise FileProblems([self.top.under("rules").problem(missing, "protection")])
         return _with_notes(case if "roads" in self.files else _with_roads(case), self.reader)
 
     def _take(self, path: str, default: Any = None) -> tuple[Any, Place]:

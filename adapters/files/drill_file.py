@@ -14,6 +14,7 @@ from adapters.case_folder import case_problems, load_case
 from adapters.case_folder.reader import Reader
 from adapters.case_folder.save import files_to_replace
 from adapters.files.damage_file import find_road, noting, scenario_from
+from adapters.files.devices import Devices, fitted
 from adapters.results_folder import write_text
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
 from adapters.wire import Request
@@ -29,6 +30,7 @@ from scenarios.messages.commands import (
     Incident,
     InjectFault,
     Order,
+    WriteOrder,
     parse_incident,
 )
 from scenarios.setup import Setup
@@ -57,6 +59,7 @@ class _File(Briefing):
     rules: dict[str, Any] | None = None
     storm: dict[str, Any] | None = None
     fragility: dict[str, Any] | None = None
+    devices: Devices = Devices()
     depots: list[Any] | None = None
     crews: list[Any] | None = None
     units: list[Any] | None = None
@@ -152,7 +155,8 @@ def script_from(entries: Any, case: Case, file: str = "the script") -> list[Orde
 def write_script(path: Path, orders: Iterable[Order]) -> None:
     lines = []
     for order in orders:
-        given = order.command.model_dump(mode="json", exclude_defaults=True)
+        has_steps = isinstance(order.command, WriteOrder)  # each of which needs its op
+        given = order.command.model_dump(mode="json", exclude_defaults=not has_steps)
         lines.append("\n  " + json.dumps({"time_h": order.time_h, "op": order.command.op, **given}))
     write_text(path, f"[{','.join(lines)}\n]\n")
 
@@ -225,6 +229,9 @@ def _changed(case: Case, file: _File, top: Place) -> Case:
         reader.problems.append(top.problem("at least one is needed", "depots"))
     _raise(reader.problems)
     case = replace(case, **changes)
+    with noting(reader.problems, top, "devices"):
+        case = fitted(case, file.devices)
+    _raise(reader.problems)
     _raise([top.problem(problem.message) for problem in case_problems(case)])
     return case
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
+from itertools import chain
 from math import isfinite
 from typing import Any
 
@@ -54,7 +55,7 @@ class Request:
             op = OPS[name].model_validate(_spelt_out(self.body, case))
         except ValidationError as error:
             raise InputError(describe_invalid(error)[:1000]) from None
-        for field, given in op:
+        for field, given in chain(op, *getattr(op, "steps", ())):
             numbers = given.values() if isinstance(given, dict) else [given]
             if any(isinstance(number, float) and abs(number) > MAX_NUMBER for number in numbers):
                 raise InputError(f"{field}: the limit is {MAX_NUMBER:g}")

@@ -9,7 +9,10 @@ Priority = Literal[1, 2, 3]
 
 _PRIORITIES: dict[Priority, tuple[str, ...]] = {
     1: ("critical_outage", "lockout", "overload", "gas_pressure", "no_convergence", "loop"),
-    2: ("outage", "trip", "undervoltage", "overvoltage", "gas_flow", "pump_trip", "no_fuel"),
+    2: (
+        *("outage", "trip", "calls", "crew_waiting", "pump_trip"),
+        *("undervoltage", "overvoltage", "gas_flow", "no_fuel"),
+    ),
 }
 
 

@@ -119,6 +119,86 @@ class HandBack(Message):
     name: Name
 
 
+class Tag(Message):
+    """Hang a hold tag on an open switch or a broken line. Nobody can close it until it is off."""
+
+    op: Literal["tag"] = "tag"
+    line: Name
+
+
+class Untag(Message):
+    """Take off a tag that no clearance rests on."""
+
+    op: Literal["untag"] = "untag"
+    line: Name
+
+
+class IssueClearance(Message):
+    """Let a crew work on a broken line, once every way to it is open and tagged."""
+
+    op: Literal["issue_clearance"] = "issue_clearance"
+    fault: Name
+    crew: Name
+
+
+class TakeBack(Message):
+    """Take a clearance back from a crew that is not at work under it."""
+
+    op: Literal["take_back"] = "take_back"
+    fault: Name
+
+
+Tagging = Tag | Untag | IssueClearance | TakeBack
+Step = Close | Open | SendCrew | SendStorage | SetOutput | ShedGas | SetPump | Tagging
+"""What a switching order can hold."""
+
+
+class WriteOrder(Message):
+    """Write a switching order. It is refused unless its steps would now pass the interlocks."""
+
+    op: Literal["write_order"] = "write_order"
+    name: Annotated[Name, Field(max_length=60)] | None = None
+    """By default `order-1`, `order-2` and so on."""
+    steps: Annotated[
+        tuple[Annotated[Step, Field(discriminator="op")], ...], Field(min_length=1, max_length=200)
+    ]
+    run: bool = False
+    """Begin at once, as `run_order` would."""
+
+
+class NextStep(Message):
+    """Carry out the next step of a switching order."""
+
+    op: Literal["next_step"] = "next_step"
+    order: Name
+
+
+class RunOrder(Message):
+    """Carry out the rest of a switching order, each step as soon as the one before is done."""
+
+    op: Literal["run_order"] = "run_order"
+    order: Name
+
+
+class CancelOrder(Message):
+    """Drop the steps of a switching order that have not been begun."""
+
+    op: Literal["cancel_order"] = "cancel_order"
+    order: Name
+
+
+class Estimate(Message):
+    """Tell the customers of an outage when their supply will be back."""
+
+    op: Literal["estimate"] = "estimate"
+    outage: Name
+    """The open switch or broken line that it lies behind."""
+    restored_h: Annotated[Number, Field(ge=0, le=1e6)]
+    """A time of the clock."""
+    buses: tuple[BusName, ...] = ()
+    """By default all of the outage's."""
+
+
 class Acknowledge(Message):
     """Say that an alarm has been seen."""
 
@@ -178,11 +258,10 @@ class AnnounceSwitching(Message):
     cautions: tuple[str, ...] = ()
 
 
-Paperwork = Acknowledge
+OrderWork = WriteOrder | NextStep | RunOrder | CancelOrder
+Paperwork = Acknowledge | Estimate | OrderWork
 """What an operator does at the desk. In itself it moves nothing."""
-Command = (
-    Close | Open | SendCrew | SendStorage | SetOutput | ShedGas | SetPump | HandBack | Paperwork
-)
+Command = Step | HandBack | Paperwork
 """What an operator may do."""
 Incident = InjectFault | CloseRoad | TripPump | CutLink
 """What only an instructor may do."""
@@ -203,6 +282,9 @@ class Order(Message):
     @classmethod
     def _leaves_nothing_out(cls, command: Any) -> Any:
         """Scripts are written without their zeros, so in an order a missing set-point is 0."""
+        if isinstance(command, WriteOrder):
+            steps = tuple(cls._leaves_nothing_out(step) for step in command.steps)
+            return command.model_copy(update={"steps": steps})
         return command.over(None) if isinstance(command, SetOutput) else command
 
 

@@ -120,6 +120,101 @@ class Switched(Event):
     purpose: StatedPurpose = None
 
 
+class SwitchOrdered(Event):
+    """A switcher is sent to a manual switch. It moves when `switch.opened` or `.closed` comes."""
+
+    type: Literal["switch.ordered"] = "switch.ordered"
+    line: str
+    action: Literal["open", "close"]
+    switcher: str
+    due_h: float | None
+    """None while no road leads there."""
+    by: str
+
+
+class SwitchCalledOff(Event):
+    type: Literal["switch.called_off"] = "switch.called_off"
+    line: str
+    switcher: str
+    reason: str
+
+
+class Tagged(Event):
+    type: Literal["switch.tagged", "switch.untagged"]
+    line: str
+    by: str
+
+
+class ClearanceChanged(Event):
+    """`clearance.awaited` comes from a crew that stands at a fault and may not begin."""
+
+    type: Literal["clearance.awaited", "clearance.issued", "clearance.taken_back"]
+    fault: str
+    crew: str
+    by: str
+
+
+class OrderChanged(Event):
+    """A written switching order, of whose `steps` so many are `done`."""
+
+    type: Literal[
+        "order.written", "order.step_done", "order.finished", "order.stopped", "order.cancelled"
+    ]
+    order: str
+    done: int
+    steps: int
+    by: str
+    reason: str | None = None
+    """Why it has stopped."""
+
+
+class ProtectionOperated(Event):
+    """A breaker or a recloser acts, within one moment of the clock; or a fuse is known blown."""
+
+    type: Literal[
+        "protection.tripped", "protection.reclosed", "protection.locked_out", "protection.blown"
+    ]
+    device: str
+    current_a: float | None = None
+    """The fault current, as the relay read it."""
+
+
+class FaultIndicated(Event):
+    """The fault current that tripped a device passed these indicators."""
+
+    type: Literal["protection.indicated"] = "protection.indicated"
+    device: str
+    indicators: tuple[str, ...]
+
+
+class ClosedOntoFault(Event):
+    type: Literal["protection.closed_onto_fault"] = "protection.closed_onto_fault"
+    line: str
+    by: str
+
+
+class OutageReported(Event):
+    """A customer calls, or a meter reports that it has lost supply."""
+
+    type: Literal["outage.call", "outage.meter"]
+    bus: BusName
+
+
+class OutagePredicted(Event):
+    """Reports point to a fuse that SCADA cannot see; or it proves not to be that one."""
+
+    type: Literal["outage.predicted", "outage.withdrawn"] = "outage.predicted"
+    device: str
+
+
+class OutageEstimated(Event):
+    type: Literal["outage.estimated"] = "outage.estimated"
+    outage: str
+    buses: tuple[BusName, ...]
+    restored_h: float
+    by: str
+
+
 class InterruptionAnnounced(Event):
     """It comes before the operation that cuts the customers off."""
 
@@ -168,7 +263,7 @@ class CrewPatrolled(Event):
 class VehicleMoved(Event):
     """A crew or a truck sets out along one road."""
 
-    type: Literal["crew.moved", "storage.moved"]
+    type: Literal["crew.moved", "storage.moved", "switcher.moved"]
     vehicle: str
     road: str | None
     """None where a plan gave the arrival time, and so the way is not known."""
@@ -180,7 +275,7 @@ class VehicleMoved(Event):
 class VehicleBlocked(Event):
     """Every way is closed, so it waits."""
 
-    type: Literal["crew.blocked", "storage.blocked"]
+    type: Literal["crew.blocked", "storage.blocked", "switcher.blocked"]
     vehicle: str
     node: str
 

@@ -87,6 +87,12 @@ class Line:
     """Whether a regulator that is fed backwards holds `from_bus` instead."""
     tree_cover: Share | None = None
     """The share of its length that runs past trees; by default the fragility's."""
+    device: Literal["none", "breaker", "recloser", "fuse"] = "none"
+    """What its switch is, where the case's rules have protection."""
+    indicator: bool = False
+    """A fault indicator reports when fault current enters the line."""
+    manual: bool = False
+    """Its switch has no remote control, where the case's rules have manual switching."""
 
     @property
     def switchable(self) -> bool:
@@ -196,6 +202,11 @@ class Grid:
         return len(closed) + joined > len(self.buses) - len(set(part.values()))
 
     @cached_property
+    def normal_feeding(self) -> dict[str, Line | None]:
+        """The `trace` of the network as it normally stands. Callers share it."""
+        return self.trace(self.source_buses, self.ties)
+
+    @cached_property
     def _lines_by_ends(self) -> dict[str, list[Line]]:
         lines = defaultdict(list)
         for line in self.lines:
@@ -279,7 +290,7 @@ class Grid:
     @cached_property
     def _feeding_last(self) -> dict[str, list[tuple[str, Line]]]:
         """The same as `_onward`, with the line that normally feeds each bus last."""
-        fed_by = self.trace(self.source_buses, self.ties)
+        fed_by = self.normal_feeding
         return {
             bus: sorted(onward, key=lambda way: way[1] is fed_by.get(bus))
             for bus, onward in self._onward.items()

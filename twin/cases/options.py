@@ -13,6 +13,11 @@ from scenarios.resources.sources import StorageUnit
 
 MAX_FLEET = 1000
 
+PRACTICES_SET_ASIDE = (
+    "The case's protection, manual switching, clearances and trouble calls are set aside here, "
+    "since a plan cannot state them. `run` and `drill` follow them."
+)
+
 
 def open_case(
     case: str | Path | Case,
@@ -97,7 +102,18 @@ def with_line_crews(case: Case, wanted: int) -> Case:
     return replace(case, crews=(*kept, *added))
 
 
+def as_plans_see_it(case: Case) -> Case:
+    """Without the control room's practices, of which a plan file can say nothing."""
+    if not (case.rules.slows_switching or case.rules.trouble_calls):
+        return case
+    rules = replace(
+        case.rules, protection=None, manual_switching=None, clearances=False, trouble_calls=None
+    )
+    return replace(case, rules=rules, notes=(*case.notes, PRACTICES_SET_ASIDE))
+
+
 def with_damage_known(case: Case) -> Case:
+    case = as_plans_see_it(case)
     if not case.rules.inspection:
         return case
     return replace(case, rules=replace(case.rules, inspection=False))

@@ -77,6 +77,8 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[Row]:
     yield "Weighted loss", f"{summary['weighted_loss']:,.4f}{' after the storm' * began_in_storm}"
     if metrics:
         yield from _metric_rows(metrics)
+    if estimates := summary.get("restoration_estimates"):
+        yield "Restoration times", _estimates_row(estimates)
     if "lower_bound" in summary:
         yield "Lower bound", f"{summary['lower_bound']:,.4f}, in the {summary['lower_bound_of']}"
         yield "Solved in", f"{summary['solve_seconds']:.2f} s"
@@ -124,6 +126,16 @@ def _metric_rows(metrics: Mapping[str, Any]) -> Iterator[Row]:
         if in_storm:
             yield "  during the storm", f"{in_storm:,.0f}"
             yield "  after the storm", f"{round(hours) - round(in_storm):,}"  # so that they add up
+
+
+def _estimates_row(estimates: Sequence[Mapping[str, Any]]) -> str:
+    from twin.results.estimates import RestorationEstimate, kept_share
+
+    every = [RestorationEstimate(**each) for each in estimates]
+    if not (times_h := [each.estimated_h for each in every if each.estimated_h is not None]):
+        return "estimated to lie beyond the horizon"
+    span = " to ".join(dict.fromkeys(map(_hours, (min(times_h), max(times_h)))))
+    return f"estimated at {span}; kept for {kept_share(every):.0%} of the customers told"
 
 
 def _switching_rows(summary: Mapping[str, Any]) -> Iterator[Row]:

@@ -9,6 +9,7 @@ from scenarios import Situation, Violation
 from scenarios.messages.commands import AnnouncePlan, Command
 from scenarios.values import TIME_TOLERANCE_H
 from twin.control.follower import crew_commands, step_commands, truck_commands
+from twin.control.paperwork import give_estimates, see_to_clearances
 from twin.control.planner import RULE_ADOPTED, VerifiedPlan
 from twin.control.safeguard import made_safe
 from twin.control.switching_order.issuing import issue
@@ -55,14 +56,18 @@ class ClosedLoop:
 
     def act(self, desk: Desk) -> None:
         self._news += desk.news
+        see_to_clearances(desk)
         is_new = self.is_ready  # asking again about what it could not mend would never end
         if is_new:
             self._adopt_if_ready(desk)
         in_trouble = not desk.step_is_starting and self._trouble(desk, desk.now())
         if reason := self._reason_to_replan(desk) or (not is_new and in_trouble):
-            self._replan(desk, reason, this_step=bool(in_trouble))
-        if self._played_step != desk.step or in_trouble:
+            self._replan(desk, reason, this_step=bool(in_trouble) or desk.world.is_switching)
+        if self._played_step != desk.step or in_trouble or desk.world.has_just_switched:
             self._play_step(desk, is_fresh=is_new or bool(reason))
+        see_to_clearances(desk)
+        if self._current:
+            give_estimates(desk, self._current.solution.plan)
 
     def _reason_to_replan(self, desk: Desk) -> str | None:
         if self._current is None:

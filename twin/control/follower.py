@@ -17,6 +17,7 @@ from scenarios.messages.commands import (
 from scenarios.operating import Injection
 from scenarios.plan import PlanStep, StorageSetting
 from scenarios.values import TIME_TOLERANCE_H
+from twin.control.paperwork import see_to_clearances
 from twin.control.switching_order.issuing import issue
 from twin.engine import Desk
 from twin.engine.world import World
@@ -33,7 +34,8 @@ class PlanFollower:
 
     def act(self, desk: Desk) -> None:
         plan = self._announcement.plan
-        if desk.step == self._step:
+        see_to_clearances(desk)
+        if desk.step == self._step and not desk.world.has_just_switched:
             return
         if self._step == 0:
             desk.submit(self._announcement)
@@ -94,7 +96,11 @@ def step_commands(world: World, step: PlanStep) -> list[Command]:
     return [
         *letting_go,
         *(Open(line=line) for line in sorted(wanted_open - world.open_lines)),
-        *(Close(line=line) for line in to_close if line in world.open_lines),
+        *(
+            Close(line=line)
+            for line in to_close
+            if line in world.open_lines and line not in world.tags
+        ),
         *(command for command in outputs if command not in letting_go),
         *_gas_commands(world, step),
     ]

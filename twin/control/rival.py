@@ -34,7 +34,7 @@ def holds_no_surprise(case: Case, setup: Setup) -> bool:
     """Whether the control room knows all of it at time 0, so that playing it is no hindsight."""
     scenario = setup.scenario
     return (
-        not (case.rules.inspection or scenario.link_outages)
+        not (case.rules.inspection or case.rules.slows_switching or scenario.link_outages)
         and scenario.travel_factor == scenario.repair_factor == 1
         and all(closure.from_h <= 0 for closure in scenario.closures)
         and all(
@@ -65,7 +65,7 @@ class Rival:
         None after time 0, with damage hidden, or in a state from which no run starts.
         """
         is_hidden = any(job.kind == "patrol" for job in situation.jobs)
-        if situation.time_h or is_hidden or not is_affordable(case):
+        if situation.time_h or is_hidden or case.rules.slows_switching or not is_affordable(case):
             return None
         rival = cls(case, _setup(case, situation), physics, _previews(case))
         return rival if _essentials(rival._twin.situation()) == _essentials(situation) else None

@@ -3,13 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Literal
 
 from scenarios.case import GAS_PREFIX
 from scenarios.errors import listing
 from scenarios.messages import events
 from scenarios.messages.commands import (
-    Acknowledge,
     Close,
     CloseRoad,
     Command,
@@ -26,9 +24,8 @@ from scenarios.messages.commands import (
     TripPump,
 )
 from scenarios.network.patrol import PATROL_PREFIX
+from twin.drill.desk_words import Tone, desk_text, field_news
 from twin.results.reports.wording import called, clock, counted, duration, number
-
-Tone = Literal["bad", "good", "news", "order", "plain"]
 
 
 @dataclass(frozen=True)
@@ -70,8 +67,8 @@ def command_text(command: Command) -> str:
             return f"Set pump {pump} to {f'a ratio of {ratio:g}' if ratio else 'automatic'}"
         case HandBack(name=name):
             return f"Hand back {name}"
-        case Acknowledge(alarm=alarm):
-            return f"Acknowledge {alarm or 'all alarms'}"
+        case _:
+            return desk_text(command)
 
 
 def incident_text(incident: Incident) -> str:
@@ -89,6 +86,8 @@ def incident_text(incident: Incident) -> str:
 
 def entry(event: events.Event) -> Entry | None:
     """None for the events that the log leaves out."""
+    if news := field_news(event):
+        return Entry(*news)
     return _weather(event) or _work(event) or _operation(event)
 
 

@@ -21,6 +21,7 @@ _OUTAGE: Key = ("outage", "network")
 class AlarmList:
     def __init__(self, case: Case) -> None:
         self._critical = [bus.name for bus in case.grid.buses if bus.critical]
+        self._hearing = _WITH_PROTECTION if case.rules.protection else _HEARING
         self._alarms: dict[Key, ListedAlarm] = {}
         self._from_physics: dict[Key, str] = {}
         self._dark_buses = 0
@@ -39,12 +40,11 @@ class AlarmList:
         return other
 
     def hear(self, event: events.Event) -> None:
-        if hearing := _HEARING.get(event.type):
-            kind, field, message = hearing
+        for kind, field, message in self._hearing.get(event.type, ()):
             key = (kind, getattr(event, field))
             if message is None:
                 self._clear(key, event.time_h)
-            elif getattr(event, "by", "protection") == "protection":
+            elif not isinstance(event, events.Switched) or event.by == "protection":
                 self._raise(key, message.format(key[1]), event.time_h)
 
     def read(self, instant: Instant, time_h: float) -> None:
@@ -96,12 +96,24 @@ class AlarmList:
             del self._alarms[key]
 
 
-_HEARING: dict[str, tuple[str, str, str | None]] = {
-    "switch.opened": ("trip", "line", "protection has opened {}"),
-    "switch.closed": ("trip", "line", None),
-    "gas.pump_tripped": ("pump_trip", "pump", "pump {} has tripped"),
-    "gas.pump_reset": ("pump_trip", "pump", None),
-    "telemetry.link_lost": ("link_lost", "bus", "the link to {} is lost"),
-    "telemetry.link_restored": ("link_lost", "bus", None),
+_Hearing = dict[str, list[tuple[str, str, str | None]]]
+"""By topic: an alarm's kind, the field that names its element, and its message. None clears it."""
+
+_HEARING: _Hearing = {
+    "switch.opened": [("trip", "line", "protection has opened {}")],
+    "switch.closed": [("trip", "line", None)],
+    "gas.pump_tripped": [("pump_trip", "pump", "pump {} has tripped")],
+    "gas.pump_reset": [("pump_trip", "pump", None)],
+    "telemetry.link_lost": [("link_lost", "bus", "the link to {} is lost")],
+    "telemetry.link_restored": [("link_lost", "bus", None)],
+    "clearance.awaited": [("crew_waiting", "fault", "a crew at {} waits for its clearance")],
+    "clearance.issued": [("crew_waiting", "fault", None)],
 }
-"""By topic: the alarm's kind, the field that names its element, and its message. None clears it."""
+_WITH_PROTECTION: _Hearing = _HEARING | {
+    "switch.opened": [],
+    "switch.closed": [(kind, "line", None) for kind in ("lockout", "trip", "calls")],
+    "protection.locked_out": [("lockout", "device", "{} has tripped and locked out")],
+    "protection.blown": [("trip", "device", "the fuse {} has blown"), ("calls", "device", None)],
+    "outage.predicted": [("calls", "device", "calls point to the fuse {}")],
+    "outage.withdrawn": [("calls", "device", None)],
+}

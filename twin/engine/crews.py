@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from scenarios.messages.events import CrewArrived, CrewDeparted
+from scenarios.messages.events import ClearanceChanged, CrewArrived, CrewDeparted
 from scenarios.network.roads import bus_place
 from scenarios.situation import repair_job
 from scenarios.values import TIME_TOLERANCE_H
@@ -36,7 +36,7 @@ class CrewAtWork:
                 yield simulation.until(crew.depart_h[job]) | simulation.until_stirred()
             elif not self._needs_doing(job):
                 crew.route = crew.route[1:]
-            elif (yield from self._drive_to(job)):
+            elif (yield from self._drive_to(job)) and (yield from self._get_clearance(job)):
                 crew.job, crew.route = job, crew.route[1:]
                 yield from self._patrol(job) if job in self._world.patrols else self._repair(job)
                 crew.job = crew.repair_ends_h = None
@@ -64,6 +64,25 @@ class CrewAtWork:
         )
         return (yield from self._traffic.drive(crew, trip))
 
+    def _get_clearance(self, job: str) -> Process[bool]:
+        """Wait on site for it, if the case asks for one. False if the crew is called away."""
+        crew, world, simulation = self._crew, self._world, self._simulation
+        if not (world.case.rules.clearances and job in world.case.grid.line):
+            return True
+        self._damage.inspect(job, crew.name)
+        while is_wanted := crew.route[:1] == (job,) and self._needs_doing(job):
+            if job not in world.faults or world.clearances.get(job) == crew.name:
+                break
+            if not crew.awaits_clearance:
+                crew.awaits_clearance = simulation.needs_attention = True
+                name = crew.name
+                simulation.emit(
+                    ClearanceChanged(type="clearance.awaited", fault=job, crew=name, by=name)
+                )
+            yield simulation.until_stirred()
+        crew.awaits_clearance = False
+        return is_wanted
+
     def _repair(self, fault: str) -> Process[None]:
         crew, world = self._crew, self._world
         self._damage.inspect(fault, crew.name)
@@ -78,6 +97,8 @@ class CrewAtWork:
         crew, world = self._crew, self._world
         self._simulation.emit(CrewArrived(crew=crew.name, job=patrol))
         for span in world.spans_left(patrol):
+            if world.case.rules.protection and not world.spans_left(patrol):
+                return  # the fault has been found, so the other lines are no longer suspect
             trip = Trip(
                 bus_place(span.far_bus),
                 still_wanted=partial(self._keeps_patrolling, crew.route),

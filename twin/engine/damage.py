@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Protocol
 
 from scenarios import Fault
 from scenarios.case import GAS_PREFIX
@@ -17,6 +18,16 @@ from scenarios.situation import tripped_lines
 from twin.engine.simulation import Simulation
 
 
+class Protective(Protocol):
+    """Devices that clear faults, in a case whose rules have protection."""
+
+    def interrupt(self, faults: Iterable[str]) -> None: ...
+
+    def hides(self, fault: str) -> bool: ...
+
+    def seen(self, line: str) -> None: ...
+
+
 class Damage:
     def __init__(self, simulation: Simulation, repair_factor: float) -> None:
         self._simulation = simulation
@@ -26,6 +37,7 @@ class Damage:
         self.history: list[Fault] = []
         """Every failure so far, hidden ones too."""
         self.last_failure_h: float | None = None
+        self.protection: Protective | None = None
 
     def fail(self, faults: Iterable[Fault]) -> None:
         """Break things together, so that protection shows only the edge of what goes dark."""
@@ -36,10 +48,17 @@ class Damage:
         self.broken |= new
         self.history += (replace(fault, time_h=world.time_h) for fault in new.values())
         self.last_failure_h = world.time_h
-        if case.rules.inspection:
+        if self.protection:
+            self.protection.interrupt(new)
+        elif case.rules.inspection:
             self._go_dark(set().union(*(tripped_lines(case, name) for name in new)))
-        for name in new:
-            if name not in world.unpatrolled:
+        self.reveal(new)
+
+    def reveal(self, faults: Iterable[str]) -> None:
+        """Those that lie on no line which waits for a patrol are in plain sight."""
+        for name in faults:
+            is_hidden = self.protection and self.protection.hides(name)
+            if name not in self._world.unpatrolled and not is_hidden:
                 self._simulation.emit(DamageFailed(fault=name, repair_h=self._estimate_h(name)))
                 self._make_known(name, f"{name} failed")
 
@@ -48,6 +67,8 @@ class Damage:
         if self._world.unpatrolled.pop(line, None) is None:
             return
         self._simulation.emit(CrewPatrolled(crew=crew, line=line))
+        if self.protection:
+            self.protection.seen(line)
         if line in self.broken:
             estimate_h = self._estimate_h(line)
             self._simulation.emit(DamageFound(fault=line, crew=crew, repair_h=estimate_h))
@@ -76,7 +97,8 @@ class Damage:
         world = self._world
         world.faults[fault] = self._estimate_h(fault)
         world.repaired = [name for name in world.repaired if name != fault]
-        self._trip(tripped_lines(world.case, fault))
+        lines = tripped_lines(world.case, fault)
+        self.trip(lines & {fault} if self.protection else lines)  # else isolating it is work
         self._simulation.unsolved = True
         self._simulation.surprise(news)
 
@@ -86,9 +108,9 @@ class Damage:
         was_live = world.energised()
         # A source inside a faulted section trips, so it must not count as a root.
         zones = set().union(*(grid.fault_zone(grid.line[f]) for f in self.broken if f in cut))
-        self._stop_islands_in(zones)
+        self.stop_islands_in(zones)
         live = grid.trace(world.roots, world.open_lines | cut).keys()
-        self._trip(n for n in cut if grid.line[n].from_bus in live or grid.line[n].to_bus in live)
+        self.trip(n for n in cut if grid.line[n].from_bus in live or grid.line[n].to_bus in live)
         dark = was_live - live
         suspects = []
         for line in grid.lines:
@@ -100,7 +122,7 @@ class Damage:
             self._simulation.emit(DamageSuspected(unpatrolled=tuple(suspects)))
             self._simulation.surprise(f"{len(dark)} more buses went dark")
 
-    def _trip(self, lines: Iterable[str]) -> None:
+    def trip(self, lines: Iterable[str]) -> None:
         world = self._world
         for line in sorted(set(lines) - world.open_lines):
             world.open_lines.add(line)
@@ -108,9 +130,9 @@ class Damage:
             self._simulation.emit(Switched(type="switch.opened", line=line, by="protection"))
             self._simulation.unsolved = True
         if len(world.roots) > len(world.case.grid.sources):
-            self._stop_islands_in(world.unsafe_for_repairs)
+            self.stop_islands_in(world.unsafe_for_repairs)
 
-    def _stop_islands_in(self, zone: Iterable[str]) -> None:
+    def stop_islands_in(self, zone: Iterable[str]) -> None:
         buses = set(zone)
         for name, setting in list(self._world.outputs.items()):
             if setting.forms_grid and setting.bus in buses:

@@ -4,13 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from adapters.roads import RoadMap
 from scenarios.messages.events import VehicleBlocked, VehicleMoved
 from scenarios.network.roads import bus_place
 from scenarios.plan import Arrival
 from twin.engine.simulation import Process, Simulation
-from twin.engine.world import CrewStatus, Vehicle
+from twin.engine.world import CrewStatus, Switcher, UnitStatus, Vehicle
+
+_TOPICS = {CrewStatus: "crew", UnitStatus: "storage", Switcher: "switcher"}
+_MOVED: dict[type[Vehicle], Any] = {kind: f"{topic}.moved" for kind, topic in _TOPICS.items()}
+_BLOCKED: dict[type[Vehicle], Any] = {kind: f"{topic}.blocked" for kind, topic in _TOPICS.items()}
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ class Traffic:
     def _move(self, vehicle: Vehicle, road: str | None, node: str, end_h: float) -> Process[None]:
         vehicle.leg = self._simulation.emit(
             VehicleMoved(
-                type="crew.moved" if isinstance(vehicle, CrewStatus) else "storage.moved",
+                type=_MOVED[type(vehicle)],
                 vehicle=vehicle.name,
                 road=road,
                 from_node=vehicle.node,
@@ -97,7 +102,7 @@ class Traffic:
             vehicle.blocked = True
             self._simulation.emit(
                 VehicleBlocked(
-                    type="crew.blocked" if isinstance(vehicle, CrewStatus) else "storage.blocked",
+                    type=_BLOCKED[type(vehicle)],
                     vehicle=vehicle.name,
                     node=vehicle.node,
                 )

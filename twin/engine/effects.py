@@ -14,6 +14,9 @@ from scenarios.messages.commands import (
     SetOutput,
     SetPump,
     ShedGas,
+    Tag,
+    Tagging,
+    WriteOrder,
 )
 from scenarios.messages.events import (
     CommandRefused,
@@ -28,7 +31,7 @@ from scenarios.messages.events import (
 from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.operating import POWER_TOLERANCE_KW, Injection, ViolationKind
 from scenarios.resources.sources import LocalSource
-from twin.engine import interlocks
+from twin.engine import clearances, interlocks
 from twin.engine.interlocks import Refusal
 from twin.engine.world import Equipment, World
 
@@ -87,6 +90,12 @@ def refused(world: World, command: Command, by: str, refusal: Refusal) -> Outcom
 
 def in_full(world: World, command: Command) -> Command:
     """With the present set-points for those that it leaves out."""
+    if isinstance(command, WriteOrder):
+        scratch, steps = world.copy(), []
+        for step in command.steps:
+            steps.append(in_full(scratch, step))
+            carry_out(scratch, steps[-1], "preview", planned=False)
+        return command.model_copy(update={"steps": tuple(steps)})
     if not isinstance(command, SetOutput):
         return command
     on_bus = command.generator and world.case.generator_at.get(command.generator)
@@ -120,6 +129,10 @@ class _Action:
                 self._set_pump(command)
             case HandBack():
                 self._hand_back(command.name)
+            case _ if isinstance(command, Tagging):
+                self.events += clearances.take(self.world, command, self.by)
+                if isinstance(command, Tag):
+                    self._take_over(("line", self.world.case.grid.find_line(command.line).name))
 
     def _close(self, command: Close) -> None:
         line = self.world.case.grid.find_line(command.line)

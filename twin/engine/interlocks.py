@@ -33,6 +33,9 @@ def check_opening(world: World, line: Line, planned: bool) -> None:
 
 
 def check_closing(world: World, line: Line, planned: bool) -> None:
+    if line.name in world.tags:
+        reason = f"{line.name} carries a tag, hung by {world.tags[line.name]}"
+        raise Refusal("tagged", line.name, reason, "Take the tag off first.")
     if line.name in world.faults:
         raise _not_repaired(world, line.name, line.name, f"line {line.name} is not repaired")
     if line.name in world.unpatrolled and line.name not in world.case.grid.switches:
@@ -55,7 +58,7 @@ def check_closing(world: World, line: Line, planned: bool) -> None:
 
 
 def check_crew_route(world: World, crew: str, route: Collection[str], planned: bool) -> None:
-    _check_storm_is_over(world, crew)
+    check_storm_is_over(world, crew)
     skill = world.case.crew[crew].skill
     for job in route:
         is_patrol = job.startswith(PATROL_PREFIX)
@@ -74,7 +77,7 @@ def check_unit_trip(world: World, unit: str, bus: str, planned: bool) -> None:
     if world.time_h < world.storm_arrives_h:
         allowed = world.strategy.stages
     else:
-        _check_storm_is_over(world, unit)
+        check_storm_is_over(world, unit)
         allowed = world.may_move(unit) or world.units[unit].bus == bus
     if not allowed:
         reason = f"{unit} may not be moved now, under the strategy '{world.strategy}'"
@@ -121,7 +124,7 @@ def _check_operable(world: World, line: Line, planned: bool) -> None:
         raise Refusal("not_switchable", line.name, f"line {line.name} has no switch", remedy)
     _check_switching_delay(world, line.name, planned)
     for bus in (line.from_bus, line.to_bus):
-        if bus in world.lost_links:
+        if bus in world.lost_links and not world.case.is_manual(line):
             reason = f"{line.name} does not answer: the link to bus {bus} is lost"
             raise Refusal("link_lost", line.name, reason, "Wait for the link, or switch elsewhere.")
 
@@ -137,6 +140,10 @@ def _check_switching_delay(world: World, element: str, planned: bool) -> None:
 def _check_safe_to_energise(world: World, element: str, buses: Collection[str]) -> None:
     """Only the lines of these buses' sections can hold them dark."""
     grid = world.case.grid
+    for fault, crew in world.clearances.items():
+        if not grid.fault_zone(grid.line[fault]).isdisjoint(buses):
+            reason = f"{element} would energise {fault}, on which {crew} holds a clearance"
+            raise Refusal("tagged", element, reason, "Take the clearance back first.")
     sections = {grid.section_of[bus] for bus in buses}
     near = {line.name for section in sections for bus in section for line in grid.lines_at[bus]}
     broken = {
@@ -168,7 +175,7 @@ def _check_phases(world: World, element: str, fed_by: Mapping[str, Line | None])
         raise Refusal("missing_phase", element, reason, remedy)
 
 
-def _check_storm_is_over(world: World, vehicle: str) -> None:
+def check_storm_is_over(world: World, vehicle: str) -> None:
     if world.time_h < 0:
         reason = f"{vehicle} cannot be sent out until the storm has passed"
         raise Refusal("not_allowed", vehicle, reason, "Wait for time 0.")

@@ -238,5 +238,6 @@ def _unit(
 
 def _locked(world: World) -> frozenset[str]:
     by_hand = {name for kind, name in world.taken_over if kind == "line"}
-    silent = {line.name for bus in world.lost_links for line in world.case.grid.lines_at[bus]}
+    unheard = (line for bus in world.lost_links for line in world.case.grid.lines_at[bus])
+    silent = {line.name for line in unheard if not world.case.is_manual(line)}
     return frozenset(by_hand | silent)

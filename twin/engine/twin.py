@@ -6,7 +6,6 @@ from adapters.roads import RoadMap
 from scenarios import Case, Fault, InputError, Situation, Violation
 from scenarios.messages.alarms import ListedAlarm
 from scenarios.messages.commands import (
-    Acknowledge,
     Announcement,
     AnnouncePlan,
     AnnounceSwitching,
@@ -16,7 +15,6 @@ from scenarios.messages.commands import (
     SendStorage,
 )
 from scenarios.messages.events import (
-    AlarmsAcknowledged,
     CautionGiven,
     Event,
     InterruptionAnnounced,
@@ -31,12 +29,12 @@ from scenarios.network.roads import bus_place, depot_place
 from scenarios.setup import Setup
 from scenarios.switching import PlannedInterruption
 from twin.engine import knowledge
-from twin.engine.alarm_list import AlarmList
+from twin.engine.control_room import ControlRoom
 from twin.engine.crews import CrewAtWork
 from twin.engine.damage import Damage
 from twin.engine.desk import Controller, Desk
 from twin.engine.driving import Traffic
-from twin.engine.effects import Outcome, carry_out, in_full, misnamed
+from twin.engine.effects import Outcome, carry_out, in_full
 from twin.engine.hazards import Hazards
 from twin.engine.instant import Instant, Preview, preview
 from twin.engine.ledger import Ledger
@@ -74,11 +72,15 @@ class Twin:
         self._on_order = on_order
         self._announced: set[PlannedInterruption] = set()
         self._simulation = simulation = Simulation(self.world, on_event)
-        self._alarms = AlarmList(case)
-        simulation.listeners.append(self._alarms.hear)
         self._ledger = Ledger(simulation, self.physics)
         self._damage = Damage(simulation, setup.scenario.repair_factor)
         self._hazards = Hazards(simulation, self._damage, setup.seed)
+        self._traffic = Traffic(
+            simulation, self.roads, setup.scenario.travel_factor, setup.arrivals
+        )
+        self._room = ControlRoom(
+            simulation, self._damage, self._traffic, setup.seed, self._obey, self.now
+        )
         self._start()
 
     @property
@@ -134,9 +136,7 @@ class Twin:
 
     def alarms(self) -> list[ListedAlarm]:
         """The alarm list at this moment, the most pressing first."""
-        alarms = self._alarms.copy()
-        alarms.read(self.now(), self.time_h)
-        return list(alarms)
+        return self._room.alarms()
 
     def situation(self, this_step: bool = False) -> Situation:
         return knowledge.situation(self.world, self.roads, self.now().state, this_step, self._jobs)
@@ -169,10 +169,8 @@ class Twin:
                 self.emit(CautionGiven(message=message, by=by))
         elif isinstance(command, Incident):
             self._hazards.inject(command)
-        elif isinstance(command, Acknowledge):
-            outcome = self._acknowledge(command, by)
         else:
-            outcome = self._obey(command, by, planned)
+            outcome = self._room.take(command, by, planned)
         self._simulation.finish_moment()
         self._on_order(order)
         return outcome
@@ -200,8 +198,9 @@ class Twin:
             if simulation.env.now >= limit:
                 return
             if simulation.unsolved:
-                self._ledger.record(after_failure=self._damage.last_failure_h == self.time_h)
-                self._alarms.read(self._ledger.latest or self.now(), self.time_h)
+                with self._room.as_it_really_is():
+                    self._ledger.record(after_failure=self._damage.last_failure_h == self.time_h)
+                self._room.note(self._ledger.latest)
                 simulation.finish_moment()
             simulation.move_on(limit)
 
@@ -248,17 +247,6 @@ class Twin:
                 simulation.surprise(f"{by} gave the command {command.op}")
         return outcome
 
-    def _acknowledge(self, command: Acknowledge, by: str) -> Outcome:
-        self._alarms.read(self.now(), self.time_h)
-        try:
-            names = self._alarms.acknowledge(command.alarm, by)
-            outcome = Outcome(events=(AlarmsAcknowledged(alarms=names, by=by),) if names else ())
-        except InputError as error:
-            outcome = misnamed(self.world, command, by, error)
-        for event in outcome.events:
-            self.emit(event)
-        return outcome
-
     def _start(self) -> None:
         simulation, setup, horizon = self._simulation, self.setup, self.case.horizon
         self.emit(
@@ -274,11 +262,10 @@ class Twin:
         process = simulation.env.process
         process(self._steps())
         process(self._recorded_patrols())
-        traffic = Traffic(simulation, self.roads, setup.scenario.travel_factor, setup.arrivals)
         for crew in self.world.crews.values():
-            process(CrewAtWork(crew, simulation, traffic, self._damage).day())
+            process(CrewAtWork(crew, simulation, self._traffic, self._damage).day())
         for unit in self.world.units.values():
-            process(truck_day(unit, simulation, traffic))
+            process(truck_day(unit, simulation, self._traffic))
         simulation.finish_moment()
 
     def _stage(self) -> None:

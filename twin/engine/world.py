@@ -6,13 +6,15 @@ patrolled, so it can make no difference to the physics.
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from scenarios import Case, Strategy
 from scenarios.case import GAS_PREFIX
 from scenarios.cold_load import OutageHistory
+from scenarios.messages.commands import Close, Open, Step
 from scenarios.messages.events import VehicleMoved
+from scenarios.network.outages import outages
 from scenarios.network.patrol import Span
 from scenarios.operating import Injection
 from scenarios.resources.sources import LocalSource
@@ -40,6 +42,8 @@ class CrewStatus(Vehicle):
     depart_h: Mapping[str, float] = field(default_factory=dict)
     job: str | None = None
     repair_ends_h: float | None = None
+    awaits_clearance: bool = False
+    """It stands at the first fault of its route, and may not begin."""
 
 
 @dataclass
@@ -56,6 +60,47 @@ class UnitStatus(Vehicle):
     stored_kwh: float = 0.0
     stored_at_h: float = 0.0
     drain_kw: float = 0.0
+
+
+@dataclass
+class Switcher(Vehicle):
+    """Someone who drives from one manual switch to the next."""
+
+
+@dataclass(frozen=True)
+class ManualOperation:
+    command: Open | Close
+    by: str
+    planned: bool
+    switcher: str
+    due_h: float
+
+
+@dataclass(frozen=True)
+class WrittenOrder:
+    steps: tuple[Step, ...]
+    by: str
+    planned: bool
+    runs: bool
+    """Each step follows the one before with no further word."""
+    done: int = 0
+    waits_for: str | None = None
+    """The manual switch of the step that is under way."""
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Lockout:
+    """What is known of a fault from the device that it has left open."""
+
+    time_h: float
+    current_a: float | None = None
+    indicators: tuple[str, ...] = ()
+
+    def flagging(self, indicators: tuple[str, ...], current_a: float) -> "Lockout":
+        """With one more fault of the same moment. A relay keeps the highest reading."""
+        flagged = tuple(dict.fromkeys([*self.indicators, *indicators]))
+        return replace(self, indicators=flagged, current_a=max(self.current_a or 0.0, current_a))
 
 
 @dataclass
@@ -93,6 +138,24 @@ class World:
     """What an operator has set by hand, which the optimiser leaves alone."""
     set_by_plan: set[Equipment] = field(default_factory=set)
     """What a plan or a controller was the last to set."""
+    lockouts: dict[str, Lockout] = field(default_factory=dict)
+    predicted: set[str] = field(default_factory=set)
+    """The fuses that are taken to be open on the strength of calls alone."""
+    switchers: dict[str, Switcher] = field(default_factory=dict)
+    awaited: dict[str, ManualOperation] = field(default_factory=dict)
+    """By line, the operations that switchers have yet to do."""
+    switched_by_hand_h: float | None = None
+    """When a switcher last came to the end of one."""
+    tags: dict[str, str] = field(default_factory=dict)
+    """By line, who hung its tag."""
+    clearances: dict[str, str] = field(default_factory=dict)
+    """By fault, the crew that holds one."""
+    orders: dict[str, WrittenOrder] = field(default_factory=dict)
+    calls_h: dict[str, float] = field(default_factory=dict)
+    """This and the next two are by dark bus: its first call, and its meter's alarm."""
+    meter_alarms_h: dict[str, float] = field(default_factory=dict)
+    estimates_h: dict[str, float] = field(default_factory=dict)
+    """When its customers were told to expect supply."""
 
     def copy(self) -> "World":
         twin = copy(self)
@@ -130,6 +193,15 @@ class World:
         return self.time_h <= self.case.horizon.start_h(self.step) + TIME_TOLERANCE_H
 
     @property
+    def has_just_switched(self) -> bool:
+        """Whether a switcher has come to the end of an operation at this very moment."""
+        return self.switched_by_hand_h == self.time_h
+
+    @property
+    def is_switching(self) -> bool:
+        return bool(self.awaited) or self.has_just_switched
+
+    @property
     def unsafe(self) -> set[str]:
         """The buses that must stay dark, for a repair or for a patrol."""
         return self.unsafe_for_repairs.union(*self.unpatrolled.values())
@@ -148,6 +220,10 @@ class World:
 
     def energised(self) -> set[str]:
         return set(self.case.grid.trace(self.roots, self.open_lines))
+
+    def outages_by_device(self) -> dict[str, list[str]]:
+        grid = self.case.grid
+        return outages(grid, grid.bus.keys() - self.energised(), self.open_lines)
 
     def source_of(self, bus: str) -> str | None:
         """The root that feeds this bus; None if it is dark. It looks no further than it must."""

@@ -10,7 +10,7 @@ from scenarios import Case, Fault, Plan, Strategy
 from scenarios.messages.commands import AnnouncePlan, SendStorage
 from scenarios.plan import Conditions
 from scenarios.setup import Setup
-from twin.cases.options import open_case, with_damage_known
+from twin.cases.options import as_plans_see_it, open_case, with_damage_known
 from twin.control.follower import PlanFollower
 from twin.engine.timing import from_first_failure
 from twin.physics import Physics
@@ -72,7 +72,7 @@ def _overruled(plan: Plan, **counts: int | None) -> Plan:
 
 def _under(case: Case, conditions: Conditions) -> Case:
     case = open_case(case, storage=conditions.fleet, crews=conditions.crews)
-    return with_damage_known(case) if conditions.damage_known else case
+    return with_damage_known(case) if conditions.damage_known else as_plans_see_it(case)
 
 
 def _setup(case: Case, plan: Plan, staged: Mapping[str, str]) -> Setup:

@@ -20,6 +20,7 @@ from scenarios.messages.events import (
 from scenarios.setup import Setup
 from scenarios.switching import Operation, PlannedInterruption
 from scenarios.values import ROUND_OFF, name_to_json
+from twin.results.estimates import RestorationEstimate, first_estimates
 from twin.results.metrics import Metrics, measure
 from twin.results.switching import operations, switching_summary
 from twin.results.unsound import with_verdict
@@ -63,6 +64,11 @@ class RunRecord:
     def planned_interruptions(self) -> tuple[PlannedInterruption, ...]:
         """The planned interruptions of customers who had supply."""
         return tuple(notice.interruption for notice in self.of(InterruptionAnnounced))
+
+    @cached_property
+    def restoration_estimates(self) -> tuple[RestorationEstimate, ...]:
+        """The first estimate for each outage, with what came of it."""
+        return tuple(first_estimates(self.case, self.events))
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -149,6 +155,7 @@ class RunRecord:
             "min_voltage_pu": self.min_voltage_pu,
             "metrics": asdict(self.metrics),
             **switching_summary(self.switching_order, self.planned_interruptions),
+            "restoration_estimates": [asdict(each) for each in self.restoration_estimates],
             "violations": [violation.model_dump() for violation in self.violations],
             **({"overrides": list(self.overrides)} if self.given_plan else {}),
             "notes": [*self.case.notes, *self.notes, *self.cautions, *filter(None, warnings)],

@@ -1,5 +1,6 @@
 """Most loss saved for each crew-hour and truck-hour first; close whatever passes the physics."""
 
+from twin.control.paperwork import see_to_clearances
 from twin.control.priority.areas import Areas
 from twin.control.priority.supply import NormalFeeding
 from twin.control.priority.turn import CrewDesk, Giving, KeptBoards, Turn
@@ -25,9 +26,11 @@ class PriorityRule:
 
     def act(self, desk: Desk) -> None:
         self._maps = self._maps or (Areas(desk.case), NormalFeeding(desk.case.grid))
-        is_new_step, self._step = desk.step != self._step, desk.step
-        if is_new_step or not self._crews or severity(desk.now().violations) > self._breach:
+        see_to_clearances(desk)
+        is_due, self._step = desk.step != self._step or desk.world.has_just_switched, desk.step
+        if is_due or not self._crews or severity(desk.now().violations) > self._breach:
             self._crews = Turn(desk, *self._maps, self._boards).play(self._give)
             self._breach = severity(desk.now().violations)
         else:
             self._crews.send(desk)
+        see_to_clearances(desk)

@@ -108,7 +108,7 @@ class Turn:
         world, locked = self._desk.world, self._desk.situation().locked
         unseen = world.open_lines.intersection(world.unpatrolled)
         switches = world.case.grid.switches.union(world.repaired)
-        return switches.difference(locked, world.faults, unseen)
+        return switches.difference(locked, world.faults, unseen, world.tags)
 
     def _switchboards(self, operable: frozenset[str]) -> Iterator[Switchboard]:
         world, kva, unsafe = self._desk.world, self._demand_kva, self._desk.world.unsafe

@@ -1,14 +1,16 @@
 """Writing a switching order, and giving it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from scenarios.errors import listing
 from scenarios.messages.commands import AnnounceSwitching, Command, SetPump, ShedGas
 from scenarios.operating import Injection
-from scenarios.switching import PlannedInterruption, Purpose
+from scenarios.switching import Purpose
+from twin.control.switching_order.by_hand import give_by_hand
 from twin.control.switching_order.interruptions import interruptions
+from twin.control.switching_order.order import SwitchingOrder
 from twin.control.switching_order.purposes import effects, purpose
+from twin.control.switching_order.remote_first import with_remote_closings
 from twin.control.switching_order.sequence import Trial, in_safe_order
 from twin.control.switching_order.work import SetPoint, Switch, divide, element
 from twin.engine import Desk
@@ -16,36 +18,38 @@ from twin.engine.effects import carry_out
 from twin.engine.world import World
 
 
-@dataclass(frozen=True)
-class SwitchingOrder:
-    commands: tuple[Command, ...]
-    """They end in the same state as those that it was written from."""
-    interruptions: tuple[PlannedInterruption, ...]
-    cautions: tuple[str, ...]
-    """One for each piece of work for which no safe order was found."""
-
-
 def switching_order(
     world: World, commands: Sequence[Command], trial: Trial, departed: Sequence[Injection] = ()
 ) -> SwitchingOrder:
     """The interlocks must accept the commands in the order in which they come."""
+    pieces = list(_pieces(world, commands, trial, departed))
+    return SwitchingOrder(
+        tuple(command for piece in pieces for command in piece.commands),
+        tuple(notice for piece in pieces for notice in piece.interruptions),
+        tuple(caution for piece in pieces for caution in piece.cautions),
+    )
+
+
+def _pieces(
+    world: World, commands: Sequence[Command], trial: Trial, departed: Sequence[Injection]
+) -> Iterator[SwitchingOrder]:
+    """An order for each piece of work, and last the commands that belong to none."""
     pieces, loose = divide(world, commands, departed)
-    ordered: list[Command] = []
-    notices: list[PlannedInterruption] = []
-    cautions: list[str] = []
     for work in pieces:
         sequenced = in_safe_order(work, trial)
         done = effects(work, [move.switch for move in sequenced.moves])
+        ordered: list[Command] = []
         aim = None
         for move, effect in zip(sequenced.moves, done, strict=True):
             aim = purpose(work, effect, done)
             ordered += _with_purpose([*move.set_points, move.switch], aim)
         ordered += _with_purpose(sequenced.last_set_points, aim)
-        notices += interruptions(work, done, trial)
+        cautions: tuple[str, ...] = ()
         if violation := sequenced.breach.violation:
             where = listing(dict.fromkeys(element(effect.switch) for effect in done))
-            cautions.append(f"while {where} is switched, {violation.message}")
-    return SwitchingOrder((*ordered, *loose), tuple(notices), tuple(cautions))
+            cautions = (f"while {where} is switched, {violation.message}",)
+        yield SwitchingOrder(tuple(ordered), tuple(interruptions(work, done, trial)), cautions)
+    yield SwitchingOrder(tuple(loose))
 
 
 def issue(desk: Desk, commands: Sequence[Command]) -> list[Command]:
@@ -56,6 +60,11 @@ def issue(desk: Desk, commands: Sequence[Command]) -> list[Command]:
     for command in commands:
         is_accepted = carry_out(scratch, command, "preview", planned=True).ok
         (accepted if is_accepted else refused).append(command)
+    if desk.case.rules.manual_switching:
+        accepted = with_remote_closings(desk, accepted)
+        pieces = list(_pieces(desk.world, accepted, desk.preview, _departed(desk)))
+        give_by_hand(desk, pieces, accepted)
+        return refused
     order = switching_order(desk.world, accepted, desk.preview, _departed(desk))
     if order.interruptions or order.cautions:
         desk.submit(AnnounceSwitching(interruptions=order.interruptions, cautions=order.cautions))

@@ -10,6 +10,7 @@ import numpy as np
 from scenarios.messages.events import CommandRefused, OutputSet
 from scenarios.network.patrol import PATROL_PREFIX
 from scenarios.switching import PlannedInterruption
+from twin.results.estimates import RestorationEstimate
 from twin.results.history import Spell
 from twin.results.record import RunRecord
 from twin.results.reports.activity import Failure
@@ -138,6 +139,20 @@ def interruption_listing(result: RunRecord, territory: Territory) -> dict[str, A
 
     headings = [">Time", "At", "Kind", ">Customers", ">Load (kW)", ">Buses", "Reason"]
     return listing_of("interruption", headings, map(entry, result.planned_interruptions))
+
+
+def estimate_listing(result: RunRecord, territory: Territory) -> dict[str, Any]:
+    def entry(told: RestorationEstimate) -> Entry:
+        times = (
+            "after the end" if h is None else clock(h) for h in (told.estimated_h, told.restored_h)
+        )
+        extent = map(number, (told.customers, told.load_kw))
+        cells = (clock(told.given_h), told.outage, *extent, *times, "yes" if told.is_kept else "no")
+        district = territory.of_bus(result.case.grid.line[told.outage].to_bus)
+        return Entry(cells, district, told.outage, told.given_h)
+
+    headings = [">Given", "Behind", ">Customers", ">Load (kW)", ">Estimated", ">Restored", "Kept"]
+    return listing_of("estimate", headings, map(entry, result.restoration_estimates))
 
 
 def refusal_listing(result: RunRecord) -> dict[str, Any]:

@@ -83,6 +83,7 @@ def write_report(
         jobs=listings.job_listing(territory, jobs),
         operations=listings.switching_listing(result, territory, operations),
         interruptions=listings.interruption_listing(result, territory),
+        estimates=listings.estimate_listing(result, territory),
         deciders=list(dict.fromkeys(order.by for order in result.orders)),
         map=map_data(result, territory),
         restoration_plots=list(_restoration_plots(result, history)),
