@@ -48,6 +48,12 @@ class Penalties:
     unsafe: NonNegative = 5.0
     """For each refused attempt to make a loop, or to energise a broken or unpatrolled line."""
     hint: NonNegative = 2.0
+    operation: NonNegative = 1.0
+    """For each switch operation beyond the optimiser's count."""
+    repairs: NonNegative = 20.0
+    """At most, for making none of the optimiser's number of repairs."""
+    communication: NonNegative = 10.0
+    """At most, for restoration times that were wrong or were never given."""
 
 
 @value

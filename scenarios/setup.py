@@ -1,6 +1,6 @@
 """How one run begins."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -28,3 +28,5 @@ class Setup(Message):
     """Recorded times, which take the place of driving."""
     patrolled_h: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """Recorded times, which take the place of patrols."""
+    excuses_full_battery: Annotated[bool, Field(exclude_if=lambda excuses: not excuses)] = False
+    """A battery that fills up just stops charging. Otherwise that counts as a violation."""

@@ -4,8 +4,15 @@ import time
 
 import requests
 
+from tests.support import DATA
+
 HEAD = 'format = 1\ntitle = "Test"\ncase = "paper69"\n'
 SHORT = "[horizon]\nsteps = 8\n"
+SKILLS = ("careless", "competent", "expert")
+
+
+def script_file(drill, skill):
+    return DATA / "drill_scripts" / drill / f"{skill}.json"
 
 
 def write_drill(folder, text, name="test"):

@@ -107,6 +107,7 @@ def load_drill(name_or_file: str | Path, *, draw: Callable[[Case, int], Drawn] =
             staged=dict(zip(case.unit, staged, strict=False)),
             through_storm=file.before_storm,
             seed=file.seed,
+            excuses_full_battery=True,
         ),
         surprises=tuple(surprises),
         forecasts=file.forecasts,

@@ -134,12 +134,14 @@ def _play(
     rows = (
         ("Doing nothing loses", f"{summary['idle_weighted_loss']:,.4f}"),
         ("The optimiser loses", f"{summary['optimiser_weighted_loss']:,.4f}"),
+        ("Load and gas brought back", f"{summary['restoration_points']:.1f}"),
         *(
             (f"Penalty, {kind.replace('_', ' ')}", f"{points:.1f}")
             for kind, points in penalties
             if points
         ),
         ("Score", f"{debrief.score:.1f}"),
+        ("Of which", ", ".join(f"{part} {n:.1f}" for part, n in summary["score_parts"].items())),
     )
     with saved(write) as folder:
         conclude(summary, as_json, folder, rows)

@@ -22,7 +22,7 @@ CommandBatch = Annotated[tuple[Any, ...], Field(max_length=200)]
 
 CLOCK = ("pause", "resume", "speed", "skip", "finish")
 """The trainees' too, until the instructor locks the clock."""
-TRAINEES = ("view", *CLOCK, "command", "order", "hint", "open")
+TRAINEES = ("view", *CLOCK, "command", "order", "hint", "open", "replay")
 INSTRUCTORS = ("view", *CLOCK, "inject", "snapshot", "rewind", "restore", "lock")
 
 
@@ -45,6 +45,7 @@ class Ask(Message):
     locked: bool = True
     drill: str = ""
     fresh: bool = False
+    record: str = ""
 
 
 def answer(room: Room, action: str, body: bytes, is_instructor: bool) -> Json:
@@ -62,7 +63,7 @@ def answer(room: Room, action: str, body: bytes, is_instructor: bool) -> Json:
             reply = {"ok": False, "reason": str(error)}
         if not room.is_open:
             return reply
-        if not is_instructor and action != "open":
+        if not is_instructor and action not in ("open", "replay"):
             room.greet(ask.name)
         if action != "view":
             room.settle()
@@ -76,12 +77,15 @@ def _act(room: Room, action: str, ask: Ask, is_instructor: bool) -> Json | None:
     if action == "view":
         return None
     is_locked = room.is_open and room.attempt.session.is_clock_locked and not room.attempt.is_over
-    if is_locked and not is_instructor and action in (*CLOCK, "open"):
+    if is_locked and not is_instructor and action in (*CLOCK, "open", "replay"):
         raise InputError("the instructor runs the clock")
     if action == "open":
         if ask.drill not in room.drills:
             raise unknown("drill", ask.drill, room.drills)
         room.open(ask.drill, ask.fresh)
+        return None
+    if action == "replay":
+        room.replay(ask.record, _given(ask.time_h, "time_h"))
         return None
     attempt = room.attempt
     if ask.attempt not in (None, attempt.folder.name):

@@ -92,6 +92,9 @@ class Attempt:
     def give(self, command: Command | Incident, by: str) -> Outcome:
         return self.play.twin.submit(command, by)
 
+    def would_accept(self, commands: Sequence[Command]) -> bool:
+        return all(outcome.ok for outcome in self.play.twin.preview(commands).outcomes)
+
     def give_all(self, commands: Sequence[Command], by: str) -> None:
         """A switching order is carried out whole, or not at all."""
         for number, outcome in enumerate(self.play.twin.preview(commands).outcomes, start=1):

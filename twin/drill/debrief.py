@@ -17,21 +17,22 @@ from scenarios.messages.commands import Order
 from scenarios.messages.events import CommandRefused
 from twin.drill import scoring
 from twin.drill.hints import Hint
-from twin.drill.play import Play, Stage, commands_among, incidents_among
+from twin.drill.play import Play, Played, Stage, commands_among, incidents_among
 from twin.drill.review import Decision, costly_decisions
-from twin.drill.words import command_text, incident_text
+from twin.drill.words import breach_text, command_text, incident_text
 from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
 from twin.results.reports.charts import COLOURS
 from twin.results.reports.figures import time_chart
 from twin.results.reports.pages import write_page
+from twin.results.reports.wording import counted
 from twin.results.result import Result
 
 
 @dataclass(frozen=True)
 class Debrief:
     drill: Drill
-    result: Result
+    result: Played
     yardstick: Yardstick
     hints: tuple[Hint, ...] = ()
     trainees: tuple[str, ...] = ()
@@ -60,6 +61,7 @@ class Debrief:
             "finished": self.finished.isoformat(timespec="seconds"),
             "score": self.score,
             "restoration_points": self.marks.restoration,
+            "score_parts": self.marks.parts,
             "penalty_points": self.marks.deductions,
             "idle_weighted_loss": self.yardstick.idle.weighted_loss,
             "optimiser_weighted_loss": self.yardstick.best.weighted_loss,
@@ -101,10 +103,38 @@ class Debrief:
             gas_chart=self._chart("gas_pct", "Gas served (%)")
             if self.drill.case.gas.nodes
             else None,
+            parts=list(self._parts()),
             penalties=sorted(self._penalties()),
             command_text=command_text,
             incident_text=incident_text,
         )
+
+    def _parts(self) -> Iterator[tuple[str, float | None, list[tuple[str, float | None]]]]:
+        """Each part of the score, with its points and the rows that they add up from."""
+        marks, parts = self.marks, self.marks.parts
+        texts = {
+            "repairs_undone": "Repairs: {} made, and {} by the optimiser".format(*marks.repairs),
+            "extra_operations": "Switch operations: {}, and {} by the optimiser".format(
+                *marks.operations
+            ),
+            "violations": counted(len(marks.violations) + len(marks.passing), "violation"),
+            "unsound_supply": "Supply outside its limits",
+            "unsafe_attempts": counted(len(marks.unsafe), "unsafe attempt"),
+        }
+
+        def rows(part: str) -> list[tuple[str, float | None]]:
+            return [(texts[kind], -marks.deductions[kind]) for kind in scoring.PARTS[part]]
+
+        restored = ("Load and gas brought back", marks.restoration)
+        yield "Restoration", parts["restoration"], [restored, *rows("restoration")]
+        yield "Safety", parts["safety"], rows("safety")
+        if marks.estimates:
+            text = "Restoration times: {:.0f} of 100, and {:.0f} by the optimiser"
+            yield "Communication", parts["communication"], [(text.format(*marks.estimates), None)]
+        else:
+            yield "Communication", None, [("This drill asks for no restoration times", None)]
+        if marks.hints:
+            yield counted(marks.hints, "hint"), parts["hints"], []
 
     def _penalties(self) -> Iterator[tuple[float, str, float, str]]:
         """Time, kind, points and cause. A violation that lasts for several steps is told once."""
@@ -117,6 +147,9 @@ class Debrief:
             steps = f", for {len(others) + 1} steps" if others else ""
             points = rates.violation * (len(others) + 1)
             yield first.time_h, f"Violation{steps}", points, first.violation.message
+        for breach in marks.passing:
+            time_h = breach.operation.time_h
+            yield time_h, "Violation in passing", rates.violation, breach_text(breach)
         for event in marks.unsafe:
             cause = f"{command_text(event.command)}: {event.reason}"
             yield event.time_h, "Unsafe attempt", rates.unsafe, cause

@@ -13,6 +13,7 @@ from scenarios.messages.commands import Order
 from scenarios.setup import Setup
 from scenarios.values import Message
 from twin.drill import first_storm
+from twin.drill.play import without_delay
 
 _FILE, KEPT_CASE = Path("drill", "drill.json"), Path("drill", "case")
 
@@ -66,7 +67,8 @@ def was_edited(folder: Path, source: str, kept: Drill, present: Drill) -> bool:
     if read_stored(_Kept, folder / _FILE).written == written_digest(Path(source)):
         return False
     untimed = kept.setup.model_copy(update={"start_h": None, "storm_arrives_h": None})
-    return (kept.case, untimed, kept.surprises) != (present.case, present.setup, present.surprises)
+    case = without_delay(present.case)
+    return (kept.case, untimed, kept.surprises) != (case, present.setup, present.surprises)
 
 
 def is_file_drill(source: str) -> bool:

@@ -2,12 +2,15 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from adapters.roads import RoadMap
+from scenarios import Case
 from scenarios.drill import SURPRISE, Drill
 from scenarios.messages.commands import Command, Incident, Order
+from scenarios.messages.events import Event
 from scenarios.values import TIME_TOLERANCE_H
+from twin.drill.referee import PassingBreach, Referee
 from twin.physics import Physics
 from twin.results.result import Recording, Result
 
@@ -22,7 +25,13 @@ class Stage:
 
     @classmethod
     def of(cls, drill: Drill) -> "Stage":
-        return cls(drill, Physics(drill.case), RoadMap(drill.case))
+        case = without_delay(drill.case)
+        return cls(replace(drill, case=case), Physics(case), RoadMap(case))
+
+
+@dataclass(frozen=True)
+class Played(Result):
+    passing_breaches: tuple[PassingBreach, ...] = ()
 
 
 class Play(Recording):
@@ -30,7 +39,9 @@ class Play(Recording):
 
     def __init__(self, stage: Stage, incidents: Iterable[Order] = ()) -> None:
         drill = stage.drill
+        self._referee: Referee | None = None  # the twin's first events come before it stands
         super().__init__(drill.case, drill.setup, physics=stage.physics)
+        self._referee = Referee(stage.physics)
         self.start_h = self.twin.time_h
         self.end_h = drill.case.horizon.end_h
         self.due = deque(sorted((*drill.surprises, *incidents), key=lambda order: order.time_h))
@@ -38,6 +49,10 @@ class Play(Recording):
     @property
     def next_due_h(self) -> float:
         return min(self.twin.next_due_h, self.due[0].time_h if self.due else self.end_h)
+
+    @property
+    def passing_breaches(self) -> list[PassingBreach]:
+        return self._referee.breaches(self.twin.world) if self._referee else []
 
     def incident_is_due(self, time_h: float) -> bool:
         return bool(self.due) and self.due[0].time_h <= time_h + TIME_TOLERANCE_H
@@ -56,9 +71,24 @@ class Play(Recording):
                 self.advance(order.time_h)
                 self.twin.submit(order.command, order.by)
 
-    def to_the_end(self) -> Result:
+    def to_the_end(self) -> Played:
         self.advance(self.end_h)
         return self.finish()
+
+    def finish(self) -> Played:
+        return Played(**vars(super().finish()), passing_breaches=tuple(self.passing_breaches))
+
+    def _hear(self, event: Event) -> None:
+        super()._hear(event)
+        if self._referee:
+            self._referee.hear(event, self.twin.world)
+
+
+def without_delay(case: Case) -> Case:
+    """The switching delay binds no person, so in a drill it does not bind the optimiser."""
+    if not case.horizon.switching_delay_h:
+        return case
+    return replace(case, horizon=replace(case.horizon, switching_delay_h=0.0))
 
 
 def commands_among(orders: Iterable[Order]) -> tuple[Order, ...]:

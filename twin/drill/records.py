@@ -51,14 +51,23 @@ class Session(BaseModel):
 def open_sessions(records: Path) -> Iterator[tuple[Path, Session]]:
     """The attempts that can be carried on, the latest first."""
     for path in _latest_first(records, SESSION_FILE):
-        try:
-            session = Session.model_validate_json(path.read_bytes())
-        except ValidationError as error:
-            if any(problem["loc"] == ("format",) for problem in error.errors()):
-                raise InputError(f"{path} has a format that needs a newer Stormtwin") from None
-            raise InputError(f"{path}: {describe_invalid(error)}; mend or remove it") from None
-        if session.stage != "closed":
+        if (session := _read_session(path)).stage != "closed":
             yield path.parent, session
+
+
+def finished_session(records: Path, name: str) -> Session:
+    if name not in past_scores(records) or not (records / name / SESSION_FILE).is_file():
+        raise InputError(f"no finished attempt called '{name}' from this control room")
+    return _read_session(records / name / SESSION_FILE)
+
+
+def _read_session(path: Path) -> Session:
+    try:
+        return Session.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        if any(problem["loc"] == ("format",) for problem in error.errors()):
+            raise InputError(f"{path} has a format that needs a newer Stormtwin") from None
+        raise InputError(f"{path}: {describe_invalid(error)}; mend or remove it") from None
 
 
 def past_scores(records: Path) -> dict[str, dict[str, Any]]:

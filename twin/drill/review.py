@@ -19,12 +19,12 @@ from scenarios.messages.commands import (
     SetOutput,
 )
 from scenarios.messages.events import CommandRefused, PlanAdopted
-from twin.drill.play import Play, Stage, commands_among, given_by_people, incidents_among
-from twin.drill.scoring import score
+from twin.drill.lessons import what_it_changes, what_was_known
+from twin.drill.play import Play, Played, Stage, commands_among, given_by_people, incidents_among
+from twin.drill.scoring import Score, score
 from twin.drill.words import entry
 from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
-from twin.results.result import Result
 
 PLANS = 150
 """About how many plans a review may make, which sets how many take-overs it can afford."""
@@ -42,12 +42,16 @@ class Decision:
     """What the trainee did in this time."""
     better: tuple[Order, ...]
     """What the optimiser does in it, from the same state."""
+    known: tuple[str, ...] = ()
+    """What the control room showed as this time began, in sentences."""
+    why: tuple[str, ...] = ()
+    """What the better move changes, in sentences."""
 
 
 def costly_decisions(
     optimiser: Optimiser,
     stage: Stage,
-    result: Result,
+    result: Played,
     yardstick: Yardstick,
     progress: Progress = silent,
 ) -> list[Decision]:
@@ -58,11 +62,17 @@ def costly_decisions(
     budget = min(max(budget, TAKE_OVERS[0]), TAKE_OVERS[-1])
 
     @cache
-    def reached(time_h: float) -> float:
-        return score(runs[time_h], yardstick, 0, stage.drill.brief.penalties).for_operation
+    def marks(time_h: float) -> Score:
+        return score(runs[time_h], yardstick, 0, stage.drill.brief.penalties)
+
+    def explained(decision: Decision) -> Decision:
+        span = decision.from_h, decision.until_h
+        known = what_was_known(_replayed(stage, result, decision.from_h))
+        why = what_it_changes(runs[span[0]], runs[span[1]], marks(span[0]), marks(span[1]))
+        return replace(decision, known=tuple(known), why=tuple(why))
 
     def points(span: tuple[float, float]) -> float:
-        return reached(span[0]) - reached(span[1])
+        return marks(span[0]).for_operation - marks(span[1]).for_operation
 
     def inside(span: tuple[float, float]) -> list[float]:
         return [time_h for time_h in moments if span[0] < time_h < span[1]]
@@ -73,21 +83,22 @@ def costly_decisions(
             break
         choices = inside(max(spans, key=points))
         time_h = choices[(len(choices) - 1) // 2]
-        runs[time_h] = _taken_over(optimiser, stage, result, time_h, _part(progress, done, budget))
+        play = _replayed(stage, result, time_h)
+        runs[time_h] = optimiser.take_over(stage, play, _part(progress, done, budget))
     progress("Reviewing", budget, budget)
     decisions = [
         Decision(*span, points(span), _within(result, *span), _within(runs[span[0]], *span))
         for span in pairwise(sorted(runs))
         if points(span) >= WORTH_TELLING
     ]
-    return sorted(_merged(decisions), key=lambda decision: -decision.points)
+    return sorted(map(explained, _merged(decisions)), key=lambda decision: -decision.points)
 
 
 def _part(progress: Progress, done: int, total: int) -> Progress:
     return lambda stage, step, steps: progress("Reviewing", done, total)
 
 
-def _moments(result: Result) -> list[float]:
+def _moments(result: Played) -> list[float]:
     """The start, the end, and the steps' edges around each order and each piece of news."""
     horizon = result.case.horizon
     times_h = [event.time_h for event in result.events if (e := entry(event)) and e.tone != "plain"]
@@ -96,16 +107,15 @@ def _moments(result: Result) -> list[float]:
     return sorted({result.events[0].time_h, *map(horizon.start_h, steps), horizon.end_h})
 
 
-def _taken_over(
-    optimiser: Optimiser, stage: Stage, result: Result, time_h: float, progress: Progress
-) -> Result:
+def _replayed(stage: Stage, result: Played, time_h: float) -> Play:
+    """As things stood when this time came."""
     play = Play(stage, incidents_among(given_by_people(result.orders)))
     play.give(order for order in commands_among(result.orders) if order.time_h < time_h)
     play.advance(time_h)
-    return optimiser.take_over(stage, play, progress)
+    return play
 
 
-def _within(run: Result, from_h: float, until_h: float) -> tuple[Order, ...]:
+def _within(run: Played, from_h: float, until_h: float) -> tuple[Order, ...]:
     """The commands that took effect: not those refused, nor those revised in the same moment."""
     refused = [(event.time_h, event.command) for event in run.of(CommandRefused)]
     latest = {

@@ -24,7 +24,7 @@ from twin.drill.kept_drill import (
     was_edited,
 )
 from twin.drill.play import Stage
-from twin.drill.records import Moment, Session, open_sessions
+from twin.drill.records import Moment, Session, finished_session, open_sessions
 
 SAVE_EVERY_S = 1.0
 PRESENT_FOR_S = 5.0
@@ -103,16 +103,23 @@ class Room:
 
     def rewind(self, moment: Moment) -> None:
         """A finished attempt keeps its debrief, and a copy of it is rewound."""
-        attempt = self.attempt
-        if attempt.is_over:
-            folder = next_folder(attempt.stage.drill.name, self.records)
-            session = attempt.session.model_copy(deep=True, update={"stage": "playing"})
-            attempt = Attempt(attempt.stage, folder, session)
-        attempt.rewind(moment)
-        if attempt is self.attempt:
-            self.coach.hint = None
+        if self.attempt.is_over:
+            self._seat(self._copy_of(self.attempt, moment))
         else:
-            self._seat(attempt)
+            self.attempt.rewind(moment)
+            self.coach.hint = None
+
+    def replay(self, name: str, time_h: float) -> None:
+        """Begin a new attempt at one moment of a finished one."""
+        folder = self.records / name
+        session = finished_session(self.records, name)
+        stage = Stage.of(kept_drill(folder, session.drill))
+        finished = Attempt(stage, folder, session)
+        moment = finished.moment_at(time_h)
+        if self._attempt:
+            self.settle()
+        self.notes.clear()
+        self._seat(self._copy_of(finished, moment))
 
     def tick(self) -> None:
         """Move the clock, and see to whatever has come of that."""
@@ -121,7 +128,9 @@ class Room:
         attempt = self._attempt
         attempt.keep_time()
         hint = None if attempt.is_over else self.coach.take_hint()
-        if hint and hint not in attempt.hints[-1:]:
+        if hint and not attempt.would_accept(hint.commands):  # things moved on while it was made
+            self.coach.ask_for_hint(attempt)
+        elif hint and hint not in attempt.hints[-1:]:
             attempt.hints.append(hint)
         is_due = not attempt.pacer.paused and time.monotonic() > self._saved_s + SAVE_EVERY_S
         if hint or is_due or (attempt.is_over and self.coach.debrief is None):
@@ -152,6 +161,13 @@ class Room:
                 coach.leave(at_once=True)
             if self._broadcast:
                 self._broadcast.close()
+
+    def _copy_of(self, finished: Attempt, moment: Moment) -> Attempt:
+        folder = next_folder(finished.stage.drill.name, self.records)
+        session = finished.session.model_copy(deep=True, update={"stage": "playing"})
+        attempt = Attempt(finished.stage, folder, session)
+        attempt.rewind(moment)
+        return attempt
 
     def _unfinished(self, source: str, drill: Drill, fresh: bool) -> Attempt | None:
         for folder, session in open_sessions(self.records):

@@ -4,19 +4,37 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from scenarios import Case
+from scenarios import Case, Violation
 from scenarios.drill import Objective, Penalties
-from scenarios.messages.events import Alarm, CommandRefused, Event, RunFinished, StateSolved
+from scenarios.messages.events import (
+    Alarm,
+    CommandRefused,
+    DamageRepaired,
+    Event,
+    RunFinished,
+    StateSolved,
+)
 from scenarios.operating import OperatingPoint, SystemState
 from scenarios.values import TIME_TOLERANCE_H
+from twin.drill.play import Played
+from twin.drill.referee import PassingBreach, switch_operations
 from twin.drill.yardstick import Yardstick
 from twin.results.history import spells
 from twin.results.result import Result
 
-UNSAFE = ("not_repaired", "not_patrolled", "loop")
+UNSAFE = ("not_repaired", "not_patrolled", "loop", "tagged")
 """The refusals that would have put people or plant at risk."""
 
 Status = Literal["met", "missed", "open"]
+
+
+PARTS = {
+    "restoration": ("repairs_undone", "extra_operations"),
+    "safety": ("violations", "unsound_supply", "unsafe_attempts"),
+    "communication": ("estimates",),
+    "hints": ("hints",),
+}
+"""The deductions that each part of the score bears."""
 
 
 @dataclass(frozen=True)
@@ -30,33 +48,63 @@ class Score:
     unsafe: tuple[CommandRefused, ...]
     hints: int
     penalties: Penalties
+    passing: tuple[PassingBreach, ...] = ()
+    """Breaches between one moment's operations, of kinds not already charged in that step."""
+    operations: tuple[int, int] = (0, 0)
+    """The trainee's count of switch operations, and the optimiser's."""
+    repairs: tuple[int, int] = (0, 0)
+    """The same for repairs."""
+    estimates: tuple[float, float] | None = None
+    """The same for restoration times, from 0 to 100. None where the drill asks for none."""
 
     @property
     def deductions(self) -> dict[str, float]:
+        rates, (operations, needed) = self.penalties, self.operations
         return {
-            "violations": len(self.violations) * self.penalties.violation,
+            "violations": (len(self.violations) + len(self.passing)) * rates.violation,
             "unsound_supply": self.unsound,
-            "unsafe_attempts": len(self.unsafe) * self.penalties.unsafe,
-            "hints": self.hints * self.penalties.hint,
+            "unsafe_attempts": len(self.unsafe) * rates.unsafe,
+            "hints": self.hints * rates.hint,
+            "extra_operations": max(operations - needed, 0) * rates.operation,
+            "repairs_undone": self._shortfall(*self.repairs) * rates.repairs,
+            "estimates": self._shortfall(*self.estimates or (0, 0)) * rates.communication,
         }
 
     @property
+    def parts(self) -> dict[str, float]:
+        """Restoration, safety, communication and hints. They add up to the total."""
+        deductions = self.deductions
+        parts = {part: 0.0 - sum(map(deductions.__getitem__, PARTS[part])) for part in PARTS}
+        return parts | {"restoration": self.restoration + parts["restoration"]}
+
+    @property
     def for_operation(self) -> float:
-        """The points that the state of the network decides."""
-        return self.restoration - self.deductions["violations"] - self.unsound
+        """The points that the working of the network and its crews decides."""
+        parts = self.parts
+        return parts["restoration"] + parts["safety"] + self.deductions["unsafe_attempts"]
 
     @property
     def total(self) -> float:
-        return round(self.restoration - sum(self.deductions.values()), 2) + 0.0
+        return round(sum(self.parts.values()), 2) + 0.0
+
+    def _shortfall(self, done: float, best: float) -> float:
+        """What is left undone takes a share of what was earned, so doing nothing still scores 0."""
+        earned = min(max(self.restoration / 100, 0.0), 1.0)
+        return earned * (1 - done / best) if done < best else 0.0
 
 
-def score(result: Result, yardstick: Yardstick, hints: int, penalties: Penalties) -> Score:
-    excused = {(v.step, v.kind) for run in (yardstick.idle, yardstick.best) for v in run.violations}
+def score(result: Played, yardstick: Yardstick, hints: int, penalties: Penalties) -> Score:
+    best = yardstick.best
+    excused = {_key(v) for run in (yardstick.idle, best) for v in run.violations}
     charged: dict[tuple[int, str], Alarm] = {}
     for alarm in result.of(Alarm):
-        key = (alarm.violation.step, alarm.violation.kind)
-        if alarm.type == "alarm.violation" and key not in excused:
-            charged.setdefault(key, alarm)
+        if alarm.type == "alarm.violation" and _key(alarm.violation) not in excused:
+            charged.setdefault(_key(alarm.violation), alarm)
+    excused |= {*charged, *(_key(breach.violation) for breach in best.passing_breaches)}
+    passing: dict[tuple[int, str], PassingBreach] = {}
+    for breach in result.passing_breaches:
+        if _key(breach.violation) not in excused:
+            passing.setdefault(_key(breach.violation), breach)
     return Score(
         restoration=yardstick.points(yardstick.idle.weighted_loss - result.weighted_loss),
         violations=tuple(charged.values()),
@@ -64,7 +112,18 @@ def score(result: Result, yardstick: Yardstick, hints: int, penalties: Penalties
         unsafe=tuple(event for event in result.of(CommandRefused) if event.kind in UNSAFE),
         hints=hints,
         penalties=penalties,
+        passing=tuple(passing.values()),
+        operations=(switch_operations(result.events), switch_operations(best.events)),
+        repairs=(_repairs(result), _repairs(best)),
     )
+
+
+def _key(violation: Violation) -> tuple[int, str]:
+    return violation.step, violation.kind
+
+
+def _repairs(result: Result) -> int:
+    return sum(1 for _ in result.of(DamageRepaired))
 
 
 def _unsound_supply(result: Result, charged: Container[tuple[int, str]]) -> float:

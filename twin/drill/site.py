@@ -16,10 +16,11 @@ from scenarios import InputError
 from twin.drill import api
 from twin.drill.guard import Guard
 from twin.drill.layout import layout
-from twin.drill.records import past_scores
+from twin.drill.records import finished_session, past_scores
 from twin.drill.room import Room
 from twin.drill.state import debrief_progress
 from twin.results.reports.pages import render_page
+from twin.results.reports.wording import clock
 
 MAX_REQUEST_BYTES = 64 * 1024
 _SERVED = (".html", ".csv", ".json", ".geojson")
@@ -30,6 +31,7 @@ def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
     routes = [
         Route("/", pages.locked(pages.lobby, needs_drill=False)),
         Route("/scores", pages.locked(pages.scores, needs_drill=False)),
+        Route("/records/{attempt}/replay", pages.locked(pages.replay, needs_drill=False)),
         Route("/records/{attempt}/{file}", pages.locked(pages.record, needs_drill=False)),
         Route("/briefing", pages.locked(pages.briefing)),
         Route("/room", pages.locked(pages.control_room)),
@@ -118,6 +120,20 @@ class _Pages:
         scored = self._room.coach.scored
         brief = attempt.stage.drill.brief
         return _page("waiting", brief=brief, score=scored and scored.score, address=address)
+
+    def replay(self, request: Request) -> Response:
+        """A link changes nothing by itself: the page asks first."""
+        room, name = self._room, request.path_params["attempt"]
+        try:
+            time_h = float(request.query_params.get("time_h", ""))
+            finished_session(room.records, name)
+            moment = clock(time_h)
+        except InputError as error:
+            return _page("message", 404, title="This cannot be replayed", text=f"There is {error}.")
+        except (ValueError, OverflowError):
+            return _page("message", 400, title="This cannot be replayed", text="Give a time_h.")
+        is_busy = room.is_open and room.attempt.has_begun and not room.attempt.is_over
+        return _page("replay", record=name, time_h=time_h, moment=moment, is_busy=is_busy)
 
     def record(self, request: Request) -> Response:
         room, name, file = self._room, request.path_params["attempt"], request.path_params["file"]

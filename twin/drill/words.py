@@ -1,6 +1,6 @@
 """Commands and events, as a dispatcher would say them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -25,6 +25,7 @@ from scenarios.messages.commands import (
 )
 from scenarios.network.patrol import PATROL_PREFIX
 from twin.drill.desk_words import Tone, desk_text, field_news
+from twin.drill.referee import PassingBreach
 from twin.results.reports.wording import called, clock, counted, duration, number
 
 
@@ -44,6 +45,10 @@ def job_name(job: str) -> str:
     if job.startswith(PATROL_PREFIX):
         return f"patrol {job.removeprefix(PATROL_PREFIX)}"
     return f"gas {job.removeprefix(GAS_PREFIX)}" if job.startswith(GAS_PREFIX) else job
+
+
+def buses_text(names: Sequence[str]) -> str:
+    return f"buses {listing(names)}" if names[1:] else called("bus", names[0])
 
 
 def command_text(command: Command) -> str:
@@ -82,6 +87,15 @@ def incident_text(incident: Incident) -> str:
         case CutLink(bus=bus):
             what = f"The link to {called('bus', bus)} is lost"
     return f"{what} for {duration(incident.for_h) if incident.for_h else 'good'}"
+
+
+def breach_text(breach: PassingBreach) -> str:
+    match breach.operation:
+        case events.Switched(type=kind, line=line):
+            deed = f"{'Closing' if kind == 'switch.closed' else 'Opening'} {line}"
+        case events.OutputSet(name=name):
+            deed = f"The island of {name}"
+    return f"{deed} broke a limit: {breach.violation.message}"
 
 
 def entry(event: events.Event) -> Entry | None:

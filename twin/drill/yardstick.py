@@ -6,21 +6,19 @@ from threading import Lock
 
 from scenarios import Situation
 from scenarios.drill import Drill
-from scenarios.messages.commands import Command, HandBack, Order, SendStorage
+from scenarios.messages.commands import HandBack, Order, SendStorage
 from twin.control.closed_loop import ClosedLoop
 from twin.control.planner import Planner, VerifiedPlan
-from twin.drill.play import Play, Stage, commands_among
-from twin.engine import Desk
-from twin.engine.effects import carry_out
+from twin.drill.play import Play, Played, Stage, commands_among
+from twin.drill.seat import Seat
 from twin.progress import Progress, silent
-from twin.results.result import Result
 from twin.running import staging_for
 
 
 @dataclass(frozen=True)
 class Yardstick:
-    idle: Result
-    best: Result
+    idle: Played
+    best: Played
 
     @property
     def script(self) -> tuple[Order, ...]:
@@ -42,7 +40,7 @@ class Optimiser:
         self._staging: tuple[str, ...] | None = None
 
     def planner(self, stage: Stage) -> Callable[[Situation], VerifiedPlan]:
-        planner = Planner(self.drill.case, stage.physics)
+        planner = Planner(stage.drill.case, stage.physics)
 
         def plan(situation: Situation) -> VerifiedPlan:
             with self._turn:
@@ -73,12 +71,12 @@ class Optimiser:
         best = self.take_over(stage, play, progress)
         return Yardstick(Play(stage, incidents).to_the_end(), best)
 
-    def take_over(self, stage: Stage, play: Play, progress: Progress = silent) -> Result:
+    def take_over(self, stage: Stage, play: Play, progress: Progress = silent) -> Played:
         """Finish a playing from where it stands."""
         twin, horizon = play.twin, self.drill.case.horizon
         for name in sorted({name for _, name in twin.world.taken_over}):
             twin.submit(HandBack(name=name), ClosedLoop.name)
-        twin.controller = _Seat(play, ClosedLoop(self.planner(stage)))
+        twin.controller = Seat(play, self.planner(stage))
         twin.consult()
         for step in range(max(twin.world.step, 1), horizon.steps + 1):
             progress("The optimiser plays", step - 1, horizon.steps)
@@ -88,27 +86,3 @@ class Optimiser:
             play.advance(step * horizon.step_h)
         progress("The optimiser plays", horizon.steps, horizon.steps)
         return play.finish()
-
-
-class _Seat:
-    """Holds a controller to a trainee's terms, so that its commands work as a script."""
-
-    def __init__(self, play: Play, controller: ClosedLoop) -> None:
-        self.name = controller.name
-        self._play = play
-        self._controller = controller
-        self._news: tuple[str, ...] = ()
-
-    def act(self, desk: Desk) -> None:
-        self._news += desk.news
-        if not self._play.incident_is_due(desk.time_h):
-            news, self._news = self._news, ()
-            self._controller.act(_OperatorsDesk(self._play.twin, self.name, news))
-
-
-class _OperatorsDesk(Desk):
-    """A plan may send a unit to a bus that another is yet to leave; an operator may not."""
-
-    def allows(self, command: Command) -> bool:
-        as_operator = carry_out(self.world.copy(), command, self._name, planned=False)
-        return as_operator.ok and super().allows(command)

@@ -67,7 +67,9 @@ def settle(world: World, physics: Physics) -> Instant:
                     type="storage.empty" if flow.p_kw > 0 else "storage.full", name=flow.name
                 )
             )
-            violations.append(_stop_battery(world, flow))
+            violation = _stop_battery(world, flow)
+            if flow.p_kw > 0 or not world.excuses_full_battery:
+                violations.append(violation)
     violations += idle_orders(world, point, state)
     running = {flow.name for flow in state.generators}
     stopped = {each.name for each in point.generators} - running

@@ -310,4 +310,5 @@ def _first_world(case: Case, setup: Setup, roads: RoadMap) -> World:
         },
         open_lines=set(case.grid.ties),
         load_factor=setup.scenario.load_factor,
+        excuses_full_battery=setup.excuses_full_battery,
     )

@@ -114,6 +114,7 @@ class World:
     units: dict[str, UnitStatus]
     open_lines: set[str]
     load_factor: float = 1.0
+    excuses_full_battery: bool = False
     travel_factor: float = 1.0
     """As far as drivers have reported it."""
     faults: dict[str, float] = field(default_factory=dict)

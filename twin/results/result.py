@@ -47,10 +47,13 @@ class Recording:
             case,
             setup,
             controller=controller,
-            on_event=self.events.append,
+            on_event=self._hear,
             on_order=self.orders.append,
             physics=physics,
         )
+
+    def _hear(self, event: Event) -> None:
+        self.events.append(event)
 
     def play_out(self, progress: Progress = silent) -> Result:
         horizon = self.twin.case.horizon

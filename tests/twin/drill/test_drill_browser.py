@@ -208,6 +208,9 @@ def test_names_from_files_stay_text(page, enter, tmp_path, paper69):
     click(page, "Finish and see the debrief")
     expect(page.locator(".decision").first).to_contain_text(name)
     is_shown_as_text()
+    page.get_by_role("link", name="Play again from 0:00").click()
+    click(page, "Play from 0:00")
+    expect(page.get_by_role("timer")).to_have_text("0:00")
     for path in ("/scores", "/"):
         page.goto(server.url + path)
         is_shown_as_text()

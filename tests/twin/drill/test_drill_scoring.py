@@ -1,6 +1,7 @@
 """Scores, hints and the review, with no server."""
 
 import json
+import random
 import re
 from functools import cache
 
@@ -14,11 +15,12 @@ from adapters.files.drill_file import (
     script_from,
     write_script,
 )
-from scenarios.messages.commands import Close, SendCrew
-from scenarios.messages.events import CommandRefused, OutputSet, StateSolved
-from tests.drills import close, send, write_drill
+from scenarios.messages.commands import Close, SendCrew, parse_command
+from scenarios.messages.events import CommandRefused, DamageRepaired, OutputSet, StateSolved
+from tests.drills import SHORT, SKILLS, close, script_file, send, write_drill
 from tests.support import ROOT
 from twin.cli.app import app
+from twin.control.severity import severity
 from twin.drill.attempt import Attempt
 from twin.drill.debrief import Debrief, play_drill, reviewed
 from twin.drill.hints import hint
@@ -26,6 +28,8 @@ from twin.drill.play import Play, Stage
 from twin.drill.records import Session
 from twin.drill.yardstick import Optimiser
 from twin.progress import silent
+
+REPAIR = send("crew-1", "20-21", time_h=0)
 
 
 @cache
@@ -42,6 +46,10 @@ def played(name, orders):
     return Debrief(stage.drill, play.to_the_end(), yardstick)
 
 
+def script_of(name, skill):
+    return read_script(script_file(name, skill), load_drill(name).case)
+
+
 def scripted(name, *entries):
     return played(name, script_from(entries, prepared(name)[0].drill.case))
 
@@ -56,8 +64,76 @@ def test_nothing_scores_0_and_the_optimisers_commands_100(name, tmp_path):
     assert all(objective["met"] for objective in best.summary()["objectives"])
 
 
+@pytest.mark.parametrize("name", built_in_drills())
+def test_careless_competent_and_expert_play_score_apart(name):
+    careless, competent, expert = (played(name, script_of(name, skill)) for skill in SKILLS)
+    assert careless.score < 60 < competent.score < expert.score
+    assert 90 < expert.score <= 102
+    assert careless.marks.parts["safety"] < 0
+    assert competent.marks.parts["safety"] == expert.marks.parts["safety"] == 0
+
+
+def test_never_sending_a_crew_costs_a_fifth():
+    marks = scripted("one-tie", close("13-21", time_h=0)).marks
+    assert (marks.repairs, marks.total) == ((0, 1), 80)
+    assert marks.parts == {"restoration": 80, "safety": 0, "communication": 0, "hints": 0}
+
+
+def test_each_operation_beyond_the_optimisers_costs_a_point():
+    worked = [{"op": op, "line": "13-21", "time_h": 0} for op in ("open", "close") * 10]
+    marks = scripted("one-tie", REPAIR, close("13-21", time_h=0), *worked).marks
+    assert marks.operations == (21, 3)  # the optimiser goes back to normal after the repair
+    assert marks.total == 100 - 18
+
+
+def test_a_breach_counts_though_it_is_undone_with_the_clock_paused():
+    there_and_back = close("27-65", time_h=0.2), {"op": "open", "line": "27-65", "time_h": 0.2}
+    debrief = scripted("weak-tie", *there_and_back)
+    (breach,) = debrief.marks.passing
+    assert not debrief.result.violations and breach.operation.line == "27-65"
+    assert breach.violation.kind == "undervoltage" and breach.violation.value < 0.9
+    assert debrief.marks.parts["safety"] == debrief.score == -5
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_an_operation_is_judged_with_the_set_points_of_its_moment(place):
+    order = [close("27-65", time_h=2), {"op": "open", "line": "27-65", "time_h": 2}]
+    order.insert(place, {"op": "set_output", "unit": "mes-1", "p_kw": 250, "q_kvar": 150})
+    trip = {"time_h": 0, "op": "send_storage", "unit": "mes-1", "bus": 63}
+    assert not scripted("weak-tie", trip, *({"time_h": 2} | each for each in order)).marks.passing
+
+
+def test_working_out_of_a_breach_is_not_charged_again():
+    sag = [close(tie, time_h=0) for tie in ("11-43", "15-46", "13-21")]
+    relief = [{"op": "open", "line": tie, "time_h": 0.5} for tie in ("13-21", "15-46")]
+    marks = scripted("paper-damage", *sag, *relief).marks
+    assert [alarm.violation.step for alarm in marks.violations] == [1] and not marks.passing
+
+
+def test_closing_each_line_as_it_is_released_does_not_beat_the_optimiser(tmp_path):
+    attempt = attempt_at("dark-pump", tmp_path)
+    attempt.give(SendCrew(crew="crew-1", route=("39-40", "42-43", "29-30")), "Ana")
+    while not attempt.is_over:
+        for line in attempt.play.twin.world.open_lines & {*attempt.play.twin.world.repaired}:
+            attempt.give(Close(line=line), "Ana")
+        attempt.skip()
+    assert played("dark-pump", attempt.orders).score == 100
+
+
+def test_a_battery_that_fills_up_is_no_violation(tmp_path):
+    text = '[[units]]\nname = "mes"\nmax_charge_kw = 300.0\n[damage]\nfaults = []'
+    play = Play(Stage.of(load_drill(write_drill(tmp_path, f"staged = [5]\n{SHORT}{text}"))))
+    swing = ((0, 100), (1, -300))
+    outputs = [{"time_h": h, "op": "set_output", "unit": "mes", "p_kw": kw} for h, kw in swing]
+    play.give(script_from(outputs, play.twin.case))
+    result = play.to_the_end()
+    assert "storage.full" in {event.type for event in result.events} and not result.violations
+
+
 def test_the_large_drill_uses_all_that_a_real_storm_brings():
-    run = prepared("hurricane")[2].best
+    play = Play(Stage.of(load_drill("hurricane")))
+    play.give(script_of("hurricane", "expert"))
+    run = play.to_the_end()
     kinds = {event.type for event in run.events}
     assert {"damage.found", "damage.suspected", "road.closed", "road.opened"} <= kinds
     assert any(event.forms_grid for event in run.of(OutputSet))
@@ -68,14 +144,14 @@ def test_the_large_drill_uses_all_that_a_real_storm_brings():
 
 def test_a_late_tie_scores_the_share_of_the_load_that_it_saves():
     shares = prepared("one-tie")[0].drill.case.profile.electric[:8]
-    debrief = scripted("one-tie", close("13-21", time_h=1.0))
+    debrief = scripted("one-tie", REPAIR, close("13-21", time_h=1.0))
     assert debrief.score == pytest.approx(100 * sum(shares[2:]) / sum(shares), abs=0.01)
     assert [objective["met"] for objective in debrief.summary()["objectives"]] == [False, True]
 
 
 def test_unsafe_attempts_cost_points_and_slips_do_not():
     tries = ["13-21", "20-21", "11-43", "no such line"]  # sound, broken, a loop, a slip
-    debrief = scripted("one-tie", *(close(line, time_h=0) for line in tries))
+    debrief = scripted("one-tie", REPAIR, *(close(line, time_h=0) for line in tries))
     assert [event.kind for event in debrief.marks.unsafe] == ["not_repaired", "loop"]
     assert debrief.score == 90
 
@@ -96,10 +172,12 @@ def test_the_review_finds_the_wrong_first_job_and_names_the_right_one():
     assert first.given[0].command.route[0] == "29-30"
     assert first.better[0].command.route[0] == "39-40"
     better = [order.command for decision in debrief.decisions for order in decision.better]
-    assert Close(line="39-40") in better
+    assert Close(line="39-40", purpose="pick_up") in better
     points = [decision.points for decision in debrief.decisions]
     assert points == sorted(points, reverse=True)
     assert sum(points) == pytest.approx(100 - debrief.score, abs=2)
+    assert "Broken: 39-40, 42-43, 29-30." in first.known and "Idle: crew-1." in first.known
+    assert any("more gas is served" in sentence for sentence in first.why)
 
 
 def attempt_at(name, folder):
@@ -123,6 +201,74 @@ def test_a_trainee_who_does_as_the_hints_say_matches_the_optimiser(name, tmp_pat
             attempt.skip()
     assert attempt.is_over
     assert played(name, attempt.orders).score > 95
+
+
+def wander(attempt, draw):
+    """Some hours of aimless play, with commands that are refused among them."""
+    case = attempt.stage.drill.case
+    attempt.play.advance(0)
+    for _ in range(draw.randint(1, 6)):
+        world = attempt.play.twin.world
+        jobs = [*world.faults, *(job for job in world.patrols if world.spans_left(job))]
+        line = draw.choice(sorted(case.grid.switches.union(world.repaired)))
+        choices = [close(line), close(line), {"op": "open", "line": line}]
+        choices += (send(crew, *draw.sample(jobs, min(len(jobs), 2))) for crew in world.crews)
+        for unit in list(world.units)[:3]:
+            choices.append(
+                {"op": "send_storage", "unit": unit, "bus": draw.choice([*case.grid.bus])}
+            )
+            choices.append({"op": "set_output", "unit": unit, "p_kw": draw.randint(0, 400)})
+        for command in draw.sample(choices, 3):
+            attempt.give(parse_command(command), "Ana")
+        attempt.play.advance(attempt.time_h + draw.choice([0, 0.2, 0.5, 0.9]))
+
+
+def figure_in(reason, pattern):
+    found = re.search(pattern.replace("#", r"([\d,]+)"), reason)
+    return float(found[1].replace(",", "")) if found else 0.0
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_every_hint_is_accepted_as_given_and_gains_what_it_says(seed, tmp_path):
+    draw = random.Random(seed)
+    name = ["paper-damage", "second-wave", "dark-pump"][seed % 3]
+    attempt = attempt_at(name, tmp_path)
+    wander(attempt, draw)
+    twin, promises = attempt.play.twin, {}
+    for _ in range(4):
+        advice, before = next_hint(name, attempt), twin.now()
+        for command in advice.commands:
+            outcome = attempt.give(command, "Ana")
+            assert outcome.ok and not outcome.clipped
+        after, reason = twin.now(), advice.reason
+        assert severity(after.violations) <= severity(before.violations)
+        if "This brings back" in reason:
+            kw, m3h = (
+                sum(getattr(before.state, lost).values()) - sum(getattr(after.state, lost).values())
+                for lost in ("unserved_kw", "unserved_m3h")
+            )
+            said_kw = figure_in(reason, "brings back # kW") - figure_in(reason, "gives up # kW")
+            said_m3h = figure_in(reason, "back [^.]*?# m³") - figure_in(reason, "up [^.]*?# m³")
+            assert (kw, m3h) == pytest.approx((said_kw, said_m3h), abs=1)
+        if found := re.search(r"finish (\S+) by (\d+):(\d+)", reason):
+            promises[advice.commands[0].crew] = found[1], int(found[2]) + int(found[3]) / 60
+    if not attempt.play.due:  # a surprise may rightly upset a promise
+        ends_h = {e.fault: e.time_h for e in attempt.play.to_the_end().of(DamageRepaired)}
+        for job, by_h in promises.values():
+            assert by_h > twin.case.horizon.end_h or ends_h[job] <= by_h + 1 / 60
+
+
+def test_no_step_of_a_hint_makes_a_breach_worse(tmp_path):
+    attempt = attempt_at("paper-damage", tmp_path)
+    for tie in ("11-43", "15-46", "13-21"):  # the last two are too much with no support
+        attempt.give(Close(line=tie), "Ana")
+    for unit in attempt.play.twin.world.units.values():
+        unit.stored_kwh = 0.0
+    advice = next_hint("paper-damage", attempt)
+    for count in range(1, len(advice.commands) + 1):
+        so_far = attempt.play.twin.preview(advice.commands[:count])
+        assert severity(so_far.violations) <= severity(attempt.play.twin.now().violations)
+    assert not so_far.violations
 
 
 def test_a_hint_in_mid_step_uses_the_units_that_are_connected(tmp_path):
@@ -168,7 +314,7 @@ def test_the_manuals_examples_play(tmp_path):
     manual = (ROOT / "docs/how-to/write-a-drill.md").read_text(encoding="utf-8")
     examples = dict(re.findall(r"```(json|toml|python)\n(.*?)```", manual, re.DOTALL))
     exec(examples["python"], names := {})
-    assert 70 < names["debrief"].score < 75  # three of its four hours, as demand falls
+    assert 70 < names["debrief"].marks.restoration < 75  # three of its four hours, as demand falls
     script = json.loads(examples["json"])
     summary = play_drill(write_drill(tmp_path, examples["toml"]), script).summary()
     assert summary["objectives"][0]["met"] and not summary["refused"]

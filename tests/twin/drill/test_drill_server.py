@@ -106,7 +106,7 @@ def test_a_rewind_and_a_snapshot_bring_back_what_was(serve):
 
 def test_the_optimiser_meets_the_instructors_incidents_too(serve):
     _, trainee, instructor = serve("one-tie")
-    Client(trainee.url, name="Ben").do("command", command=close("13-21"))
+    Client(trainee.url, name="Ben").do("order", commands=[close("13-21"), send("crew-1", "20-21")])
     assert trainee.hint()["commands"] == trainee.hint()["commands"]  # asked twice, paid once
     trainee.do("skip")
     instructor.do("inject", incident={"op": "trip_pump", "pump": "2-3", "for_h": 0.5})
@@ -123,6 +123,14 @@ def test_the_optimiser_meets_the_instructors_incidents_too(serve):
     assert trainee.get("/records/one-tie-1/debrief.html").status_code == 403
     trainee.do("open", drill="dark-pump")
     assert trainee.get("/records/one-tie-1/debrief.html").status_code == 200
+
+    assert "Play from 0:30" in trainee.get("/records/one-tie-1/replay?time_h=0.5").text
+    for address in ("one-tie-1/replay?time_h=nan", "one-tie-1/replay", "one-tie-2/replay?time_h=0"):
+        assert "cannot be replayed" in trainee.get(f"/records/{address}").text
+    assert "no finished attempt" in trainee.ask("replay", record="..", time_h=0)["reason"]
+    state = trainee.do("replay", record="one-tie-1", time_h=0.5)
+    assert (state["attempt"], state["time_h"]) == ("one-tie-3", 0.5)
+    assert "13-21" not in state["picture"]["open"] and not state["picture"]["tripped_pumps"]
 
 
 def test_the_clock_runs_and_the_instructor_can_keep_it(serve):

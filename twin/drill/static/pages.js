@@ -24,6 +24,17 @@ for (const button of document.querySelectorAll("[data-drill]")) {
   };
 }
 
+for (const button of document.querySelectorAll("[data-replay]")) {
+  button.onclick = async () => {
+    const { replay: record, time } = button.dataset;
+    button.disabled = true;
+    const answer = await post("replay", { record, time_h: Number(time) });
+    button.disabled = false;
+    if (answer.ok) location.assign("/room");
+    else complain(answer.reason);
+  };
+}
+
 const joining = document.getElementById("join");
 if (joining) {
   joining.elements.trainee.value = localStorage.getItem("name") ?? "";
