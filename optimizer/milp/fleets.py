@@ -26,9 +26,9 @@ class UnitGroup(NamedTuple):
 def fleets(case: Case, situation: Situation, corrections: Corrections) -> list[UnitGroup]:
     alike = defaultdict(list)
     for state in situation.units:
-        reserve_kw = corrections.island_reserve_kw.get(state.name, 0.0)
+        reserve_kva = corrections.island_reserve_kva(state.name)
         make = replace(case.unit[state.name], name="", depot="")
-        alike[make, replace(state, name=""), reserve_kw].append(state)
+        alike[make, replace(state, name=""), reserve_kva].append(state)
     return [
         UnitGroup(
             names=tuple(state.name for state in states),

@@ -88,5 +88,7 @@ def _storage(problem: MilpProblem) -> FlowBox:
 
 
 def _source_box(problem: MilpProblem, source: LocalSource) -> FlowBox:
-    most_kw = max(-source.least_p_kw, 0.0) + problem.reserve_kw(source.name)
-    return _box((-source.max_p_kw, most_kw), (-source.max_q_kvar, source.max_q_kvar))
+    reserve = problem.reserve_kva(source.name)
+    most_kw = max(-source.least_p_kw, 0.0) + reserve.real
+    most_kvar = source.max_q_kvar + abs(reserve.imag)
+    return _box((-source.max_p_kw, most_kw), (-most_kvar, most_kvar))

@@ -56,7 +56,8 @@ def power_balance(m: Model, problem: MilpProblem) -> None:
     for (_, bus, t), output in m.outputs.items():
         inject(bus, t, output.p, output.q)
         if output.forms is not None:
-            inject(bus, t, -problem.reserve_kw(output.source.name) / KILO * output.forms, 0)
+            reserve = problem.reserve_kva(output.source.name) / KILO
+            inject(bus, t, -reserve.real * output.forms, -reserve.imag * output.forms)
     for pump, t in problem.in_each_step(problem.gas.pumps):
         p = pump.kwh_per_m3 * m.gas_pumped[pump.name, t]
         inject(pump.bus, t, -p, -pump.kvar_per_kw * p)

@@ -58,8 +58,8 @@ class MilpProblem:
     def load_scale(self, step: int) -> float:
         return self.case.profile.electric_at(step) * self.situation.load_factor
 
-    def reserve_kw(self, source: str) -> float:
-        return self.corrections.island_reserve_kw.get(source, 0.0)
+    def reserve_kva(self, source: str) -> complex:
+        return self.corrections.island_reserve_kva(source)
 
 
 def _refuse_what_cannot_be_stated(

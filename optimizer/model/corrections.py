@@ -24,8 +24,15 @@ class Corrections:
     """By gas node, how far to stay above its lower limit."""
     island_reserve_kw: Mapping[str, float] = field(default_factory=dict)
     """By unit or generator, what it must give beyond the model's load while it forms a grid."""
+    island_reserve_kvar: Mapping[str, float] = field(default_factory=dict)
+    """The same for reactive power, which may have either sign."""
     balanced: bool = False
     """Take an unbalanced grid as its balanced equivalent, as the Pyomo model always does."""
+
+    def island_reserve_kva(self, source: str) -> complex:
+        return complex(
+            self.island_reserve_kw.get(source, 0.0), self.island_reserve_kvar.get(source, 0.0)
+        )
 
     def is_by_phase(self, grid: Grid) -> bool:
         return grid.is_unbalanced and not self.balanced

@@ -36,6 +36,7 @@ class Prediction:
     """By each pipe and pump that passes gas, from `from_node` to `to_node`."""
     island_kw: Mapping[str, float]
     """By name, what each island's source gives."""
+    island_kvar: Mapping[str, float]
 
 
 def predict(
@@ -66,10 +67,11 @@ def predict(
     line_kva, loading_pct = _line_results(grid, inflows, flows)
     pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
     lowest_pu = highest_pu = {bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()}
+    island_mva = {s.name: flows.received[s.bus] for s in slacks}
     if grid.is_unbalanced and not balanced:
         by_phase = phase_flow(grid, roots, inflows, draw, line_losses)
         lowest_pu, highest_pu, loading_pct = worst_phases(grid, inflows, by_phase, line_losses)
-        island_kw = {s.name: 1000 * sum(by_phase.received[s.bus]).real / 3 for s in slacks}
+        island_mva = {s.name: sum(by_phase.received[s.bus]) / 3 for s in slacks}
     return Prediction(
         voltage_pu=lowest_pu,
         highest_pu=highest_pu,
@@ -78,7 +80,8 @@ def predict(
         loading_pct=loading_pct,
         pressure_bar=pressure_bar,
         gas_flow_m3h=gas_flow_m3h,
-        island_kw=island_kw,
+        island_kw={name: 1000 * mva.real for name, mva in island_mva.items()},
+        island_kvar={name: 1000 * mva.imag for name, mva in island_mva.items()},
     )
 
 

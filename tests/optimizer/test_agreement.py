@@ -112,6 +112,7 @@ def test_they_agree_under_corrections():
         rating_factor=dict.fromkeys(case.grid.ties, 0.7),
         pressure_bar={"D": 0.5},
         island_reserve_kw={"unit-1": 100, "generator": 100},
+        island_reserve_kvar={"unit-1": 40, "generator": -40},
     )
     assert agreed_optimum(case, situation, corrections) > agreed_optimum(case, situation) + 0.01
 

@@ -35,6 +35,7 @@ def corrected(
         rating_factor=lesson.rating_factor,
         pressure_bar=lesson.pressure_bar,
         island_reserve_kw=lesson.island_reserve_kw,
+        island_reserve_kvar=lesson.island_reserve_kvar,
     )
 
 
@@ -45,13 +46,14 @@ class _Lesson:
         self.rating_factor = dict(before.rating_factor)
         self.pressure_bar = dict(before.pressure_bar)
         self.island_reserve_kw = dict(before.island_reserve_kw)
+        self.island_reserve_kvar = dict(before.island_reserve_kvar)
 
     def learn(self, step: RehearsedStep, violation: Violation, belief: Prediction) -> None:
         name, value, limit = violation.element, violation.value, violation.limit
         if violation.kind == "no_convergence":
             self._collapse(step, belief)
         elif violation.kind in ("rating", "storage_empty"):
-            self._island(step, name, belief)
+            self._island(step, violation, belief)
         elif value is None or limit is None:
             return
         elif violation.kind in ("undervoltage", "overvoltage"):
@@ -100,9 +102,17 @@ class _Lesson:
             error_pu = max(room_pu, self._before.voltage_pu.get(feed, 0.0)) + _COLLAPSE_STEP_PU
             self.voltage_pu[feed] = max(self.voltage_pu.get(feed, 0.0), error_pu)
 
-    def _island(self, step: RehearsedStep, source: str, belief: Prediction) -> None:
+    def _island(self, step: RehearsedStep, violation: Violation, belief: Prediction) -> None:
+        source = violation.element
         for flow in step.state.injections:
-            if flow.name == source and source in belief.island_kw:
+            if flow.name != source or source not in belief.island_kw:
+                continue
+            if violation.kind == "rating" and violation.value == flow.q_kvar:
+                further = max if flow.q_kvar > 0 else min
+                unseen_kvar = (flow.q_kvar - belief.island_kvar[source]) * _OVERSHOOT
+                known_kvar = self.island_reserve_kvar.get(source, 0.0)
+                self.island_reserve_kvar[source] = further(known_kvar, unseen_kvar)
+            else:
                 unseen_kw = (flow.p_kw - belief.island_kw[source]) * _OVERSHOOT
                 doubled_kw = 2 * self._before.island_reserve_kw.get(source, 0.05)
                 known_kw = self.island_reserve_kw.get(source, 0.0)

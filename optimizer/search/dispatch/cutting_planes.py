@@ -183,6 +183,7 @@ class _CuttingPlanes:
             slack = problem.sources[source]
             p_mw, q_mvar = self.readings[step, P_IN:, self.schedule.source_bus[step, source]]
             p_mw += problem.corrections.island_reserve_kw.get(slack.name, 0.0) / 1000
+            q_mvar += problem.corrections.island_reserve_kvar.get(slack.name, 0.0) / 1000
             lacking_mw = p_mw + self.controls.to_p[source] @ self.values[step]
             yield 4 * source, lacking_mw, P_IN, 1.0
             yield 4 * source + 1, -lacking_mw - _SLACK_MW, P_IN, -1.0
