@@ -15,8 +15,8 @@ from optimizer.model.ratings import corridor
 from scenarios.network.grid import Bus, Grid, Line
 
 LOWEST_TAP, HIGHEST_TAP = 0.9, 1.1
-LOWEST_PU2 = 0.25
-"""It keeps the loss terms finite where the voltage would collapse."""
+LOWEST_PU2, MOST_CURRENT_PU = 0.25, 1e3
+"""They keep the loss terms finite where the voltage would collapse."""
 PHASORS = tuple(rect(1.0, -2 * pi * phase / 3) for phase in range(3))
 
 _MAX_SWEEPS = 40
@@ -67,6 +67,8 @@ def phase_flow(
         for bus, inflow in reversed(inflows.items()):
             levels = [sqrt(max(v, LOWEST_PU2)) if sweep else 1.0 for v in voltage_pu2[bus]]
             currents = [s.conjugate() / v for s, v in zip(received[bus], levels, strict=True)]
+            if sweep:
+                currents = [i / max(abs(i) / MOST_CURRENT_PU, 1.0) for i in currents]
             falls = _falls(grid, inflow, currents)
             drops[bus] = [
                 (2 * level * fall.real + bool(sweep) * abs(fall) ** 2, current)

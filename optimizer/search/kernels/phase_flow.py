@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.model.phase_flow import HIGHEST_TAP, LOWEST_PU2, LOWEST_TAP, PHASORS
+from optimizer.model.phase_flow import HIGHEST_TAP, LOWEST_PU2, LOWEST_TAP, MOST_CURRENT_PU, PHASORS
 from optimizer.search.kernels.compiling import Floats, Ints, section, subroutine
 
 PHASES, MUTUAL, HOLDS, COMPENSATOR, REVERSIBLE, LINK_COLUMNS = 4, 5, 7, 8, 10, 11
@@ -15,8 +15,6 @@ is a regulator."""
 SECONDARY, SHARES, UNBALANCE = 2, 3, 6
 """What follows a bus's limits: the drop on its secondaries, each phase's share of its load, and
 each phase's unbalance in P and Q."""
-
-_MOST_PU = 1e3
 
 
 class Tree(NamedTuple):
@@ -89,8 +87,8 @@ def _draw_through(tree: Tree, room: PhaseRoom, bus: int, lossy: bool) -> None:
     for phase in range(3):
         level = sqrt(max(room.v[bus, phase], LOWEST_PU2)) if lossy else 1.0
         current = room.received[bus, phase].conjugate() * (1 / level)
-        if lossy and current.real**2 + current.imag**2 > _MOST_PU**2:
-            current *= _MOST_PU / abs(current)
+        if lossy and current.real**2 + current.imag**2 > MOST_CURRENT_PU**2:
+            current *= MOST_CURRENT_PU / abs(current)
         room.current[bus, phase], room.drop[bus, phase] = current, level
         residual += current * PHASORS[phase]
     for phase in range(3):
