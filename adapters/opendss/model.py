@@ -44,6 +44,9 @@ class Regulator(NamedTuple):
     compensation_ohm: complex
     """All as on the primary side."""
     is_reversible: bool
+    """Whether it has a second mode, for power that flows backwards."""
+    reverse_kw: float | None
+    """From how much of that on it measures its other side."""
 
 
 class Model:
@@ -61,6 +64,8 @@ class Model:
                 # A line that only sets an option may be in a file that is no model.
                 is_option = script.commands[error.index].startswith("set")
                 reason = "OpenDSS does not accept this value here" if is_option else error.reason
+                if "user-written" in reason:
+                    reason = "an element needs a UserModel, which is a library and is never loaded"
                 raise InputError(f"{script.places[error.index]}: {reason}") from None
             dss.forget()
             try:
@@ -265,10 +270,12 @@ def _regulator(circuit: Any, name: str) -> Regulator:
         if circuit.SetActiveElement(f"transformer.{controls.Transformer}") < 0
         else "transformer"
     )
+    turns, is_cogen = (_said(circuit, name, mode) == "yes" for mode in ("reversible", "cogen"))
     return Regulator(
         transformer=f"{kind}.{controls.Transformer.lower()}",
         winding=controls.Winding - 1,
         volts=controls.ForwardVreg * ratio,
         compensation_ohm=complex(controls.ForwardR, controls.ForwardX) * ratio / controls.CTPrimary,
-        is_reversible="yes" in (_said(circuit, name, "reversible"), _said(circuit, name, "cogen")),
+        is_reversible=turns or is_cogen,
+        reverse_kw=float(_said(circuit, name, "revthreshold")) if turns and not is_cogen else None,
     )

@@ -230,12 +230,13 @@ class Outline:
         between_phases = not model.windings[coils[0].part.name][coils[0].end].is_grounded
         factor = sqrt(3) if between_phases else 1.0
         ohm = sum(each.compensation_ohm for each in controls) / len(controls) / factor
+        reverse_kw = [each.reverse_kw for each in controls if each.reverse_kw is not None]
         return replace(
             line,
             holds_pu=round(fmean(each.volts for each in controls) / factor / phase_kv / 1000, 6),
             compensator_r_ohm=_rounded(ohm.real, 6),
             compensator_x_ohm=_rounded(ohm.imag, 6),
-            reversible=all(each.is_reversible for each in controls),
+            reverse_kw=sum(reverse_kw) / len(line.phases) if reverse_kw else None,
         )
 
 

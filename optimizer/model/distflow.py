@@ -32,6 +32,20 @@ class Flows(NamedTuple):
     """In its inflow; zero where losses are left out."""
 
 
+class GridFlows(NamedTuple):
+    """A solution, balanced or by phase. It is by live bus, and in MVA over all phases."""
+
+    received: dict[str, complex]
+    """What the bus and all beyond it draw."""
+    lost: dict[str, complex]
+    """In its inflow."""
+    lowest_pu: dict[str, float]
+    """At its worst customer."""
+    highest_pu: dict[str, float]
+    loading_pct: dict[str, float]
+    """By rated line, on its busiest phase."""
+
+
 def inflows_of(
     grid: Grid, roots: Mapping[str, float], open_lines: Container[str]
 ) -> dict[str, Inflow]:

@@ -5,10 +5,10 @@ from math import sqrt
 
 import numpy as np
 
-from optimizer.model.distflow import Flows, Inflow, inflows_of, power_flow
+from optimizer.model.distflow import GridFlows, Inflow, inflows_of, power_flow
 from optimizer.model.gas import GasModel, gas_model
 from optimizer.model.gas_flow import SuppliedNetwork
-from optimizer.model.phase_flow import phase_flow, worst_phases
+from optimizer.model.phase_flow import phase_flow
 from optimizer.model.ratings import corridor
 from scenarios import Case
 from scenarios.network.grid import Grid
@@ -52,6 +52,7 @@ def predict(
     roots = {slack.bus: 1.0 for slack in slacks} | {s.bus: s.voltage_pu for s in grid.sources}
     inflows = inflows_of(grid, roots, point.open_lines | _open_points(grid, point))
     island_kw = {slack.name: 0.0 for slack in slacks}
+    solve = phase_flow if grid.is_unbalanced and not balanced else _balanced_flow
     # An island's generator burns gas for its load, and that load may include the gas's pump.
     for _ in range(_MAX_SWEEPS):
         output_kw = {g.bus: island_kw[g.name] if g in slacks else g.p_kw for g in burning}
@@ -60,28 +61,22 @@ def predict(
         for pump, shares in zip(gas.pumps, gas.pumped.tolist(), strict=True):
             flow_m3h = sum(shares[gas.index[name]] * m3h for name, m3h in gas_m3h.items())
             draw[pump.bus] += pump.kwh_per_m3 * flow_m3h * complex(1, pump.kvar_per_kw) / 1000
-        flows = power_flow(roots, inflows, draw, line_losses)
+        flows = solve(grid, roots, inflows, draw, line_losses)
         before, island_kw = island_kw, {s.name: 1000 * flows.received[s.bus].real for s in slacks}
         if all(abs(island_kw[g.name] - before[g.name]) < 1e-6 for g in burning if g in slacks):
             break
-    line_kva, loading_pct = _line_results(grid, inflows, flows)
+    line_kva = _line_kva(grid, inflows, flows)
     pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
-    lowest_pu = highest_pu = {bus: sqrt(max(v, 0.0)) for bus, v in flows.voltage_pu2.items()}
-    island_mva = {s.name: flows.received[s.bus] for s in slacks}
-    if grid.is_unbalanced and not balanced:
-        by_phase = phase_flow(grid, roots, inflows, draw, line_losses)
-        lowest_pu, highest_pu, loading_pct = worst_phases(grid, inflows, by_phase, line_losses)
-        island_mva = {s.name: sum(by_phase.received[s.bus]) / 3 for s in slacks}
     return Prediction(
-        voltage_pu=lowest_pu,
-        highest_pu=highest_pu,
+        voltage_pu=flows.lowest_pu,
+        highest_pu=flows.highest_pu,
         line_p_kw={name: kva.real for name, kva in line_kva.items()},
         line_q_kvar={name: kva.imag for name, kva in line_kva.items()},
-        loading_pct=loading_pct,
+        loading_pct=flows.loading_pct,
         pressure_bar=pressure_bar,
         gas_flow_m3h=gas_flow_m3h,
-        island_kw={name: 1000 * mva.real for name, mva in island_mva.items()},
-        island_kvar={name: 1000 * mva.imag for name, mva in island_mva.items()},
+        island_kw=island_kw,
+        island_kvar={s.name: 1000 * flows.received[s.bus].imag for s in slacks},
     )
 
 
@@ -158,17 +153,32 @@ def _draw_pu(grid: Grid, point: OperatingPoint, injections: list[Injection]) -> 
     return {bus: kva / 1000 for bus, kva in draw_kva.items()}
 
 
-def _line_results(
-    grid: Grid, inflows: dict[str, Inflow], flows: Flows
-) -> tuple[dict[str, complex], dict[str, float]]:
-    """Each line's flow at its `from_bus`, and its loading."""
-    line_kva, loading_pct = {}, {}
-    for bus, (parent, lines, impedance_pu) in inflows.items():
-        received, current_pu2 = flows.received[bus], flows.current_pu2[bus]
-        sent = received + impedance_pu * current_pu2
-        current_pu = sqrt(current_pu2) or abs(received)
+def _balanced_flow(
+    grid: Grid,
+    roots: Mapping[str, float],
+    inflows: dict[str, Inflow],
+    draw: dict[str, complex],
+    losses: bool,
+) -> GridFlows:
+    voltage_pu2, received, current_pu2 = power_flow(roots, inflows, draw, losses)
+    voltage_pu = {bus: sqrt(max(v, 0.0)) for bus, v in voltage_pu2.items()}
+    lost, loading_pct = {}, {}
+    for bus, (_, lines, impedance_pu) in inflows.items():
+        lost[bus] = impedance_pu * current_pu2[bus]
+        current_pu = sqrt(current_pu2[bus]) or abs(received[bus])
         for line, share in zip(lines, corridor(grid, lines).shares, strict=True):
-            line_kva[line.name] = 1000 * share * (sent if line.from_bus == parent else -received)
             if rating_kva := grid.rating_kva(line):
                 loading_pct[line.name] = 100 * 1000 * abs(share) * current_pu / rating_kva
-    return line_kva, loading_pct
+    return GridFlows(received, lost, voltage_pu, voltage_pu, loading_pct)
+
+
+def _line_kva(grid: Grid, inflows: dict[str, Inflow], flows: GridFlows) -> dict[str, complex]:
+    """Each line's flow at its `from_bus`."""
+    line_kva = {}
+    for bus, (parent, lines, _) in inflows.items():
+        received = flows.received[bus]
+        sent = received + flows.lost[bus]
+        shares = corridor(grid, lines).shares if len(lines) > 1 else (1.0,)
+        for line, share in zip(lines, shares, strict=True):
+            line_kva[line.name] = 1000 * share * (sent if line.from_bus == parent else -received)
+    return line_kva

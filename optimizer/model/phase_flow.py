@@ -7,10 +7,14 @@ Power is per unit on a third of 1 MVA. Tests hold the search's compiled copy to 
 
 from cmath import rect
 from collections.abc import Mapping
-from math import pi, sqrt
-from typing import NamedTuple
+from math import pi
 
-from optimizer.model.distflow import Inflow
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from optimizer.model.distflow import GridFlows, Inflow
 from optimizer.model.ratings import corridor
 from scenarios.network.grid import Bus, Grid, Line
 
@@ -19,16 +23,8 @@ LOWEST_PU2, MOST_CURRENT_PU = 0.25, 1e3
 """They keep the loss terms finite where the voltage would collapse."""
 PHASORS = tuple(rect(1.0, -2 * pi * phase / 3) for phase in range(3))
 
-_MAX_SWEEPS = 40
-_SETTLED = 1e-11
-
-
-class PhaseFlows(NamedTuple):
-    """By live bus, and then by phase. A phase that a bus lacks has its parent's voltage."""
-
-    voltage_pu2: dict[str, list[float]]
-    received: dict[str, list[complex]]
-    """What the bus and all beyond it draw."""
+_MAX_SWEEPS = 60
+_SETTLED = 1e-10
 
 
 def phases_of(part: Bus | Line) -> list[int]:
@@ -53,78 +49,111 @@ def phase_flow(
     inflows: dict[str, Inflow],
     draw: Mapping[str, complex],
     losses: bool,
-) -> PhaseFlows:
+) -> GridFlows:
     """`roots` hold these voltages, and `draw` is in MVA."""
-    voltage_pu2 = {bus: [roots.get(bus, 1.0) ** 2] * 3 for bus in (*roots, *inflows)}
-    loads = {}
-    for name in voltage_pu2:
-        loads[name], own = unbalance_pu(grid.bus[name]), phases_of(grid.bus[name])
-        for phase in own:
-            loads[name][phase] += 3 * draw[name] / len(own)
-    for sweep in range(_MAX_SWEEPS if losses else 1):
-        received = {bus: list(load) for bus, load in loads.items()}
-        drops = {}
-        for bus, inflow in reversed(inflows.items()):
-            levels = [sqrt(max(v, LOWEST_PU2)) if sweep else 1.0 for v in voltage_pu2[bus]]
-            currents = [s.conjugate() / v for s, v in zip(received[bus], levels, strict=True)]
-            if sweep:
-                currents = [i / max(abs(i) / MOST_CURRENT_PU, 1.0) for i in currents]
-            falls = _falls(grid, inflow, currents)
-            drops[bus] = [
-                (2 * level * fall.real + bool(sweep) * abs(fall) ** 2, current)
-                for level, fall, current in zip(levels, falls, currents, strict=True)
-            ]
-            for phase in range(3):
-                lost = falls[phase] * currents[phase].conjugate() if sweep else 0.0
-                received[inflow.parent][phase] += received[bus][phase] + lost
-        moved = 0.0
-        for bus, inflow in inflows.items():
-            before, voltage_pu2[bus] = voltage_pu2[bus], list(voltage_pu2[inflow.parent])
-            for phase in phases_of(grid.bus[bus]):
-                sent = voltage_pu2[bus][phase]
-                voltage_pu2[bus][phase] = _beyond(grid, inflow, bus, sent, *drops[bus][phase])
-                moved = max(moved, abs(voltage_pu2[bus][phase] - before[phase]))
-        if sweep and moved < _SETTLED:
+    forest = _Forest(grid, roots, inflows)
+    has_phase, buses = forest.has_phase, forest.buses
+    shares = 3 * has_phase / has_phase.sum(axis=1, keepdims=True)
+    loads = shares * np.array([[draw[bus.name]] for bus in buses], complex)
+    loads += [unbalance_pu(bus) for bus in buses]
+    levels, lost = np.ones(loads.shape), np.zeros_like(loads)
+    for _ in range(_MAX_SWEEPS if losses else 1):
+        received = forest.sum_beyond(loads + lost) - lost
+        currents = received.conj() / levels
+        currents /= np.maximum(abs(currents) / MOST_CURRENT_PU, 1.0)
+        falls = forest.falls(currents)
+        drops = 2 * levels * falls.real + losses * abs(falls) ** 2
+        voltage_pu = np.sqrt(forest.voltages_pu2(drops, received, currents).clip(min=0.0))
+        before, levels = levels, voltage_pu.clip(min=LOWEST_PU2**0.5)
+        lost = losses * falls * currents.conj()
+        if abs(levels - before).max() < _SETTLED:
             break
-    return PhaseFlows(voltage_pu2, received)
+    lowest_pu = voltage_pu.min(axis=1, initial=np.inf, where=has_phase)
+    columns = (
+        received.mean(axis=1),
+        lost.mean(axis=1),
+        lowest_pu - [bus.secondary_drop_pu for bus in buses],
+        voltage_pu.max(axis=1, initial=0.0, where=has_phase),
+    )
+    flows = [dict(zip(forest.row, column.tolist(), strict=True)) for column in columns]
+    busiest = abs(currents[len(roots) :]).max(axis=1).tolist()
+    loading_pct = {
+        line.name: 100 * 1000 * abs(share) * current * len(line.phases) / 3 / rating_kva
+        for (_, lines, _), current in zip(inflows.values(), busiest, strict=True)
+        for line, share in zip(lines, corridor(grid, lines).shares, strict=True)
+        if (rating_kva := grid.rating_kva(line))
+    }
+    return GridFlows._make((*flows, loading_pct))
 
 
-def worst_phases(
-    grid: Grid, inflows: dict[str, Inflow], flows: PhaseFlows, losses: bool
-) -> tuple[dict[str, float], dict[str, float], dict[str, float]]:
-    """Each bus's lowest and highest voltage, and each rated line's loading in percent."""
-    lowest_pu, highest_pu, loading_pct = {}, {}, {}
-    for name, voltages in flows.voltage_pu2.items():
-        own = [sqrt(max(voltages[phase], 0.0)) for phase in phases_of(grid.bus[name])]
-        lowest_pu[name], highest_pu[name] = min(own) - grid.bus[name].secondary_drop_pu, max(own)
-    for name, (_, lines, _) in inflows.items():
-        phases = zip(flows.received[name], flows.voltage_pu2[name], strict=True)
-        current = max(abs(s) / (sqrt(max(v, LOWEST_PU2)) if losses else 1.0) for s, v in phases)
-        for line, share in zip(lines, corridor(grid, lines).shares, strict=True):
-            if rating_kva := grid.rating_kva(line):
-                kva = 1000 * abs(share) * current * len(line.phases) / 3
-                loading_pct[line.name] = 100 * kva / rating_kva
-    return lowest_pu, highest_pu, loading_pct
+class _Forest:
+    """The live buses, parents first. Arrays are by bus and phase, and a line goes with the bus
+    that it feeds. A phase that a bus lacks has its parent's voltage."""
+
+    def __init__(self, grid: Grid, roots: Mapping[str, float], inflows: dict[str, Inflow]) -> None:
+        self.row = {name: row for row, name in enumerate((*roots, *inflows))}
+        self.buses = [grid.bus[name] for name in self.row]
+        self.has_phase = np.array([[phase in bus.phases for phase in "abc"] for bus in self.buses])
+        self._roots_pu2 = [[voltage_pu**2] * 3 for voltage_pu in roots.values()]
+        self._own, self._mutual = np.zeros((2, len(self.row), 1), complex)
+        self._head = np.arange(len(self.row))
+        """The nearest bus upstream that is a root, or is fed by a transformer."""
+        self._transformers, plain = [], []
+        for name, (parent, lines, impedance_pu) in inflows.items():
+            row, above, line = self.row[name], self.row[parent], lines[0]
+            self._own[row] = impedance_pu * len(line.phases) / 3
+            self._mutual[row], compensator = line_constants(grid, lines)
+            if line.holds_pu is None and line.ratio == 1:
+                self._head[row] = self._head[above]
+                plain.append((row, above))
+            else:
+                self._transformers.append((row, above, line, compensator))
+        self._all = _paths(len(self.row), [*plain, *(each[:2] for each in self._transformers)])
+        self._plain = _paths(len(self.row), plain)
+
+    def sum_beyond(self, values: NDArray) -> NDArray:
+        return self._all.solve(values.real, "T") + 1j * self._all.solve(values.imag, "T")
+
+    def falls(self, currents: NDArray) -> NDArray:
+        """In each phase's voltage. It and the current are relative to that phase's angle."""
+        residual = (currents * PHASORS).sum(axis=1, keepdims=True)
+        return self._own * currents + self._mutual * residual / PHASORS
+
+    def voltages_pu2(self, drops: NDArray, received: NDArray, currents: NDArray) -> NDArray:
+        is_plain = self._head != np.arange(len(self.row))
+        below_head = self._plain.solve(drops * self.has_phase * is_plain[:, None])
+        heads = np.zeros(drops.shape)
+        heads[: len(self._roots_pu2)] = self._roots_pu2
+        for row, above, line, compensator in self._transformers:
+            heads[row] = heads[self._head[above]] - below_head[above]
+            for phase in phases_of(bus := self.buses[row]):
+                heads[row, phase] = _beyond(
+                    line,
+                    bus.name == line.to_bus,
+                    sent_pu2=heads[row, phase],
+                    drop=drops[row, phase],
+                    p_kw=1000 * received[row, phase].real / 3,
+                    compensation_pu=(compensator * currents[row, phase]).real,
+                )
+        return heads[self._head] - below_head
 
 
-def _falls(grid: Grid, inflow: Inflow, currents: list[complex]) -> list[complex]:
-    """The fall in each phase's voltage. It and the current are relative to that phase's angle."""
-    own = inflow.impedance_pu * len(inflow.lines[0].phases) / 3
-    mutual, _ = line_constants(grid, inflow.lines)
-    residual = sum(current * phasor for current, phasor in zip(currents, PHASORS, strict=True))
-    return [
-        own * i + mutual * residual / phasor for i, phasor in zip(currents, PHASORS, strict=True)
-    ]
+def _paths(count: int, children_and_parents: list[tuple[int, int]]) -> SuperLU:
+    """Solving with it sums values from the roots down, or if transposed from the leaves up."""
+    rows, columns = np.array(children_and_parents, np.int32).reshape(-1, 2).T
+    parents = csc_array((np.ones(len(rows)), (rows, columns)), shape=(count, count))
+    return splu(eye_array(count, format="csc") - parents, permc_spec="NATURAL")
 
 
 def _beyond(
-    grid: Grid, inflow: Inflow, bus: str, sent_pu2: float, drop: float, current: complex
+    line: Line, is_forward: bool, sent_pu2: float, drop: float, p_kw: float, compensation_pu: float
 ) -> float:
-    """One phase's squared voltage at the far end of a line, a transformer or a regulator."""
-    line, is_forward = inflow.lines[0], bus == inflow.lines[0].to_bus
+    """One phase's squared voltage at the far end of a transformer or a regulator."""
     if line.holds_pu is None:
         return sent_pu2 / line.ratio**2 - drop if is_forward else (sent_pu2 - drop) * line.ratio**2
-    if not (is_forward or line.reversible):  # it cannot move what it measures, and runs away
-        return (sent_pu2 - drop) / (HIGHEST_TAP if sent_pu2 < line.holds_pu**2 else LOWEST_TAP) ** 2
-    wanted = line.holds_pu + (line_constants(grid, inflow.lines)[1] * current).real
-    return min(max(wanted**2, sent_pu2 * LOWEST_TAP**2 - drop), sent_pu2 * HIGHEST_TAP**2 - drop)
+    has_turned = line.reverse_kw is not None and (-p_kw if is_forward else p_kw) > line.reverse_kw
+    if has_turned == is_forward:  # it cannot move the side that it measures, and runs away
+        tap = HIGHEST_TAP if (sent_pu2 < line.holds_pu**2) != is_forward else LOWEST_TAP
+        return sent_pu2 * tap**2 - drop if is_forward else (sent_pu2 - drop) / tap**2
+    wanted = (line.holds_pu + compensation_pu) ** 2
+    return min(max(wanted, sent_pu2 * LOWEST_TAP**2 - drop), sent_pu2 * HIGHEST_TAP**2 - drop)

@@ -83,8 +83,8 @@ class Line:
     """For a regulator, the voltage that it holds at `to_bus`, less the drop in its compensator."""
     compensator_r_ohm: float = 0.0
     compensator_x_ohm: float = 0.0
-    reversible: bool = False
-    """Whether a regulator that is fed backwards holds `from_bus` instead."""
+    reverse_kw: float | None = None
+    """With more than this flowing backwards on a phase, a regulator holds `from_bus` instead."""
     tree_cover: Share | None = None
     """The share of its length that runs past trees; by default the fragility's."""
     device: Literal["none", "breaker", "recloser", "fuse"] = "none"

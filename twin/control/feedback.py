@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache, partial
 
 from optimizer.model.corrections import Corrections, Feed
 from optimizer.model.linear_flow import Prediction, predict
@@ -24,11 +25,11 @@ def corrected(
     the breach. `case` is the one that the optimiser saw, with its limits widened by any anchors.
     """
     lesson = _Lesson(case, corrections, claimed_sound)
+    believed = lru_cache(1)(partial(predict, case))  # steps in a row are often alike
     for step in steps:
-        if step.violations:
-            belief = predict(case, step.point, corrections.line_losses, corrections.balanced)
-            for violation in step.violations:
-                lesson.learn(step, violation, belief)
+        for violation in step.violations:
+            belief = believed(step.point, corrections.line_losses, corrections.balanced)
+            lesson.learn(step, violation, belief)
     return replace(
         corrections,
         voltage_pu=lesson.voltage_pu,
@@ -42,6 +43,7 @@ def corrected(
 class _Lesson:
     def __init__(self, case: Case, before: Corrections, claimed_sound: bool) -> None:
         self._case, self._before, self._claimed_sound = case, before, claimed_sound
+        self._trace = lru_cache(1)(case.grid.trace)
         self.voltage_pu = dict(before.voltage_pu)
         self.rating_factor = dict(before.rating_factor)
         self.pressure_bar = dict(before.pressure_bar)
@@ -119,9 +121,8 @@ class _Lesson:
                 self.island_reserve_kw[source] = max(known_kw, unseen_kw, doubled_kw)
 
     def _feed(self, step: RehearsedStep, bus: str) -> Feed:
-        grid = self._case.grid
-        islands = step.point.islands.values()
-        fed_by = grid.trace([*grid.source_buses, *islands], step.point.open_lines)
+        grid, islands = self._case.grid, step.point.islands.values()
+        fed_by = self._trace((*grid.source_buses, *islands), step.point.open_lines)
         path, at = [], bus
         while line := fed_by[at]:
             path.append(line.name)

@@ -171,7 +171,8 @@ class Network:
         links, buses = [], []
         for link in self.links:
             line, (mutual, compensator) = link[0], line_constants(self.grid, link)
-            regulator = line.holds_pu or 0.0, compensator.real, compensator.imag, line.reversible
+            reverse_mw = np.inf if line.reverse_kw is None else line.reverse_kw / 1000
+            regulator = line.holds_pu or 0.0, compensator.real, compensator.imag, reverse_mw
             links.append((len(line.phases), mutual.real, mutual.imag, *regulator))
         for bus in self.grid.buses:
             shares = ((phase in bus.phases) / len(bus.phases) for phase in "abc")

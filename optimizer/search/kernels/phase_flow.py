@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from optimizer.model.phase_flow import HIGHEST_TAP, LOWEST_PU2, LOWEST_TAP, MOST_CURRENT_PU, PHASORS
 from optimizer.search.kernels.compiling import Floats, Ints, section, subroutine
 
-PHASES, MUTUAL, HOLDS, COMPENSATOR, REVERSIBLE, LINK_COLUMNS = 4, 5, 7, 8, 10, 11
-"""What follows the balanced columns of a link. An impedance takes two, and `HOLDS` is 0 unless it
-is a regulator."""
+PHASES, MUTUAL, HOLDS, COMPENSATOR, REVERSE, LINK_COLUMNS = 4, 5, 7, 8, 10, 11
+"""What follows the balanced columns of a link. An impedance takes two, `HOLDS` is 0 unless it is
+a regulator, and `REVERSE` is the MW on one phase that turn it round."""
 SECONDARY, SHARES, UNBALANCE = 2, 3, 6
 """What follows a bus's limits: the drop on its secondaries, each phase's share of its load, and
 each phase's unbalance in P and Q."""
@@ -105,21 +105,25 @@ def _draw_through(tree: Tree, room: PhaseRoom, bus: int, lossy: bool) -> None:
 def _step_down(tree: Tree, room: PhaseRoom, bus: int, phase: int) -> None:
     link, is_forward = tree.links[tree.via[bus]], bus == tree.ends[tree.via[bus], 1]
     sent, drop = room.v[tree.parent[bus], phase], room.drop[bus, phase]
+    p_mw = room.received[bus, phase].real / 3
+    has_turned = (-p_mw if is_forward else p_mw) > link[REVERSE]
     if tree.buses[bus, SHARES + phase] == 0:
         follows, v = 1.0, sent
-    elif link[HOLDS] > 0 and (is_forward or link[REVERSIBLE] > 0):
+    elif link[HOLDS] > 0 and has_turned != is_forward:
         compensator = complex(link[COMPENSATOR], link[COMPENSATOR + 1])
         follows, v = 0.0, (link[HOLDS] + (compensator * room.current[bus, phase]).real) ** 2
         if v < sent * LOWEST_TAP**2 - drop:
             follows, v = LOWEST_TAP**2, sent * LOWEST_TAP**2 - drop
         if v > sent * HIGHEST_TAP**2 - drop:
             follows, v = HIGHEST_TAP**2, sent * HIGHEST_TAP**2 - drop
-    elif is_forward:
-        follows, v = 1 / link[2], sent / link[2] - drop
     else:
-        tap = HIGHEST_TAP if sent < link[HOLDS] ** 2 else LOWEST_TAP
-        follows = 1 / tap**2 if link[HOLDS] > 0 else link[2]
-        v = (sent - drop) * follows
+        turns = link[2]
+        if link[HOLDS] > 0:
+            turns = (
+                1 / (HIGHEST_TAP if (sent < link[HOLDS] ** 2) != is_forward else LOWEST_TAP) ** 2
+            )
+        follows = 1 / turns if is_forward else turns
+        v = sent * follows - drop if is_forward else (sent - drop) * follows
     room.follows[bus, phase], room.v[bus, phase] = follows, v
 
 
