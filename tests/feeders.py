@@ -81,9 +81,13 @@ def written(folder, text, name="Master.dss"):
     return path
 
 
-@cache
-def millbrook():
+def case_of(master):
     from twin.cases.builder.assumptions import completed_case
     from twin.cases.builder.networks import read_networks
 
-    return completed_case("millbrook", read_networks(MILLBROOK, None, None, None))
+    return completed_case(master.parent.name, read_networks(master, None, None, None))
+
+
+@cache
+def millbrook():
+    return case_of(MILLBROOK)

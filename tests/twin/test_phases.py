@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from adapters.roads import RoadMap
+from optimizer.model.anchors import Anchors
 from optimizer.model.corrections import Corrections
 from optimizer.model.linear_flow import predict
 from optimizer.search import search
@@ -16,9 +17,11 @@ from optimizer.solution import BALANCED_ONLY
 from scenarios import InputError, after_storm
 from scenarios.operating import Injection, NetLoad, OperatingPoint
 from scenarios.plan import Plan
-from tests.feeders import millbrook
+from tests.feeders import case_of, millbrook, written
 from twin import restore, run, validate
 from twin.cases.builder.limits import with_limits
+from twin.control.feedback import corrected
+from twin.control.rehearsal import RehearsedStep
 from twin.physics import Physics
 
 LAYOUTS = [
@@ -28,6 +31,17 @@ LAYOUTS = [
     {"tie3", "orchard"},
     {"tie1", "north", "orchard", "quarry"},
 ]
+EXPORTING = """
+New Circuit.exporting basekv=12.47 bus1=a pu={source_pu}
+New Transformer.reg buses=[a b] kvs=[12.47 12.47] kvas=[5000 5000] xhl=0.1
+New RegControl.reg transformer=reg winding=2 vreg=123 band=2 ptratio=60 revvreg=123 revband=2
+~ {mode}=yes
+New Line.bc bus1=b bus2=c length=1
+New Load.c bus1=c kv=12.47 kw=200
+New Generator.c bus1=c kv=12.47 kw=900 pf=1 vminpu=0.5 vmaxpu=1.5
+Set VoltageBases=[12.47]
+CalcV
+"""
 
 
 def short(steps=4, units=0, repair_h=1.0, **changes):
@@ -65,29 +79,74 @@ def test_the_model_by_phase_is_near_opendss_where_the_balanced_one_is_not():
     assert worst[True] > 0.03
 
 
+def kernel_readings(case, point, losses):
+    """By bus: its lowest and highest voltage, and the loading of the line that feeds it."""
+    grid = case.grid
+    network = Network(grid, situation_of(case, list(grid.line)), Corrections(line_losses=losses))
+    kva = NetLoad(grid).at(point)
+    for unit in point.storage:
+        kva[unit.bus] -= complex(unit.p_kw, unit.q_kvar)
+    mva = np.array(list(kva.values())) / 1000
+    closed = np.array([link[0].name not in point.open_lines for link in network.links])
+    (readings,) = network.solve(closed, mva.real, mva.imag)
+    return {
+        bus.name: (
+            ((bus.min_pu + bus.secondary_drop_pu) ** 2 - under) ** 0.5 - bus.secondary_drop_pu,
+            (bus.max_pu**2 + over) ** 0.5,
+            100 * (1 + loading),
+        )
+        for bus, under, over, loading in zip(
+            grid.buses, *readings[[UNDER, OVER, LOADING]].tolist(), strict=True
+        )
+    }
+
+
 @pytest.mark.parametrize("losses", [False, True])
 def test_the_searchs_kernel_agrees_with_the_model(losses):
     case, draw = millbrook(), random.Random(1)
-    grid = case.grid
-    network = Network(grid, situation_of(case, ["market"]), Corrections(line_losses=losses))
     for open_lines in (*LAYOUTS, {"tie1", "north"}):
         unit = Injection(name="mes-1", bus="s3", p_kw=draw.uniform(0, 900), q_kvar=100.0)
         point = OperatingPoint(open_lines=frozenset(open_lines), storage=(unit,))
-        belief, kva = predict(case, point, losses), NetLoad(grid).at(point)
-        kva["s3"] -= complex(unit.p_kw, unit.q_kvar)
-        mva = np.array(list(kva.values())) / 1000
-        closed = np.array([link[0].name not in open_lines for link in network.links])
-        (readings,) = network.solve(closed, mva.real, mva.imag)
-        for name, line in grid.trace(grid.source_buses, open_lines).items():
-            bus, (under, over, loading) = (
-                grid.bus[name],
-                readings[[UNDER, OVER, LOADING], grid.bus_row[name]],
-            )
-            lowest_pu = ((bus.min_pu + bus.secondary_drop_pu) ** 2 - under) ** 0.5
-            assert lowest_pu - bus.secondary_drop_pu == pytest.approx(belief.voltage_pu[name])
-            assert (bus.max_pu**2 + over) ** 0.5 == pytest.approx(belief.highest_pu[name])
+        belief, readings = predict(case, point, losses), kernel_readings(case, point, losses)
+        for name, line in case.grid.trace(case.grid.source_buses, open_lines).items():
+            lowest_pu, highest_pu, loading_pct = readings[name]
+            assert lowest_pu == pytest.approx(belief.voltage_pu[name])
+            assert highest_pu == pytest.approx(belief.highest_pu[name])
             if line and line.max_i_a:
-                assert 100 * (1 + loading) == pytest.approx(belief.loading_pct[line.name])
+                assert loading_pct == pytest.approx(belief.loading_pct[line.name])
+
+
+@pytest.mark.parametrize(("mode", "runs_away"), [("reversible", True), ("cogen", False)])
+@pytest.mark.parametrize("source_pu", [0.99, 1.06])
+def test_model_and_kernel_follow_a_regulator_that_is_exported_through(
+    mode, runs_away, source_pu, tmp_path
+):
+    master = written(tmp_path, EXPORTING.format(mode=mode, source_pu=source_pu))
+    case, point = case_of(master), OperatingPoint(open_lines=frozenset())
+    actual_pu = Physics(case).solve(point).voltage_pu["c"]
+    assert (abs(actual_pu - 1.025) > 0.1) == runs_away
+    belief = predict(case, point, line_losses=True)
+    assert belief.voltage_pu["c"] == pytest.approx(actual_pu, abs=0.01)
+    assert kernel_readings(case, point, True)["c"][0] == pytest.approx(belief.voltage_pu["c"])
+
+
+def test_the_model_stays_finite_where_the_voltage_collapses():
+    case = millbrook()
+    point = OperatingPoint(open_lines=case.grid.ties, electric_scale=500.0)
+    belief = predict(case, point, line_losses=True)
+    assert np.isfinite([*belief.voltage_pu.values(), *belief.loading_pct.values()]).all()
+    assert Anchors().refuse(case, belief)
+
+
+def test_an_islands_reactive_power_is_corrected_as_such():
+    case = short(units=1, grid_forming=True, max_p_kw=2000, max_q_kvar=100)
+    unit = Injection(name="mes-1", bus="s3", forms_grid=True)
+    point = OperatingPoint(open_lines=case.grid.ties | {"market"}, storage=(unit,))
+    state = Physics(case).solve(point)
+    learned = corrected(case, Corrections(), [RehearsedStep(point, state, state.violations)], True)
+    lost_kvar = state.storage[0].q_kvar - sum(case.grid.bus[bus].q_kvar for bus in ("s2", "s3"))
+    assert learned.island_reserve_kw == {}
+    assert learned.island_reserve_kvar["mes-1"] == pytest.approx(lost_kvar, rel=0.1)
 
 
 @pytest.mark.parametrize(
