@@ -130,7 +130,7 @@ def staging_for(
         scenarios=scenarios,
         strategy=strategy_named(strategy),
         seed=seed,
-        fresh=0,
+        briefing=False,
         workers=workers,
         scheduler=scheduler,
         progress=progress,

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import cache
-from math import isclose
+from itertools import zip_longest
+from math import inf, isclose
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -59,7 +60,11 @@ _DAMAGE = Layout(
         "to": "to_bus",
     },
 )
-_SCENARIOS = Layout({"faults": "text", "probability": "number"}, {"prob": "probability"})
+_SCENARIOS = Layout(
+    {"faults": "text", "probability": "number", "repair_h": "text"}, {"prob": "probability"}
+)
+USUAL_HOURS = "usual"
+"""Among a scenario's repair times, one that is left to the case."""
 _LABELS = ("scenario", "name", "id")
 """Headings over the user's own names for the scenarios, which need no note."""
 
@@ -103,12 +108,17 @@ def read_scenarios(
     weighted = any("probability" in row.cells for row in table.rows)
     outcomes = []
     for row in table.rows:
-        faults = []
-        for typed in _listed(row.cells.get("faults", ""), find):
+        faults, typed_faults = [], list(_listed(row.cells.get("faults", ""), find))
+        for typed in typed_faults:
             with noting(problems, row.place, "faults"):
                 faults.append(find(typed))
         given = row.cells if weighted and not row.unreadable else {"probability": 1.0}
-        data = given | {"faults": tuple(dict.fromkeys(faults))}
+        hours: list[float | None] = []
+        with noting(problems, row.place, "repair_h"):
+            hours = _repair_hours(row.cells.get("repair_h", ""), len(typed_faults))
+        by_fault = dict(zip_longest(faults, hours[: len(faults)]))
+        repair_h = tuple(by_fault.values()) if any(hours) else ()
+        data = given | {"faults": tuple(by_fault), "repair_h": repair_h}
         if outcome := checked(DamageScenario, data, row.place, problems):
             outcomes.append(outcome)
     _raise(problems)
@@ -189,6 +199,22 @@ def _unmarked_total(rows: Sequence[Row]) -> Iterator[Problem]:
 
 def _lists_faults(cell: str, find: Finder) -> bool:
     return any(names_something(typed, find) for typed in _listed(cell, find))
+
+
+def _repair_hours(cell: str, faults: int) -> list[float | None]:
+    """One for each fault, or one for them all. Spaces part them, since commas may be decimal."""
+    words = [word.rstrip(",").lower() for word in cell.replace(";", " ").split()]
+    if len(words) not in (0, 1, faults):
+        raise InputError(f"has {len(words)} repair times for {faults} faults")
+    if len(words) == 1 and faults > 1 and "," in words[0]:
+        raise InputError(f"'{cell}' may be one time or several; part the times with spaces")
+    try:
+        hours = [None if word == USUAL_HOURS else float(word.replace(",", ".")) for word in words]
+    except ValueError:
+        raise InputError(f"'{cell}' is not a list of hours, such as 4 1.5 {USUAL_HOURS}") from None
+    if not all(each is None or 0 < each < inf for each in hours):
+        raise InputError(f"a repair takes more than 0 hours, unlike one in '{cell}'")
+    return hours * faults if len(hours) == 1 else hours
 
 
 def _listed(cell: str, find: Finder) -> Iterator[str]:

@@ -39,24 +39,24 @@ class Polishing:
         return staged
 
     def _regret(self, staged: Staging) -> Floats:
-        excess = self._scores.losses([staged])[0] - self._least
-        return np.where(excess > SAME_LOSS, excess, 0.0) * self._scores.probability
+        """By scenario, as much as it counts for in the objective."""
+        own = self._scores.losses([staged])[0]
+        excess = own - self._least
+        return np.where(excess > SAME_LOSS, excess, 0.0) * self._scores.weights(own)
 
     def _best(self, staged: Staging, rivals: list[Staging]) -> Staging:
-        """A rival is dropped as soon as the regret that is left cannot make up its arrears."""
+        """A rival is dropped as soon as it cannot win, even with no regret in the rest."""
         scores, regret = self._scores, self._regret(staged)
         own, order = scores.losses([staged])[0], np.argsort(-regret, kind="stable")
-        regretful = int(np.count_nonzero(regret))
+        regretful, to_beat = int(np.count_nonzero(regret)), scores.objective(own)
         for count in sorted({regretful // 2, regretful, (regretful + len(order)) // 2, len(order)}):
-            among = order[:count]
-            arrears = (scores.losses(rivals, among.tolist()) - own[among]) * scores.probability[
-                among
-            ]
-            hopes = regret[order[count:]].sum() - arrears.sum(axis=1)
+            at_best = np.tile(np.minimum(own, self._least), (len(rivals), 1))
+            at_best[:, order[:count]] = scores.losses(rivals, order[:count].tolist())
             rivals = [
                 rival
-                for rival, hope in zip(rivals, hopes, strict=True)
-                if hope > (-SAME_LOSS if len(rival) < len(staged) else SAME_LOSS)
+                for rival, losses in zip(rivals, at_best, strict=True)
+                if to_beat - scores.objective(losses)
+                > (-SAME_LOSS if len(rival) < len(staged) else SAME_LOSS)
             ]
         return scores.best([*sorted(rivals, key=len), staged]) if rivals else staged
 

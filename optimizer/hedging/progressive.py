@@ -14,6 +14,7 @@ TOLERANCE = 1e-3
 _PENALTY_SHARE = 0.15
 _GROWTH = 1.6
 """Of the penalty, for each pass over the scenarios. With a fixed one, binary choices cycle."""
+_TAILS = 4
 
 
 class Iteration(NamedTuple):
@@ -48,8 +49,27 @@ class Hedging:
     def subproblems(self) -> int:
         return sum(iteration.subproblems for iteration in self.history)
 
-    def run(self, passes: int, sample: int | None, seed: int) -> None:
+    def of_mean(self, passes: int, sample: int | None, seed: int) -> Staging:
         """Each iteration solves `sample` scenarios, or all. The cap is `passes` for each."""
+        self._run(passes, sample, seed)
+        return self._scores.best(self._candidates())
+
+    def of_tail(self, staged: Staging, passes: int, sample: int | None, seed: int) -> Staging:
+        """Hedge over the worst scenarios alone, and again if others have then become the worst."""
+        seen: set[tuple[int, ...]] = set()
+        for _ in range(_TAILS):
+            among, scores = self._scores.tail(staged)
+            if among in seen:
+                break
+            seen.add(among)
+            inner = Hedging(scores, self._stagings)
+            staged = self._scores.best([staged, inner.of_mean(passes, sample, seed)])
+            self.history += inner.history
+            for index, wishes in zip(among, inner.wishes, strict=True):
+                self.wishes[index] += wishes
+        return staged
+
+    def _run(self, passes: int, sample: int | None, seed: int) -> None:
         count, random = len(self._latest), np.random.default_rng(seed)
         first_penalty = penalty = self._first_penalty()
         among: Sequence[int] = range(count)
@@ -65,7 +85,7 @@ class Hedging:
         """No one staging beats a staging for each scenario: the bound at multipliers of zero."""
         return self._scores.mean(answer.lower_bound for answer in self.alone)
 
-    def candidates(self) -> list[Staging]:
+    def _candidates(self) -> list[Staging]:
         """The likeliest staging at the end, and each number of the buses chosen most on the way."""
         shares: Counter[Staging] = Counter()
         for staged, probability in zip(self._latest, self._scores.probability, strict=True):

@@ -2,12 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from math import fsum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.hedging.subproblems import Answer, Faults, Question, Solve, Staging, loss_question
+from optimizer.hedging.subproblems import (
+    Answer,
+    Faults,
+    Question,
+    Solve,
+    Staging,
+    faults_of,
+    loss_question,
+)
+from optimizer.model.risk import MEAN_SHARE, tail_weights
 from scenarios import Case, DamageScenario, InputError, Strategy
 
 Floats = NDArray[np.float64]
@@ -20,13 +30,21 @@ def merged(scenarios: Iterable[DamageScenario]) -> tuple[DamageScenario, ...]:
     shares: dict[Faults, list[float]] = {}
     for scenario in scenarios:
         if scenario.probability > 0:
-            shares.setdefault(tuple(sorted(set(scenario.faults))), []).append(scenario.probability)
+            shares.setdefault(faults_of(scenario), []).append(scenario.probability)
     if not shares:
         raise InputError("no scenario has a probability above 0")
     total = fsum(share for group in shares.values() for share in group)
+    distinct = (_scenario(faults, fsum(group) / total) for faults, group in shares.items())
     return tuple(
-        DamageScenario(faults=faults, probability=fsum(shares[faults]) / total)
-        for faults in sorted(shares, key=lambda faults: (-len(faults), faults))
+        sorted(distinct, key=lambda s: (-len(s.faults), s.faults, [h or 0 for h in s.repair_h]))
+    )
+
+
+def _scenario(faults: Faults, probability: float) -> DamageScenario:
+    names = tuple(fault if isinstance(fault, str) else fault.name for fault in faults)
+    hours = tuple(None if isinstance(fault, str) else fault.repair_h for fault in faults)
+    return DamageScenario(
+        faults=names, probability=probability, repair_h=hours if any(hours) else ()
     )
 
 
@@ -34,10 +52,16 @@ class Scores:
     """One strategy on merged scenarios, which go by their position. Nothing is asked twice."""
 
     def __init__(
-        self, case: Case, scenarios: Sequence[DamageScenario], strategy: Strategy, solve: Solve
+        self,
+        case: Case,
+        scenarios: Sequence[DamageScenario],
+        strategy: Strategy,
+        solve: Solve,
+        risk: float = 0.0,
     ) -> None:
-        self.case, self.strategy, self.solve = case, strategy, solve
-        self.faults = [scenario.faults for scenario in scenarios]
+        self.case, self.strategy, self.solve, self.risk = case, strategy, solve, risk
+        self.scenarios = tuple(scenarios)
+        self.faults = [faults_of(scenario) for scenario in scenarios]
         self.probability = np.array([scenario.probability for scenario in scenarios])
         self.everywhere = range(len(scenarios))
         self._known: dict[tuple[Staging, int], Answer] = {}
@@ -70,10 +94,28 @@ class Scores:
     def mean(self, values: Iterable[float]) -> float:
         return fsum(p * value for p, value in zip(self.probability, values, strict=True))
 
+    def weights(self, losses: Floats) -> Floats:
+        """What each scenario counts for in the objective, if these are the losses."""
+        if not self.risk:
+            return self.probability
+        tail = tail_weights(losses, self.probability, self.risk)
+        return (1 - MEAN_SHARE) * tail + MEAN_SHARE * self.probability
+
+    def objective(self, losses: Floats) -> float:
+        """The mean, or with a risk, the mean of the tail."""
+        return fsum((self.weights(losses) * losses).tolist())
+
     def best(self, stagings: Sequence[Staging]) -> Staging:
-        """The one with the least expected loss; of equals, the first."""
-        means = [self.mean(row) for row in self.losses(stagings)]
-        return stagings[means.index(min(means))]
+        """The one with the least objective; of equals, the first."""
+        objectives = [self.objective(row) for row in self.losses(stagings)]
+        return stagings[objectives.index(min(objectives))]
+
+    def tail(self, staged: Staging) -> tuple[tuple[int, ...], "Scores"]:
+        """The scenarios in this staging's tail: their positions, and scores for them alone."""
+        weights = tail_weights(self.losses([staged])[0], self.probability, self.risk).tolist()
+        among = tuple(index for index, weight in enumerate(weights) if weight)
+        scenarios = [replace(self.scenarios[i], probability=weights[i]) for i in among]
+        return among, Scores(self.case, scenarios, self.strategy, self.solve)
 
     def choices(
         self, among: Sequence[int], prices: Sequence[dict[str, float]], starts: Sequence[Staging]

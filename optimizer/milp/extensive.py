@@ -8,13 +8,14 @@ from time import perf_counter
 import pyomo.environ as pyo
 
 from optimizer.interruption import abandonable, interrupted, interruptible
-from optimizer.milp.algebra import Model, Term, binaries, declare
+from optimizer.milp.algebra import Model, Term, binaries, declare, reals
 from optimizer.milp.model import state_problem
 from optimizer.milp.problem import MilpProblem
 from optimizer.milp.program import compile_model
 from optimizer.milp.read_plan import is_on
 from optimizer.milp.solvers import ANY_SOLUTION, Limits, pick_solver
 from optimizer.model.corrections import Corrections
+from optimizer.model.risk import MEAN_SHARE, check_risk, tail_mean
 from optimizer.search import staging_sites
 from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, InputError, Strategy, after_storm
@@ -35,6 +36,8 @@ class ExtensiveSolution:
     interrupted: bool = False
     losses: tuple[tuple[float, float, float], ...] = ()
     """Electric (MWh), gas (m³) and weighted, for each scenario with a probability above zero."""
+    tail_weighted_loss: float | None = None
+    """With a risk, the mean of the tail. `lower_bound` is then on this."""
 
 
 @interruptible
@@ -45,14 +48,17 @@ def solve_extensive(
     strategy: Strategy = Strategy.UNIFIED,
     solver: str = "auto",
     time_limit_s: float = 300.0,
+    risk: float = 0.0,
 ) -> ExtensiveSolution:
-    """The staging with the least expected loss. Probabilities are scaled to sum to 1."""
+    """The staging with the least expected loss or, with a `risk`, the least mean of the worst
+    1 - risk. Probabilities are scaled to sum to 1."""
+    check_risk(risk)
     began = perf_counter()
     likely = [scenario for scenario in scenarios if scenario.probability > 0]
     if not likely:
         raise InputError("the extensive form needs a scenario with a probability above zero")
     with abandonable():
-        m = _two_stages(case, travel, likely, strategy)
+        m = _two_stages(case, travel, likely, strategy, risk)
         [program] = compile_model(m)
         solve = pick_solver(solver, program)
     limits = Limits(began + time_limit_s - perf_counter(), may_stop=True)
@@ -63,20 +69,27 @@ def solve_extensive(
     if x is None:
         raise InputError("in one of the scenarios no plan keeps the limits, whatever is staged")
     program.load(x)
-    loss = max(program.objective(x), 0.0)
+    losses = tuple(map(_losses, m.scenario.values()))
+    weighted, probability = [each[2] for each in losses], [s.probability for s in likely]
+    tail = tail_mean(weighted, probability, risk)
     staged = tuple(bus for (_, bus), chosen in m.staged.items() if is_on(chosen))
     return ExtensiveSolution(
         staged=staged,
-        expected_weighted_loss=loss,
-        lower_bound=without_rounding(max(bound, 0.0), loss),
+        expected_weighted_loss=tail_mean(weighted, probability, 0.0),
+        lower_bound=without_rounding(max(bound, 0.0), tail),
         solve_seconds=perf_counter() - began,
         timed_out=was_cut_short and not interrupted(),
-        losses=tuple(map(_losses, m.scenario.values())),
+        losses=losses,
+        tail_weighted_loss=tail if risk else None,
     )
 
 
 def _two_stages(
-    case: Case, travel: TravelTimes, scenarios: Sequence[DamageScenario], strategy: Strategy
+    case: Case,
+    travel: TravelTimes,
+    scenarios: Sequence[DamageScenario],
+    strategy: Strategy,
+    risk: float,
 ) -> Model:
     sites = staging_sites(case, strategy) if strategy.stages else ()
     m = pyo.ConcreteModel(name="preparation")
@@ -84,15 +97,27 @@ def _two_stages(
     m.scenario = pyo.Block(range(len(scenarios)))
     for block, scenario in zip(m.scenario.values(), scenarios, strict=True):
         states, sizes = _possible_units(m, case, sites, strategy)
-        situation = replace(after_storm(case, travel, scenario.faults), units=tuple(states))
+        situation = replace(after_storm(case, travel, scenario.damage), units=tuple(states))
         problem = MilpProblem(case, situation, Corrections())
         state_problem(
             block, problem, [sum(sizes[n, f.state.bus] for n in f.names) for f in problem.fleets]
         )
     total = sum(scenario.probability for scenario in scenarios)
-    losses = (s.probability / total * m.scenario[k].weighted_loss for k, s in enumerate(scenarios))
-    m.loss = pyo.Objective(expr=sum(losses))
+    shares = [scenario.probability / total for scenario in scenarios]
+    loss = sum(share * m.scenario[k].weighted_loss for k, share in enumerate(shares))
+    if risk:
+        loss = MEAN_SHARE * loss + (1 - MEAN_SHARE) * _tail(m, shares, risk)
+    m.loss = pyo.Objective(expr=loss)
     return m
+
+
+def _tail(m: Model, shares: Sequence[float], risk: float) -> Term:
+    """Rockafellar and Uryasev's form: at its least, the threshold is where the tail begins."""
+    m.threshold, m.excess = pyo.Var(bounds=(0, None), initialize=0), reals(range(len(shares)))
+    declare(m, "above_threshold")
+    for k in range(len(shares)):
+        m.above_threshold[k] = m.excess[k] >= m.scenario[k].weighted_loss - m.threshold
+    return m.threshold + sum(share * m.excess[k] for k, share in enumerate(shares)) / (1 - risk)
 
 
 def _losses(block: Model) -> tuple[float, float, float]:

@@ -59,8 +59,10 @@ def search(
     return replace(solution, plan=with_loops_closed(case, situation, solution.plan, corrections))
 
 
-def solve(problem: SearchProblem, pool: RoutePool, budget: Budget) -> Solution:
-    """`problem` may differ from the pool's in its storage."""
+def solve(
+    problem: SearchProblem, pool: RoutePool, budget: Budget, *, steps: bool = True
+) -> Solution:
+    """`problem` may differ from the pool's in its storage. The plan's `steps` are dear to write."""
     fleet = present_fleet(problem)
     shortlist = pool.shortlist(fleet)
     best = _best_evaluation(problem, pool, fleet, shortlist, budget)
@@ -81,7 +83,7 @@ def solve(problem: SearchProblem, pool: RoutePool, budget: Budget) -> Solution:
     loss = float(result.step_loss.sum())
     gas_states, _ = problem.gas_states(result.schedule.layouts)
     return Solution(
-        plan=plan_of(result),
+        plan=plan_of(result) if steps else outline_of(problem.situation, result.schedule.routes),
         electric_loss_mwh=result.electric_loss_mwh,
         gas_loss_m3=result.gas_loss_m3,
         weighted_loss=loss,

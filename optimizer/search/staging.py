@@ -11,7 +11,7 @@ from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.restoration import solve
 from optimizer.search.storage.fleet import NOWHERE, Fleet, Siting, staging_fleet
 from optimizer.solution import Solution, without_rounding
-from scenarios import Case, Strategy, after_storm
+from scenarios import Case, Fault, Strategy, after_storm
 from scenarios.network.phases import takes_unit
 from scenarios.network.roads import TravelTimes
 from scenarios.values import value
@@ -55,17 +55,17 @@ class StagingSearch:
     Its plans are sound, but not polished as those of `search` are.
     """
 
-    def __init__(self, case: Case, travel: TravelTimes, faults: Sequence[str]) -> None:
+    def __init__(self, case: Case, travel: TravelTimes, faults: Sequence[Fault | str]) -> None:
         self._case, self._travel, self._faults = case, travel, tuple(faults)
         self._problem = SearchProblem(case, after_storm(case, travel, faults), Corrections())
         self._pool = RoutePool(self._problem, _budget())
         self._losses: dict[object, tuple[float, bool]] = {}
         self._shortlist: dict[Strategy, Shortlist] = {}
 
-    def evaluate(self, staged: Sequence[str], strategy: Strategy) -> Solution:
-        """The restoration with units on these buses."""
+    def evaluate(self, staged: Sequence[str], strategy: Strategy, steps: bool = True) -> Solution:
+        """The restoration with units on these buses. It is quicker without the plan's `steps`."""
         situation = after_storm(self._case, self._travel, self._faults, staged, strategy)
-        solution = solve(self._problem.with_units(situation), self._pool, _budget())
+        solution = solve(self._problem.with_units(situation), self._pool, _budget(), steps=steps)
         self._losses[tuple(staged), strategy] = solution.weighted_loss, solution.within_limits
         return solution
 
@@ -112,7 +112,7 @@ class StagingSearch:
     def _loss(self, staged: Sequence[str], strategy: Strategy) -> tuple[float, bool]:
         """And whether the plan keeps the limits. Plans themselves are too large to keep."""
         if (tuple(staged), strategy) not in self._losses:
-            self.evaluate(staged, strategy)
+            self.evaluate(staged, strategy, steps=False)
         return self._losses[tuple(staged), strategy]
 
     def _siting(self, fleet: Fleet, staged: Sequence[str]) -> Siting:

@@ -56,6 +56,11 @@ class Passage:
         return float(first_h - short_h / 2), float(last_h + short_h / 2)
 
     @property
+    def passed_h(self) -> float:
+        """Time 0, on the track's own clock."""
+        return self._gales_h[1]
+
+    @property
     def window_h(self) -> float:
         first_h, last_h = self._gales_h
         return last_h - first_h
@@ -70,6 +75,9 @@ class Passage:
 
     def draw_error(self, random: np.random.Generator) -> tuple[complex, float]:
         """How far one outcome strays from the forecast: a shift in km, and a strength."""
-        across, stronger = np.clip(random.standard_normal(2), -_MAX_ERRORS, _MAX_ERRORS)
+        return self.error(*np.clip(random.standard_normal(2), -_MAX_ERRORS, _MAX_ERRORS))
+
+    def error(self, across: float, stronger: float) -> tuple[complex, float]:
+        """The same, for so many standard deviations of each."""
         shift_km = self.across * across * self.storm.track_error_km
         return complex(shift_km), max(1 + float(stronger) * self.storm.wind_error, 0.0)

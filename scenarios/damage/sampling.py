@@ -2,6 +2,8 @@
 
 from dataclasses import astuple, replace
 from enum import IntEnum
+from itertools import product
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from scenarios.storm.track import GALE_MS, Fragility, Storm, TrackPoint
 from scenarios.storm.wind import WindField
 
 MAX_SCENARIOS = 100_000
+_TRACKS = 15  # equally likely ones, across the forecast's error
 _ELEMENTS_AT_ONCE = 2000  # a road map has too many to follow through the storm together
 
 
@@ -131,6 +134,18 @@ def forecast_scenarios(
         repair_h = tuple(map(hours.get, faults)) if hours else ()
         scenarios.append(DamageScenario(faults=faults, probability=1 / count, repair_h=repair_h))
     return tuple(scenarios)
+
+
+def failure_chances(case: Case) -> dict[str, float]:
+    """By line, pipe and pump, its chance of failure over all of the forecast's errors."""
+    passage, exposure = _passage(case), _networks(case)
+    tracks = [NormalDist().inv_cdf((k + 0.5) / _TRACKS) for k in range(_TRACKS)]
+    strengths, weights = np.polynomial.hermite_e.hermegauss(3)
+    chances = np.zeros(len(exposure.names))
+    for across, (stronger, weight) in product(tracks, zip(strengths, weights, strict=True)):
+        field = passage.forecast.strayed(*passage.error(across, stronger))
+        chances -= np.expm1(-exposure.whole_hazard(field)) * weight / weights.sum() / _TRACKS
+    return dict(zip(exposure.names, chances.tolist(), strict=True))
 
 
 def expected_line_faults(storm: Storm, grid: Grid, fragility: Fragility) -> float:

@@ -1,5 +1,6 @@
 """A storm's track, and how the network stands up to it."""
 
+from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -59,6 +60,13 @@ def _check_track(track: tuple[TrackPoint, ...]) -> tuple[TrackPoint, ...]:
     return track
 
 
+def _check_moment(text: str) -> str:
+    moment = datetime.fromisoformat(text)
+    if moment.utcoffset() or not 1800 <= moment.year <= 3000:
+        raise ValueError("give a date and time in UTC, such as 2022-09-28T06:00")
+    return text
+
+
 @value
 class Storm:
     name: str
@@ -73,6 +81,8 @@ class Storm:
     """The track is what really happens. Only the planner's scenarios stray from it."""
     asymmetric: bool = False
     """Its motion strengthens the wind on one side. A track with wind radii is always asymmetric."""
+    clock_utc: Annotated[str, AfterValidator(_check_moment)] | None = None
+    """When the track's `time_h` is 0, such as `2022-09-28T06:00`."""
 
 
 Points = tuple[tuple[NonNegative, Share], ...]

@@ -8,10 +8,11 @@ from pathlib import Path
 from adapters.case_folder import load_case
 from scenarios import Case, InputError
 from scenarios.network.gas import FLUIDS, GasDetails, GasNetwork
-from scenarios.resources.crews import Crew
+from scenarios.resources.crews import Crew, Shift
 from scenarios.resources.sources import StorageUnit
 
 MAX_FLEET = 1000
+_LATEST_H = 1000
 
 PRACTICES_SET_ASIDE = (
     "The case's protection, manual switching, clearances and trouble calls are set aside here, "
@@ -28,8 +29,12 @@ def open_case(
     storm_name: str | None = None,
     storage: int | None = None,
     crews: int | None = None,
+    late_h: float | None = None,
 ) -> Case:
-    """Load a built-in case or a folder, and apply the options. `Case.notes` says what was done."""
+    """Load a built-in case or a folder, and apply the options. `Case.notes` says what was done.
+
+    The `crews` beyond the case's own arrive `late_h` after time 0, as mutual aid does.
+    """
     if not isinstance(case, Case):
         case = load_case(case)
     if storm_name is not None and storm is None:
@@ -38,8 +43,12 @@ def open_case(
         case = _on_the_map(case, at, roads, storm, storm_name)
     if storage is not None:
         case = with_storage(case, storage)
+    if late_h is not None and (crews or 0) <= (own := count_line_crews(case)):
+        raise InputError(
+            f"--late-h delays the crews that --crews adds; give --crews above the case's {own}"
+        )
     if crews is not None:
-        case = with_line_crews(case, crews)
+        case = with_line_crews(case, crews, late_h or 0.0)
     return with_gas_details(case)
 
 
@@ -88,11 +97,23 @@ def with_storage(case: Case, wanted: int) -> Case:
     return replace(case, units=(*units, *added))
 
 
-def with_line_crews(case: Case, wanted: int) -> Case:
-    """The case with this many line crews. New ones copy the first, and go round the depots."""
+def count_line_crews(case: Case) -> int:
+    return sum(crew.skill == "line" for crew in case.crews)
+
+
+def with_line_crews(case: Case, wanted: int, late_h: float = 0.0) -> Case:
+    """The case with this many line crews. New ones copy the first, and go round the depots.
+
+    They start no sooner than `late_h`.
+    """
     _check_count("crews", wanted)
+    if not 0 <= late_h <= _LATEST_H:
+        raise InputError(f"crews can be from 0 to {_LATEST_H:,} h late, not {late_h:g}")
     line_crews = [crew for crew in case.crews if crew.skill == "line"]
     model = line_crews[0] if line_crews else Crew(name="crew-1", depot=case.depots[0].name)
+    if late_h:
+        shift = model.shift or Shift(rest_h=0.0)
+        model = replace(model, shift=replace(shift, start_h=max(shift.start_h, late_h)))
     kept = [crew for crew in case.crews if crew not in line_crews[wanted:]]
     names = _new_names("crew", case, len(line_crews), wanted)
     added = [

@@ -93,6 +93,7 @@ def local_storm(track: Track, origin: Origin) -> Storm:
         latitude=origin.latitude,
         observed=track.issued is None,
         asymmetric=True,
+        clock_utc=f"{fixes[0].time:%Y-%m-%dT%H:%M}",
     )
 
 

@@ -26,6 +26,10 @@ Staged = Annotated[
 ]
 Storage = Annotated[int | None, Option(min=0, metavar="N", help="The number of storage units.")]
 Crews = Annotated[int | None, Option(min=0, metavar="N", help="The number of line crews.")]
+LateH = Annotated[
+    float | None,
+    Option(min=0, metavar="H", help="Crews beyond the case's own arrive H hours after the storm."),
+]
 StrategyName = Annotated[
     Literal["none", "pre", "post", "reroute", "unified", "flexible"],
     Option(help="How mobile storage is used."),

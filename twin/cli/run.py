@@ -27,6 +27,7 @@ def run(
     staged: options.Staged = None,
     storage: options.Storage = None,
     crews: options.Crews = None,
+    late_h: options.LateH = None,
     strategy: options.StrategyName = "unified",
     scenarios: Annotated[
         int, Option(min=1, metavar="N", help="How many damage scenarios preparation weighs.")
@@ -78,7 +79,14 @@ def run(
     live.check_options(is_live, open_loop, pace)
     check_folder_is_free(out, overwrite)
     system = open_case(
-        case, roads=roads, at=at, storm=storm, storm_name=storm_name, storage=storage, crews=crews
+        case,
+        roads=roads,
+        at=at,
+        storm=storm,
+        storm_name=storm_name,
+        storage=storage,
+        crews=crews,
+        late_h=late_h,
     )
     system, known = given_faults(system, faults, damage)
     given: dict[str, Any] = {

@@ -17,14 +17,16 @@ T = TypeVar("T")
 
 def study(
     name: Annotated[
-        Literal["strategies", "out-of-sample", "sensitivity", "hedging"],
-        Argument(metavar="NAME", help="strategies, out-of-sample, sensitivity or hedging."),
+        Literal["strategies", "out-of-sample", "sensitivity", "hedging", "resources"],
+        Argument(
+            metavar="NAME", help="resources, strategies, out-of-sample, sensitivity or hedging."
+        ),
     ],
     case: options.CaseName,
     scenarios: options.Scenarios = None,
     fresh: Annotated[
         int | None,
-        Option(metavar="N", help="Fresh scenarios: 1000 for out-of-sample, 100 for sensitivity."),
+        Option(metavar="N", help="Fresh scenarios: by default 100 to 1000, by the study."),
     ] = None,
     faults: options.Faults = None,
     damage: options.Damage = None,
@@ -36,6 +38,22 @@ def study(
     ] = None,
     sizes: Annotated[
         str | None, Option(metavar="LIST", help="For hedging: scenario counts, such as 16,32.")
+    ] = None,
+    crew_counts: Annotated[
+        str | None, Option(metavar="LIST", help="For resources: line crews, such as 2,4,8.")
+    ] = None,
+    unit_counts: Annotated[
+        str | None, Option(metavar="LIST", help="For resources: mobile units, such as 0,2,4.")
+    ] = None,
+    late_h: options.LateH = None,
+    back_pct: Annotated[
+        float | None, Option(metavar="PCT", help="For resources: the share to have back (90).")
+    ] = None,
+    within_h: Annotated[
+        float | None, Option(metavar="H", help="For resources: the hours to have it back in (24).")
+    ] = None,
+    chance: Annotated[
+        float | None, Option(metavar="P", help="For resources: how surely to meet that (0.9).")
     ] = None,
     effort: options.Effort = 1.0,
     sample: options.Sample = None,
@@ -52,7 +70,7 @@ def study(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run one of the paper's studies, and write its tables and report.
+    """Weigh crews and units, or repeat one of the paper's studies, and write a report.
 
     If it is interrupted, the same command with the same --out resumes it.
     """
@@ -75,6 +93,12 @@ def study(
                 repair_h=_numbers("--repair-h", repair_h, float),
                 travel_pct=_numbers("--travel-pct", travel_pct, float),
                 sizes=_numbers("--sizes", sizes, int),
+                crew_counts=_numbers("--crew-counts", crew_counts, int),
+                unit_counts=_numbers("--unit-counts", unit_counts, int),
+                late_h=late_h,
+                back_pct=back_pct,
+                within_h=within_h,
+                chance=chance,
                 seed=seed,
                 effort=effort,
                 sample=sample,
@@ -91,7 +115,8 @@ def study(
                 print_json({**summary, "out": str(folder)} if folder else summary)
             else:
                 files = f"Files: {folder or 'not written'}"
-                print(summary["method"], result.markdown(), files, sep="\n\n")
+                parts = summary.get("conclusion"), summary["method"], result.markdown(), files
+                print(*filter(None, parts), sep="\n\n")
 
 
 @contextmanager

@@ -17,6 +17,8 @@ from adapters.roads import RoadMap
 from adapters.workers import TaskRunner, WorkerError, Workers, open_workers
 from adapters.workers.memory import MemoryGauge
 from optimizer.hedging import Answer, Question, Subproblems, loss_question
+from optimizer.hedging.recovery import Recovery
+from optimizer.hedging.subproblems import Faults, Outlook, Playout, faults_of
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.network.roads import RoadNetwork, TravelTimes
 from twin.control.anchoring import Anchoring
@@ -38,7 +40,7 @@ class ScenarioSolver:
         progress: Progress = silent,
     ) -> None:
         self._workers, self._checkpoint, self._progress = workers, checkpoint, progress
-        self._answers: dict[str, Answer] = {}
+        self._answers: dict[str, Answer | Outlook] = {}
         self._stage, self._done, self._total = "Scenarios", 0, 0
         self._take(case, travel)
 
@@ -70,9 +72,30 @@ class ScenarioSolver:
         self._stage, self._done, self._total = stage, 0, 0
 
     def __call__(self, questions: Sequence[Question]) -> list[Answer]:
+        return self._ask(questions)
+
+    def rehearse(self, questions: Sequence[Question]) -> None:
+        """Have the workers answer, and keep nothing."""
+        list(self._workers.run(self._runner, {question: [question] for question in questions}))
+
+    def outcomes(
+        self, damage: Sequence[DamageScenario], policies: Sequence[Policy]
+    ) -> list[list[Answer]]:
+        """By policy, and then by scenario."""
+        answers = self([self._question(each, policy) for each in damage for policy in policies])
+        return [answers[first :: len(policies)] for first in range(len(policies))]
+
+    def outlooks(self, damage: Sequence[DamageScenario], policy: Policy) -> list[Outlook]:
+        """By scenario, the losses and how the lights come back."""
+        return self._ask([Playout(self._question(each, policy)) for each in damage])
+
+    def _question(self, scenario: DamageScenario, policy: Policy) -> Question:
+        return loss_question(self.case, faults_of(scenario), *policy)
+
+    def _ask(self, questions: Sequence[Question | Playout]) -> list[Any]:
         keys = {question: self._key(question) for question in questions}
         saved = self._checkpoint.results if self._checkpoint else {}
-        tasks: dict[tuple[str, ...], list[Question]] = {}
+        tasks: dict[Faults, list[Question | Playout]] = {}
         for question, key in keys.items():
             if key in saved:
                 self._answers[key] = _answer(saved[key])
@@ -83,23 +106,6 @@ class ScenarioSolver:
         for faults, answers in self._workers.run(self._runner, longest_first) if tasks else ():
             self._keep({keys[q]: answer for q, answer in zip(tasks[faults], answers, strict=True)})
         return [self._answers[keys[question]] for question in questions]
-
-    def rehearse(self, questions: Sequence[Question]) -> None:
-        """Have the workers answer, and keep nothing."""
-        list(self._workers.run(self._runner, {question: [question] for question in questions}))
-
-    def outcomes(
-        self, damage: Sequence[DamageScenario], policies: Sequence[Policy]
-    ) -> list[list[Answer]]:
-        """By policy, and then by scenario."""
-        answers = self(
-            [
-                loss_question(self.case, tuple(sorted(scenario.faults)), strategy, staged)
-                for scenario in damage
-                for strategy, staged in policies
-            ]
-        )
-        return [answers[first :: len(policies)] for first in range(len(policies))]
 
     def _take(self, case: Case, travel: TravelTimes, label: str = "") -> None:
         self.case, self.travel = case, travel
@@ -115,10 +121,10 @@ class ScenarioSolver:
         inputs = repr((_solver_digest(), label, lean, travel.places, travel.rows))
         self._inputs = sha256(inputs.encode() + travel.hours.tobytes()).digest()
 
-    def _key(self, question: Question) -> str:
+    def _key(self, question: Question | Playout) -> str:
         return sha256(self._inputs + repr(question).encode()).hexdigest()[:32]
 
-    def _keep(self, answers: dict[str, Answer]) -> None:
+    def _keep(self, answers: dict[str, Answer | Outlook]) -> None:
         self._answers.update(answers)
         if self._checkpoint:
             self._checkpoint.add(answers)
@@ -141,7 +147,10 @@ def open_solver(
             yield solver
 
 
-def _answer(saved: list[Any]) -> Answer:
+def _answer(saved: Sequence[Any]) -> Any:
+    """An `Answer` or an `Outlook`, from the lists that JSON makes of them."""
+    if len(saved) == len(Outlook._fields):
+        return Outlook(_answer(saved[0]), Recovery(*saved[1]))
     staged, *figures = saved
     return Answer(tuple(staged), *figures)
 

@@ -1,4 +1,4 @@
-"""The paper's four studies, on any case."""
+"""The paper's four studies, and one of crews and units, on any case."""
 
 from twin.studies.catalogue import Study, study
 

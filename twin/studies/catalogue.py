@@ -19,6 +19,7 @@ from twin.results.reports.findings import Findings
 from twin.studies.hedging import hedging
 from twin.studies.out_of_sample import out_of_sample
 from twin.studies.paper import paper_case
+from twin.studies.resources import resources
 from twin.studies.sensitivity import sensitivity
 from twin.studies.setting import Setting
 from twin.studies.strategies import strategies
@@ -28,6 +29,7 @@ _STUDIES: Mapping[str, Callable[..., Findings]] = {
     "out-of-sample": out_of_sample,
     "sensitivity": sensitivity,
     "hedging": hedging,
+    "resources": resources,
 }
 
 
@@ -53,6 +55,8 @@ class Study:
             "case": self.case.name,
             "seed": self.seed,
             "method": self._findings.method,
+            **({"conclusion": conclusion} if (conclusion := self._findings.conclusion) else {}),
+            **self._findings.figures,
             "tables": {t.name: list(t.rows) for t in self._findings.all_tables if t.columns},
             "solve_seconds": self.solve_seconds,
             "notes": [*self.case.notes, *self.notes],
@@ -79,6 +83,12 @@ def study(
     repair_h: Sequence[float] | None = None,
     travel_pct: Sequence[float] | None = None,
     sizes: Sequence[int] | None = None,
+    crew_counts: Sequence[int] | None = None,
+    unit_counts: Sequence[int] | None = None,
+    late_h: float | None = None,
+    back_pct: float | None = None,
+    within_h: float | None = None,
+    chance: float | None = None,
     seed: int = 0,
     effort: float = 1.0,
     sample: int | None = None,
@@ -87,8 +97,10 @@ def study(
     checkpoint: str | Path | None = None,
     progress: Progress = silent,
 ) -> Study:
-    """`strategies`, `out-of-sample`, `sensitivity` or `hedging`; by default at the paper's size.
+    """`strategies`, `out-of-sample`, `sensitivity`, `hedging` or `resources`.
 
+    The first four are the paper's, by default at its size. `resources` finds the fewest crews that
+    get `back_pct` back `within_h` with this `chance`.
     Finished scenarios are added to the file `checkpoint`, and those in it are not solved again.
     """
     if name not in _STUDIES:
@@ -100,6 +112,12 @@ def study(
         "repair_h": repair_h,
         "travel_pct": travel_pct,
         "sizes": sizes,
+        "crew_counts": crew_counts,
+        "unit_counts": unit_counts,
+        "late_h": late_h,
+        "back_pct": back_pct,
+        "within_h": within_h,
+        "chance": chance,
     }
     given = {option: value for option, value in options.items() if value is not None}
     for option in given:

@@ -12,7 +12,7 @@ from twin.results.reports.findings import Claim, Column, Findings, FindingsTable
 from twin.results.reports.wording import counted
 from twin.studies import paper
 from twin.studies.plots import lines
-from twin.studies.setting import Setting, buses, interval, rise_pct
+from twin.studies.setting import Setting, buses, interval, lengthened, rise_pct
 
 _HORIZON_H = 24.0
 _REPAIR = ("repair_h", "Repair time, h")
@@ -40,7 +40,7 @@ def sensitivity(
 ) -> Findings:
     repair_h, travel_pct = _ascending("repair", repair_h), _ascending("travel", travel_pct)
     forecast, unseen = setting.forecast(scenarios), setting.fresh(fresh, scenarios)
-    case, travel = _lengthened(setting.case), setting.solver.travel
+    case, travel = lengthened(setting.case, _HORIZON_H), setting.solver.travel
 
     def staged_at(pct: float) -> tuple[ScenarioSolver, tuple[str, ...]]:
         solver = setting.solver.varied(case, travel.scaled(pct / 100))
@@ -81,11 +81,6 @@ def _ascending(what: str, values: Sequence[float]) -> list[float]:
     if not (len(values) and all(isfinite(value) and value > 0 for value in values)):
         raise InputError(f"the {what} times must be one or more numbers above 0")
     return sorted(set(map(float, values)))
-
-
-def _lengthened(case: Case) -> Case:
-    steps = max(case.horizon.steps, round(_HORIZON_H / case.horizon.step_h))
-    return replace(case, horizon=replace(case.horizon, steps=steps))
 
 
 def _with_repairs_of(case: Case, hours: float) -> Case:

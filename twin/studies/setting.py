@@ -1,10 +1,12 @@
 """What the studies have in common: their settings, and the steps that each of them takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import ceil
 from typing import Any
 
 from optimizer.hedging import Answer, Choice, choose_staging
+from optimizer.hedging.subproblems import Outlook
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.damage.sampling import forecast_scenarios
 from scenarios.values import name_to_json
@@ -46,8 +48,10 @@ class Setting:
         strategy: Strategy = Strategy.UNIFIED,
         solver: ScenarioSolver | None = None,
         selective: bool = True,
+        share: float = 1.0,
+        rivals: Sequence[tuple[str, ...]] = (),
     ) -> Choice:
-        """As `prepare` does."""
+        """As `prepare` does, with this `share` of the effort."""
         solver = solver or self.solver
         solver.begin(label)
         choice = choose_staging(
@@ -58,7 +62,8 @@ class Setting:
             selective=selective,
             sample=self.sample,
             seed=self.seed,
-            effort=self.effort,
+            effort=self.effort * share,
+            rivals=rivals,
         )
         self._outcomes += choice.outcomes
         return choice
@@ -88,8 +93,22 @@ class Setting:
         self._outcomes += [outcome for row in outcomes for outcome in row]
         return [{loss: [getattr(o, loss) for o in row] for loss in LOSSES} for row in outcomes]
 
+    def outlooks(
+        self, label: str, damage: Sequence[DamageScenario], policy: Policy, solver: ScenarioSolver
+    ) -> list[Outlook]:
+        solver.begin(label)
+        outlooks = solver.outlooks(damage, policy)
+        self._outcomes += [outlook.answer for outlook in outlooks]
+        return outlooks
+
     def notes(self) -> tuple[str, ...]:
         return (*self.remarks, *cautions(self._outcomes))
+
+
+def lengthened(case: Case, hours: float) -> Case:
+    """With a horizon of at least so long."""
+    steps = max(case.horizon.steps, ceil(hours / case.horizon.step_h - 1e-9))
+    return replace(case, horizon=replace(case.horizon, steps=steps))
 
 
 def interval(key: str, estimate: Estimate | None) -> dict[str, Any]:

@@ -85,6 +85,14 @@ def test_probabilities_are_scaled_and_a_scenario_may_be_empty(paper69, file):
     assert [one.probability for one in scenarios] == pytest.approx([1 / 2, 1 / 6, 1 / 3])
 
 
+def test_a_scenario_may_give_repair_times(paper69, file):
+    text = "faults;repair_h\n11-12 20-21;4 usual\n11-12 20-21;2\n11-12;1,5\n11-12;\n"
+    hours = [one.repair_h for one in read_scenarios(file(text), paper69)]
+    assert hours == [(4, None), (2, 2), (1.5,), ()]
+    text = "faults;repair_h\n11-12;1 2\n11-12;soon\n11-12;0\n11-12 20-21;1,5\n"
+    assert where(read_scenarios, file(text), paper69) == [(row, "repair_h") for row in (2, 3, 4, 5)]
+
+
 def test_commas_need_no_quotes_in_a_single_column(paper69, file):
     (scenario,) = read_scenarios(file("faults\n11-12,20-21\n"), paper69)
     assert scenario.faults == ("11-12", "20-21")

@@ -27,6 +27,17 @@ def small_problem(seed, *features, count=3):
     return case, travel, scenarios, Subproblems(case, travel)
 
 
+def rare_disaster(seed):
+    """One unit that can carry an island, two likely faults, and two rare sets of three."""
+    case = remote_case(seed, "islands")
+    case = replace(case, units=(replace(case.units[0], grid_forming=True),))
+    lines, random = sorted(case.grid.line.keys() - case.grid.ties), Random(seed)
+    sizes = ((9, 1), (9, 1), (1, 3), (1, 3))
+    scenarios = [scenario(share, *random.sample(lines, count)) for share, count in sizes]
+    travel = RoadMap(case).travel_times()
+    return case, travel, scenarios, Subproblems(case, travel)
+
+
 def by_table(savings):
     """A solver for one unit: each scenario loses 10, less what the staged bus saves in it."""
 
@@ -75,6 +86,41 @@ def test_probabilities_decide():
     for share, bus in ((0.7, "2"), (0.3, "8")):
         scenarios = [scenario(share, "a"), scenario(1 - share, "b")]
         assert choose_staging(case, scenarios, Strategy.UNIFIED, solve).staged == (bus,)
+
+
+@pytest.mark.parametrize(("risk", "bus", "tail"), [(0, "2", 5.2), (0.5, "2", 6.4), (0.9, "8", 11)])
+def test_risk_gives_up_on_the_mean_to_spare_the_worst(risk, bus, tail):
+    """The rare scenario loses 16, or 11 with bus 8. The usual one loses 10, or 4 with bus 2."""
+    usual = by_table({"a": {"2": 6}, "b": {"8": 5}})
+
+    def solve(questions):
+        for question, (staged, loss, bound, *_) in zip(questions, usual(questions), strict=True):
+            more = 6 * (question.faults == ("b",))
+            yield Answer(staged, loss + more, bound + more)
+
+    problem = random_case(0, units=1), [scenario(0.9, "a"), scenario(0.1, "b")], Strategy.UNIFIED
+    choice = choose_staging(*problem, lambda questions: list(solve(questions)), risk=risk)
+    assert (choice.staged, choice.tail_loss(risk)) == ((bus,), pytest.approx(tail))
+    assert choice.lower_bound == pytest.approx(0.9 * 4 + 0.1 * 11)
+
+
+@pytest.mark.parametrize(("seed", "risk"), [(21, 0.9), (41, 0.9)])
+def test_with_a_risk_small_cases_come_within_1_percent_of_the_extensive_form(seed, risk):
+    case, travel, scenarios, solve = rare_disaster(seed)
+    exact = solve_extensive(case, travel, scenarios, solver="highs", risk=risk)
+    problem = case, scenarios, Strategy.UNIFIED, solve
+    neutral, averse = choose_staging(*problem), choose_staging(*problem, risk=risk)
+    assert exact.tail_weighted_loss < 0.99 * neutral.tail_loss(risk), "too easy a case"
+    assert averse.tail_lower_bound <= exact.tail_weighted_loss + 1e-6
+    assert exact.lower_bound - 1e-6 <= averse.tail_loss(risk) <= 1.01 * exact.tail_weighted_loss
+    assert averse.expected_weighted_loss >= neutral.expected_weighted_loss
+
+
+def test_scenarios_that_differ_in_repair_times_stay_apart():
+    slow = DamageScenario(faults=("b", "a"), probability=1, repair_h=(4.0, None))
+    same = DamageScenario(faults=("a", "b"), probability=1, repair_h=(None, 4.0))
+    usual = DamageScenario(faults=("a", "b"), probability=2, repair_h=(None, None))
+    assert merged([slow, usual, same]) == (scenario(0.5, "a", "b"), replace(same, probability=0.5))
 
 
 def test_selective_solves_a_sample_and_standard_solves_all():

@@ -19,7 +19,7 @@ def test_the_scenarios_that_were_finished_are_not_solved_again(monkeypatch, tmp_
         result = twin.prepare(
             DATA / "released/case",
             scenarios=12,
-            fresh=0,
+            briefing=False,
             progress=lambda *report: (reports.append(report), on_answer()),
             **workers,
         )

@@ -58,6 +58,19 @@ def test_the_extensive_form_agrees(case):
     assert (exact.iterations, exact.converged, exact.gain) == (0, True, None)
 
 
+def test_the_extensive_form_agrees_on_the_tail_and_on_repair_times(case, tmp_path):
+    drawn = forecast_scenarios(case, 3, 0)
+    slow = [replace(each, repair_h=(1.7,) * len(each.faults)) for each in drawn]
+    settings = {"risk": 0.5, "fresh": 0, "workers": 1}
+    hedged = prepare(case, scenarios=slow, **settings)
+    stored = hedged.write(tmp_path) / "scenarios.csv"
+    exact = prepare(case, scenarios=stored, hedging="extensive", **settings).summary()
+    assert hedged.tail_weighted_loss == pytest.approx(exact["tail_weighted_loss"], 0.01)
+    assert hedged.tail_weighted_loss == pytest.approx(exact["tail_lower_bound"], 0.01)
+    usual = prepare(case, scenarios=drawn, staged=hedged.staged, **settings)
+    assert usual.expected_weighted_loss < 0.99 * hedged.expected_weighted_loss
+
+
 def test_a_given_staging_is_only_scored(case, prepared):
     scored = prepare(case, staged=prepared.staged, workers=1, **SMALL)
     assert scored.expected_weighted_loss == prepared.expected_weighted_loss
@@ -125,6 +138,8 @@ def test_no_storage_stages_nothing(case):
         ({"scenarios": [DamageScenario(faults=(), probability=-1)]}, "scenario 1: a probability"),
         ({"hedging": "selectiv"}, "nearest: selective"),
         ({"hedging": "extensive"}, "small cases"),
+        ({"risk": 1}, "below 1"),
+        ({"risk": float("nan")}, "below 1"),
         ({"fresh": 1}, "2 fresh scenarios"),
         ({"effort": float("nan")}, "effort"),
         ({"sample": 0}, "sample"),
@@ -165,7 +180,7 @@ def test_the_command_reads_a_file_and_writes_its_results(tmp_path):
 
 def test_the_report_plots_each_bus_by_iteration(prepared, tmp_path, page):
     page.goto((prepared.write(tmp_path) / "report.html").as_uri())
-    plot = page.locator(".js-plotly-plot").first
+    plot = page.locator("#appendix .js-plotly-plot").first
     lines = {line["name"]: line["y"] for line in plot.evaluate("plot => plot.data")}
     rows = list(csv.DictReader((tmp_path / "iterations.csv").read_text().splitlines()))
     assert len(rows) == prepared.iterations

@@ -1,7 +1,7 @@
 """Tables, plots and claims, and how they are written: what `prepare` and `study` share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -54,6 +54,10 @@ class FindingsTable:
         shown = self.shown
         return [[column.cell(row) for column in shown] for row in self.rows]
 
+    def write(self, folder: Path) -> None:
+        rows = ({key: _csv_cell(value) for key, value in row.items()} for row in self.rows)
+        write_csv(folder / f"{self.name}.csv", rows)
+
     def markdown(self) -> str:
         """Lined up, so that it reads well in a terminal too."""
         shown = self.shown
@@ -91,12 +95,15 @@ class Findings:
     tiles: Sequence[tuple[str, ...]] = ()
     """Each a label, a value, and perhaps a unit and a detail."""
     claims: Sequence[Claim] = ()
+    conclusion: str = ""
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys for the summary."""
 
     @property
     def all_tables(self) -> list[FindingsTable]:
         if not self.claims:
             return list(self.tables)
-        columns = [Column(field, field.capitalize()) for field in Claim._fields]
+        columns = [Column(key, key.capitalize()) for key in Claim._fields]
         caption = (
             "The case is a reconstruction, so a claim that fails here may hold on the paper's "
             "own data. A claim is not shown where the confidence interval allows either answer."
@@ -107,8 +114,7 @@ class Findings:
     def write(self, folder: Path, summary: Mapping[str, Any]) -> None:
         write_json(folder / "summary.json", summary)
         for table in self.all_tables:
-            rows = ({key: _csv_cell(value) for key, value in row.items()} for row in table.rows)
-            write_csv(folder / f"{table.name}.csv", rows)
+            table.write(folder)
         write_page(folder / "report.html", "findings.html", findings=self, summary=summary)
 
 

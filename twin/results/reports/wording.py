@@ -1,5 +1,7 @@
 """Figures as people read them."""
 
+from collections.abc import Sequence
+
 from scenarios.switching import PlannedInterruption
 
 MISSING = "–"
@@ -29,9 +31,19 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def listed(words: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def called(kind: str, name: str) -> str:
     """`bus 7`, but not `bus Bus 7`."""
     return name if name.lower().startswith(kind) else f"{kind} {name}"
+
+
+def several(kind: str, kinds: str, names: Sequence[str]) -> str:
+    """`bus 7`, or `buses 7 and 9`."""
+    return called(kind, names[0]) if len(names) == 1 else f"{kinds} {listed(names)}"
 
 
 def affected(notice: PlannedInterruption) -> str:
