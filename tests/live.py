@@ -29,6 +29,11 @@ def serving(*arguments):
             process.kill()
 
 
+def unstamped(log):
+    """A live log's bytes, without the wall-clock times and the requests."""
+    return re.sub(rb',"utc":"[^"]*"(,"request":{[^}]*})?', b"", log)
+
+
 def wait_until(condition):
     give_up_s = time.monotonic() + PATIENCE_S
     while not (result := condition()):

@@ -31,7 +31,7 @@ class ScadaClient:
 
     def __init__(
         self,
-        publish: str = DEFAULT_PUBLISH,
+        publish: str | None = DEFAULT_PUBLISH,
         control: str = DEFAULT_CONTROL,
         *,
         name: str | None = None,
@@ -39,8 +39,11 @@ class ScadaClient:
         after: int = 0,
         timeout_s: float = 10.0,
     ) -> None:
-        """Events start after the `seq` of `after`. With `keys`, `name` picks the client's pair."""
-        self._publish, self._control = checked_address(publish), checked_address(control)
+        """Events start after the `seq` of `after`. With `keys`, `name` picks the client's pair.
+
+        A client that only makes requests gives None as `publish`, so that no events pile up.
+        """
+        publish, self._control = publish and checked_address(publish), checked_address(control)
         self._options = client_options(Path(keys), name or DEFAULT_CLIENT) if keys else {}
         session = uuid4().hex[:8]
         self.name = name or f"client-{session}"
@@ -54,7 +57,7 @@ class ScadaClient:
         self._latest_seq = after
         self._heard_s = time.monotonic()
         self._context = zmq.Context()
-        self._subscriber = self._connect(zmq.SUB, self._publish)
+        self._subscriber = self._connect(zmq.SUB, publish)
         self._subscriber.subscribe(b"")
         self._dealer = self._connect(zmq.DEALER, self._control)
 
@@ -158,13 +161,14 @@ class ScadaClient:
         self._dealer.close()
         self._dealer = self._connect(zmq.DEALER, self._control)
 
-    def _connect(self, kind: int, address: str) -> zmq.Socket:
+    def _connect(self, kind: int, address: str | None) -> zmq.Socket:
         socket = self._context.socket(kind)
-        socket.linger, socket.ipv6 = 0, "[" in address
+        socket.linger, socket.ipv6 = 0, "[" in (address or "")
         for option, setting in self._options.items():
             socket.set(option, setting)
         try:
-            socket.connect(address)
+            if address:
+                socket.connect(address)
         except zmq.ZMQError as error:
             self.close()
             raise InputError(f"cannot connect to {address}: {error.strerror}") from None

@@ -26,6 +26,8 @@ class Heartbeat(Message):
     """Changes when `seq` starts over, as for another run or a drill that was rewound."""
     utc: str = ""
     """The wall clock, in ISO 8601."""
+    staging: Annotated[bool, Field(exclude_if=lambda staging: not staging)] = False
+    """The run has not begun, because it is still choosing where to stage storage."""
 
 
 class GetSnapshot(Message):

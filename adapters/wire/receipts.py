@@ -23,7 +23,7 @@ class _Receipt(NamedTuple):
 
 def receipt(request: Request, reply: Reply) -> dict[str, Any]:
     """What a journal must keep for `Receipts.restore`."""
-    names = {"client": request.client, "id": request.id, "fingerprint": request.fingerprint}
+    names = {"client": request.label, "id": request.id, "fingerprint": request.fingerprint}
     return names | {"reply": {"id": request.id} | reply}
 
 

@@ -31,10 +31,24 @@ class Request:
     connection: bytes
     body: Mapping[str, Any]
     """`op` and its fields, not yet checked."""
+    key: str | None = None
+    """The name of the key that it came with."""
+
+    @property
+    def name(self) -> str | None:
+        """Who it is from. A key proves that, whatever the request says."""
+        return self.key or self.client
+
+    @property
+    def label(self) -> str | None:
+        """Whose ids and selections it shares. Programs with one key can still keep theirs apart."""
+        if self.key and self.client and self.client != self.key:
+            return f"{self.key}/{self.client}"
+        return self.client
 
     @property
     def sender(self) -> str | bytes:
-        return self.client or self.connection
+        return self.label or self.connection
 
     @property
     def only_reads(self) -> bool:
@@ -42,7 +56,8 @@ class Request:
 
     @cached_property
     def fingerprint(self) -> str:
-        return sha256(json.dumps(self.body, sort_keys=True).encode()).hexdigest()[:32]
+        text = json.dumps(self.body, sort_keys=True) + (self.key or "")
+        return sha256(text.encode()).hexdigest()[:32]
 
     def op(self, case: Case | None = None) -> Op:
         name = self.body.get("op")
@@ -62,7 +77,7 @@ class Request:
         return op
 
 
-def parse_request(frames: list[bytes], connection: bytes) -> Request:
+def parse_request(frames: list[bytes], connection: bytes, key: str | None = None) -> Request:
     if len(frames) != 1:
         raise InputError("send a request as one frame")
     if len(frames[0]) > MAX_REQUEST_BYTES:
@@ -74,10 +89,10 @@ def parse_request(frames: list[bytes], connection: bytes) -> Request:
     if not isinstance(body, dict):
         raise InputError("the request must be a JSON object")
     id_, client = body.pop("id", None), body.pop("client", None)
-    for key, label in (("id", id_), ("client", client)):
+    for name, label in (("id", id_), ("client", client)):
         if not _is_label(label):
-            raise InputError(f"{key} must be a number, or text of up to {MAX_NAME_LENGTH} letters")
-    return Request(id_, None if client is None else str(client), connection, body)
+            raise InputError(f"{name} must be a number, or text of up to {MAX_NAME_LENGTH} letters")
+    return Request(id_, None if client is None else str(client), connection, body, key)
 
 
 def _is_label(label: Any) -> bool:

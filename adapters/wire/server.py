@@ -1,13 +1,13 @@
 """The twin's end of the wire. It has no thread: its owner calls it between moves of the clock."""
 
 import time
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from math import ceil
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 from uuid import uuid4
 
 import zmq
@@ -20,7 +20,7 @@ from adapters.wire.addresses import (
     address_to_bind,
     check_path_is_free,
 )
-from adapters.wire.keys import guard
+from adapters.wire.keys import ClientKey, Guard
 from adapters.wire.messages import Heartbeat
 from adapters.wire.receipts import Receipts
 from adapters.wire.requests import Reply, Request, parse_request
@@ -32,11 +32,22 @@ REQUEST_BURST = 500
 MAX_FRAME_BYTES = 16 * 2**20
 """Up to here an oversized request is told so. Past it, the connection is dropped unread."""
 _MOST_CONNECTIONS = 1024
+_MOST_POSTPONED = 1000
 _LARGE_BYTES, _MOST_QUEUED_BYTES = 2**18, 2**28
 
 # The high-water marks bound what a client that has stopped reading can hold of our memory.
 _PUBLISHER = {zmq.SNDHWM: 2000, zmq.MAXMSGSIZE: 1024}
 _ROUTER = {zmq.SNDHWM: 128, zmq.RCVHWM: 8, zmq.MAXMSGSIZE: MAX_FRAME_BYTES, zmq.ROUTER_HANDOVER: 1}
+
+
+class NotYet(Exception):
+    """Raised by an answer, to put the request aside until `take_up_postponed`."""
+
+
+class _Received(NamedTuple):
+    envelope: list[bytes]
+    body: list[bytes]
+    key: ClientKey | None
 
 
 class WireServer:
@@ -60,6 +71,8 @@ class WireServer:
         self.run = uuid4().hex[:12]
         self._allowances: OrderedDict[bytes, float] = OrderedDict()
         self._beat_s = 0.0
+        self._postponed: list[_Received] = []
+        self._taken_up: deque[_Received] = deque()
         with ExitStack() as stack:
             context = stack.enter_context(zmq.Context())
             self._publisher = _socket(context, zmq.PUB, _PUBLISHER)
@@ -67,8 +80,9 @@ class WireServer:
             self._changes = _socket(context, zmq.PUB, _PUBLISHER)
             sockets = self._publisher, self._router, self._changes
             stack.callback(context.destroy)
-            if keys:
-                stack.callback(guard(context, sockets, keys).stop)
+            self._guard = Guard(context, sockets, keys) if keys else None
+            if self._guard:
+                stack.callback(self._guard.stop)
             for socket in sockets:
                 stack.callback(socket.close)
             spare = [ANY_PORT] if any(given) else []
@@ -117,18 +131,29 @@ class WireServer:
 
     def serve(self, answer: Callable[[Request], Reply], wait_s: float = 0.0) -> bool:
         """Answer one request, if one comes in this time. `answer` may refuse by `InputError`."""
-        if not self._router.poll(ceil(min(wait_s, HEARTBEAT_S) * 1000)):
+        if not (self._taken_up or self._router.poll(ceil(min(wait_s, HEARTBEAT_S) * 1000))):
             return False
-        envelope, body = _opened(self._router.recv_multipart())
-        self._router.send_multipart([*envelope, self._reply(answer, envelope[0], body)])
+        received = self._taken_up.popleft() if self._taken_up else self._receive()
+        if reply := self._reply(answer, received):
+            self._router.send_multipart([*received.envelope, reply])
         return True
 
-    def _reply(
-        self, answer: Callable[[Request], Reply], connection: bytes, body: list[bytes]
-    ) -> bytes:
-        request = None
+    def take_up_postponed(self) -> None:
+        """They are served next, in the order in which they came."""
+        self._taken_up += self._postponed
+        self._postponed = []
+
+    def _receive(self) -> _Received:
+        frames = self._router.recv_multipart(copy=False)
+        envelope, body = _opened([frame.bytes for frame in frames])
+        return _Received(envelope, body, self._guard.key_of(frames[-1]) if self._guard else None)
+
+    def _reply(self, answer: Callable[[Request], Reply], received: _Received) -> bytes | None:
+        request, connection, key = None, received.envelope[0], received.key
         try:
-            request = parse_request(body, connection)
+            request = parse_request(received.body, connection, key.name if key else None)
+            if key and key.read_only and not request.only_reads:
+                raise InputError(f"the key {key.name} is read-only: it may watch, but not operate")
             first = self.receipts.first_answer(request)
             if first:
                 return first
@@ -139,6 +164,15 @@ class WireServer:
             fields = answer(request)
         except InputError as error:
             fields = {"ok": False, "reason": str(error)}
+        except NotYet:
+            if len(self._postponed) < _MOST_POSTPONED:
+                self._postponed.append(received)
+                return None
+            return to_json(
+                {"id": request.id, "ok": False, "reason": "too many requests are waiting"}
+            )
+        if request.body.get("op") == "snapshot":
+            fields = fields | {"run": self.run}
         reply = to_json({"id": request.id, "ok": True} | fields, inf_nan_mode="null")
         self.receipts.keep(request, reply)
         return reply

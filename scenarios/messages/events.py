@@ -16,12 +16,23 @@ from scenarios.switching import PlannedInterruption, StatedPurpose
 from scenarios.values import BusName, Message
 
 
+class Cause(Message):
+    """The request that an event answers."""
+
+    client: str | None
+    id: str | int | float | None
+
+
 class Event(Message):
     seq: int = 0
     """Counts from 1, with no gaps."""
     time_h: float = 0.0
     """Time 0 is when the storm has passed."""
     type: str
+    utc: Annotated[str | None, Field(exclude_if=lambda given: not given)] = None
+    """In a live run, the wall clock in ISO 8601."""
+    request: Annotated[Cause | None, Field(exclude_if=lambda given: not given)] = None
+    """In a live run, the client's request that directly caused it."""
 
 
 class RunStarted(Event):

@@ -9,6 +9,7 @@ from typer import Option
 from twin.cli.console import note, progress_bars
 from twin.cli.outcome import conclude
 from twin.cli.saving import shown_if_unsaved
+from twin.progress import Progress
 
 if TYPE_CHECKING:
     from scenarios import Case
@@ -66,11 +67,16 @@ def run_live(case: "Case", as_json: bool, **settings: Any) -> None:
     from twin.live import running
 
     with concluded_if_unsaved(as_json), ExitStack() as preparing:
+        bars: list[Progress] = []
 
         def say(message: str) -> None:
             preparing.close()  # a bar that redraws itself would take time from the clock
             note(message)
 
-        progress = preparing.enter_context(progress_bars())
+        def progress(stage: str, done: int, total: int) -> None:
+            if not bars:
+                bars.append(preparing.enter_context(progress_bars()))
+            bars[0](stage, done, total)
+
         result = running.run_live(case, say=say, progress=progress, **settings)
     conclude(result.summary(), as_json, result.folder)

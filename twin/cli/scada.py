@@ -63,11 +63,16 @@ def keys(
         list[str] | None,
         Option(metavar="NAME", help="A client to accept; by default scada. Repeatable."),
     ] = None,
+    read_only: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A client that may watch, but not operate. Repeatable."),
+    ] = None,
 ) -> None:
     """Make the CURVE keys with which a live run can be served over a network."""
     from adapters.wire import make_keys
 
-    made = make_keys(folder, client) if client else make_keys(folder)
+    named = client or read_only
+    made = make_keys(folder, client or (), read_only or ()) if named else make_keys(folder)
     for path in made:
         print(path)
     if made:

@@ -37,6 +37,8 @@ class Point:
     quantity: str
     terminals: tuple[str, ...]
     """The buses whose links it depends on."""
+    substation: str = ""
+    """The one that feeds it in the intact network. Gas and vehicles have none."""
 
     def row(self) -> dict[str, str]:
         unit = _QUANTITIES[self.quantity]
@@ -48,16 +50,23 @@ class Point:
             "type": "analogue" if unit else "status",
             "unit": unit or "0/1",
             "terminals": " ".join(self.terminals),
+            "substation": self.substation,
         }
 
 
 def point_list(case: Case) -> list[Point]:
     """It depends on the case alone."""
-    return [
-        Point(f"{kind}.{element}.{quantity}", kind, element, quantity, terminals)
-        for kind, element, quantities, terminals in _equipment(case)
-        for quantity in quantities.split()
-    ]
+    grid, fed_from = case.grid, dict[str, str]()
+    for bus, line in grid.trace(grid.source_buses, grid.ties).items():
+        fed_from[bus] = fed_from[line.other_end(bus)] if line else bus
+    points: list[Point] = []
+    for kind, element, quantities, terminals in _equipment(case):
+        substation = fed_from.get(terminals[0], "") if terminals else ""
+        points += (
+            Point(f"{kind}.{element}.{quantity}", kind, element, quantity, terminals, substation)
+            for quantity in quantities.split()
+        )
+    return points
 
 
 def named_point(name: str) -> Point:

@@ -24,6 +24,7 @@ from twin.live.loop import Say, play, quiet, stop_signal
 from twin.live.planning import BackgroundPlanner
 from twin.live.scanned_twin import ScannedTwin
 from twin.live.settings import LiveSettings
+from twin.live.staging import Staging
 from twin.live.station import Station
 from twin.results.reports.folder import write_reports
 from twin.results.result import Result
@@ -80,7 +81,14 @@ def run_live(
     check_folder_is_free(Path(out) if out else None, overwrite)
     case = open_case(case)
     with _server(settings) as server:
-        setup = set_up(case, **storm)
+        if storm.get("staged") is None and case.units:
+            unstaged: dict[str, Any] = storm | {"staged": ()}
+            staging = Staging(case, set_up(case, **unstaged), settings.speed, paused)
+            with staging.served(server, say):
+                setup = set_up(case, **storm)
+            settings, paused = settings.changed(speed=staging.pacer.speed), staging.pacer.paused
+        else:
+            setup = set_up(case, **storm)
         folder = Path(out) if out else next_folder(case.name)
         with new_results(folder, overwrite) as draft:
             settings = _as_served(settings, server, draft)

@@ -1,11 +1,13 @@
 """A twin whose remote terminals are scanned."""
 
+from datetime import UTC, datetime
 from math import ceil, inf
 from typing import Any
 
 from adapters.run_log import RunLog
 from scenarios import Case
 from scenarios.messages.commands import Announcement, Command, Incident
+from scenarios.messages.events import Cause, Event
 from twin.engine import Outcome, Twin
 from twin.engine.simulation import TICKS_PER_H, ticks
 from twin.live.telemetry import Telemetry
@@ -23,11 +25,12 @@ class ScannedTwin(Twin):
         self, case: Case, log: RunLog, scan_s: float | None, physics: Physics | None = None
     ) -> None:
         by_exception = log.record_by_exception(case.grid)
+        self._log, self._scan_s = log, scan_s
+        self._cause: Cause | None = None
         super().__init__(
-            case, log.setup, on_event=log.add_event, on_order=log.add_order, physics=physics
+            case, log.setup, on_event=self._stamp, on_order=log.add_order, physics=physics
         )
         self.telemetry = Telemetry(self, by_exception)
-        self._scan_s = scan_s
         self._next_scan = ceil(self.time_h * 3600 / scan_s) if scan_s else 0
         self._owes_scan = False
 
@@ -45,11 +48,20 @@ class ScannedTwin(Twin):
         super().advance(until_h)
 
     def submit(
-        self, command: Command | Incident | Announcement, by: str = "operator", **options: Any
+        self,
+        command: Command | Incident | Announcement,
+        by: str = "operator",
+        *,
+        cause: Cause | None = None,
+        **options: Any,
     ) -> Outcome:
         """The scan that shows the result waits for the next call, so the answer need not."""
         self._scan_if_owed()
-        outcome = super().submit(command, by, **options)
+        self._cause = cause
+        try:
+            outcome = super().submit(command, by, **options)
+        finally:
+            self._cause = None
         self._owes_scan = bool(self._scan_s) and outcome.ok and not options.get("planned")
         return outcome
 
@@ -59,6 +71,13 @@ class ScannedTwin(Twin):
         self.advance(until_h)
         if self.seq < log.events.last_seq:  # the clock had just left that moment
             self.advance(self.time_h + 1 / TICKS_PER_H)
+
+    def _stamp(self, event: Event) -> None:
+        """A run without scans was not begun live, and its log stays free of the wall clock."""
+        if self._scan_s:
+            utc = datetime.now(UTC).isoformat(timespec="milliseconds")
+            event = event.model_copy(update={"utc": utc, "request": self._cause})
+        self._log.add_event(event)
 
     @property
     def _scan_h(self) -> float:

@@ -11,6 +11,7 @@ from adapters.wire.receipts import receipt
 from adapters.wire.requests import Reply
 from scenarios import InputError
 from scenarios.messages.commands import Close, Command, Open
+from scenarios.messages.events import Cause
 from twin.control.closed_loop import ClosedLoop
 from twin.engine import Outcome
 from twin.live.loop import change_pace
@@ -128,9 +129,8 @@ class Station:
 
     def _obey(self, command: Command, request: Request) -> Reply:
         """The order and its answer are on the disk before the answer goes out."""
-        outcome = self._twin.submit(
-            command, f"scada:{request.client}" if request.client else "scada"
-        )
+        by = f"scada:{request.name}" if request.name else "scada"
+        outcome = self._twin.submit(command, by, cause=Cause(client=request.name, id=request.id))
         reply = _verdict(outcome) | {"seq": self._twin.seq, "time_h": self._twin.time_h}
         self._publish(receipt(request, reply))
         return reply

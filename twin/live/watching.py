@@ -16,19 +16,23 @@ class Watch:
     """Shows a twin whose log is committed. It tells only what the control room knows."""
 
     def __init__(
-        self, twin: Twin, events: EventFile, pacer: Pacer, telemetry: Telemetry | None = None
+        self, twin: Twin, events: EventFile | None, pacer: Pacer, telemetry: Telemetry | None = None
     ) -> None:
+        """`events` is None for a run that has not begun."""
         self._twin, self._events, self._pacer = twin, events, pacer
         self.telemetry = telemetry or Telemetry(twin)
 
     def heartbeat(self) -> Heartbeat:
-        return heartbeat(self._pacer, self._events.last_seq, self._twin.time_h, self._twin.finished)
+        seq = self._events.last_seq if self._events else 0
+        return heartbeat(self._pacer, seq, self._twin.time_h, self._twin.finished)
 
     def answer(self, request: Request) -> Reply:
         match op := request.op():
             case GetSnapshot():
                 return self.snapshot()
-            case GetEvents():
+            case GetEvents() if self._events is None:
+                return {"events": [], "seq": 0, "more": False}
+            case GetEvents() if self._events:
                 return events_page(self._events, op, self._events.last_seq)
             case GetPoints():
                 return {"points": [point.row() for point in self.telemetry.points]}

@@ -5,7 +5,7 @@ import pickle
 import shutil
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -47,6 +47,7 @@ class Counter:
             return {"events": self.events[op.after : op.after + 500], "seq": len(self.events)}
         self.acted += 1
         time.sleep(self.delay_s)
+        self.last_name = request.name
         return {"acted": self.acted}
 
 
@@ -270,6 +271,29 @@ def test_only_a_client_with_an_accepted_key_gets_anything(tmp_path, connect):
     (ours / "clients/desk.key").write_text('public-key = "short"')
     with pytest.raises(InputError, match=r"desk\.key is not a CURVE certificate"):
         WireServer(ANY, ANY, ours)
+
+
+def test_a_key_gives_a_client_its_name_and_its_rights(tmp_path):
+    make_keys(tmp_path, ["desk", "boss"], read_only=["wall"])
+    with pytest.raises(InputError, match="desk cannot be both read-only and not"):
+        make_keys(tmp_path, [], read_only=["desk"])
+
+    with counting(keys=tmp_path) as twin, ExitStack() as stack:
+        desk, boss, wall = (
+            stack.enter_context(
+                ScadaClient(*twin.addresses, name=name, keys=tmp_path, timeout_s=PATIENCE_S)
+            )
+            for name in ("desk", "boss", "wall")
+        )
+        assert boss.request("pause", id=1)["acted"] == 1
+        assert desk.request("pause", id=1, client="boss")["acted"] == 2
+        assert twin.last_name == "desk"
+        assert desk.request("pause", id=1, client="another program")["acted"] == 3
+        assert desk.request("pause", id=1, client="boss")["acted"] == 2
+        for op, fields in (("pause", {"id": 1, "client": "boss"}), ("close", {"line": "1-2"})):
+            assert "wall is read-only" in wall.request(op, **fields)["reason"]
+        twin.wanted = 1
+        assert next(wall.events())["seq"] == 1 and twin.acted == 3
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "*", "eth0", "[::]", "127.0.0.1.example"])

@@ -16,7 +16,7 @@ from scenarios.case import ColdLoad, Horizon, Profile
 from scenarios.messages.commands import AnnouncePlan, Close, Open
 from scenarios.plan import PlanStep
 from scenarios.setup import Setup
-from tests.live import ANY
+from tests.live import ANY, unstamped
 from tests.territory import territory
 from twin.live.scanned_twin import ScannedTwin
 from twin.live.settings import LiveSettings
@@ -90,7 +90,7 @@ def test_a_resumed_run_writes_the_same_log(large, tmp_path):
         log.rewind(events=log.events.last_seq - 6)
         ScannedTwin(large[0], log, 600).catch_up(log, 1.5)
         log.commit()
-        assert log.events.path.read_bytes() == whole
+        assert unstamped(log.events.path.read_bytes()) == unstamped(whole)
         scans = [e for e in log.events.read() if e.type == "telemetry.scan"]
     name = "bus.S1F2N00.voltage_pu"
     assert [scan.values[name] > 0 for scan in scans[1:4]] == [True, False, False]

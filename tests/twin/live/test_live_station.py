@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from itertools import count
 from statistics import mean, stdev
 
@@ -19,7 +20,7 @@ from scenarios import Fault, InputError, LinkOutage, Scenario
 from scenarios.case import Horizon
 from scenarios.messages.commands import Close, SendCrew
 from scenarios.setup import Setup
-from tests.live import ANY
+from tests.live import ANY, unstamped
 from twin.control.closed_loop import ClosedLoop
 from twin.control.planner import Planner
 from twin.live.pacer import Pacer
@@ -211,6 +212,24 @@ def random_request(draw):
     )
 
 
+def test_events_carry_the_wall_clock_and_the_request_that_caused_them(tmp_path, case):
+    began = datetime.now(UTC) - timedelta(milliseconds=1)
+    with paused(tmp_path, case) as desk:
+        desk.ask("close", line="15-46")
+        desk.ask("close", client=None, line="11-12")
+        desk.station.answer(Request("k", "label", b"", {"op": "open", "line": "15-46"}, "key"))
+        desk.twin.advance(0.1)
+        events = desk.events()
+    times = [datetime.fromisoformat(event["utc"]) for event in events]
+    assert [began, *times] == sorted([began, *times]) and times[-1] <= datetime.now(UTC)
+    assert [(e["type"], e["by"], e["request"]) for e in events if "request" in e and "by" in e] == [
+        ("switch.closed", "scada:a", {"client": "a", "id": 0}),
+        ("command.refused", "scada", {"client": None, "id": 1}),
+        ("switch.opened", "scada:key", {"client": "key", "id": "k"}),
+    ]
+    assert "request" not in events[-1]
+
+
 def test_a_departure_at_the_end_of_time_cannot_overflow_the_clock(tmp_path, case):
     with paused(tmp_path, case) as desk:
         desk.twin.submit(SendCrew(crew="crew-1", route=["11-12"], depart_h={"11-12": 1.7e308}))
@@ -239,7 +258,7 @@ def test_any_commands_leave_a_log_that_resumes_from_any_byte(tmp_path, case):
             assert twin.seq >= log.events.last_seq
             twin.advance(2.0)
             log.commit()
-        assert (cut / "events.jsonl").read_bytes() == expected
+        assert unstamped((cut / "events.jsonl").read_bytes()) == unstamped(expected)
 
 
 class SlowPlanner:
