@@ -59,6 +59,7 @@ nav:
       - how-to/stage-storage.md
       - how-to/add-diesel-and-solar.md
       - how-to/run-live.md
+      - how-to/connect-a-master.md
       - how-to/run-a-drill.md
       - how-to/write-a-drill.md
       - how-to/write-a-controller.md
@@ -79,6 +80,7 @@ nav:
       - reference/results.md
       - reference/preparation.md
       - reference/wire.md
+      - reference/gateway.md
       - reference/drills.md
       - reference/control-room-rules.md
       - reference/glossary.md

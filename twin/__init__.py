@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from twin.drill.server import ControlRoom
     from twin.engine import Controller, Desk, Twin
     from twin.fitting.fit import fit
+    from twin.gateway.serving import serve_gateway
     from twin.live.playback import replay
     from twin.live.running import resume, run_live
     from twin.plans.mending import repair
@@ -50,6 +51,7 @@ __all__ = [
     "resume",
     "run",
     "run_live",
+    "serve_gateway",
     "study",
     "validate",
 ]
@@ -75,6 +77,7 @@ _HOMES = {
     "resume": "twin.live.running",
     "run": "twin.running",
     "run_live": "twin.live.running",
+    "serve_gateway": "twin.gateway.serving",
     "study": "twin.studies",
     "validate": "twin.plans.validation",
 }

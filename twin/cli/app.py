@@ -11,6 +11,7 @@ from twin.cli.console import print_json
 from twin.cli.drill import drill
 from twin.cli.export import export
 from twin.cli.fit import fit
+from twin.cli.gateway import gateway
 from twin.cli.group import Commands
 from twin.cli.new import new
 from twin.cli.prepare import prepare
@@ -62,6 +63,7 @@ app.command()(replay)
 app.command()(export)
 app.command()(drill)
 app.command()(scada)
+app.command()(gateway)
 app.command()(keys)
 
 
