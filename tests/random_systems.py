@@ -8,13 +8,13 @@ from random import Random
 from adapters.roads import RoadMap
 from optimizer.model.linear_flow import predict
 from scenarios import Case, Strategy, after_storm
-from scenarios.case import GAS_PREFIX, Horizon, Profile
+from scenarios.case import GAS_PREFIX, ColdLoad, Horizon, Profile
 from scenarios.network.gas import GasNetwork, GasNode, Pipe, Pump, Well
 from scenarios.network.grid import Bus, Grid, Line, Source
 from scenarios.network.roads import Road, RoadNetwork, RoadNode, bus_place
 from scenarios.operating import OperatingPoint
 from scenarios.resources.crews import Crew, Depot, Shift
-from scenarios.resources.sources import Generator, StorageUnit
+from scenarios.resources.sources import Diesel, Generator, StorageUnit
 from scenarios.situation import CrewState
 
 FEATURES = (
@@ -35,12 +35,14 @@ FEATURES = (
     "mixed_fleet",
     "backfeed",  # line 1-2 is long broken, and its feeder's tie holds only with support
 )
+RULES = ("cold_load", "moves_again", "diesel")
+"""Further features, which change nothing that is drawn at random."""
 _LONG_REPAIR_H = 2.2
 
 
 def random_case(seed, *features, buses=8, steps=6, units=2):
     """A feeder that is sound when intact, with two ties that strain its limits."""
-    assert set(features) <= set(FEATURES), features
+    assert set(features) <= {*FEATURES, *RULES}, features
     random = Random(f"case {seed}")
     grid = _grid(random, features, buses)
     names = [bus.name for bus in grid.buses if bus.name not in grid.source_buses]
@@ -235,6 +237,7 @@ def _unit(random, features, number):
         max_charge_kw=200 if "charging" in features else 0,
         connect_h=0.2 * (size - 1),
         grid_forming="islands" in features and size == 1,
+        diesel=Diesel(tank_l=90, refuel_h=0.1) if "diesel" in features and number == 1 else None,
     )
 
 
@@ -287,5 +290,10 @@ def _with_tight_limits(random, features, case):
         tight = {"D": round(peak.pressure_bar["D"] - 0.02, 3)}
         nodes = tuple(replace(n, min_bar=tight.get(n.name, n.min_bar)) for n in gas.nodes)
         gas = replace(gas, nodes=nodes)
-    rules = replace(case.rules, gas_repair_h=0.7)
+    rules = replace(
+        case.rules,
+        gas_repair_h=0.7,
+        storage_moves_again="moves_again" in features,
+        cold_load=ColdLoad(peak=1.4, after_h=1.0) if "cold_load" in features else None,
+    )
     return replace(case, grid=replace(grid, buses=buses, lines=lines), gas=gas, rules=rules)

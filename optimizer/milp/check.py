@@ -18,7 +18,7 @@ from scenarios.values import value as frozen_value
 TOLERANCE = 1e-5
 """In the model's units: 0.01 kW, kWh or m³/h, and about 5e-6 p.u."""
 
-_LAWS = re.compile("_balance|_drop|_voltage|link_flow|one_direction|path_in_use|gas_passes")
+_LAWS = re.compile("_balance|_drop|_voltage|link_flow|one_direction|path_in_use|gas_passes|cold_")
 """Breaking these costs more, so that the blame falls on a limit or a rule."""
 
 

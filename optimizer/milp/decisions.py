@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from optimizer.milp.algebra import KILO, Model
-from optimizer.milp.fleets import ready_step
+from optimizer.milp.fleets import UnitGroup, ready_step, step_after_trip
 from optimizer.milp.problem import MilpProblem
 from optimizer.milp.program import FixedValue
 from optimizer.milp.rounds import TERMINUS, open_jobs, timetable
@@ -78,9 +78,11 @@ class Decisions:
 
     def _park_units(self, steps: dict[int, PlanStep]) -> dict[str, int]:
         """Returns each unit's fleet."""
-        case, situation, fleets = self._problem.case, self._problem.situation, self._problem.fleets
+        case, fleets = self._problem.case, self._problem.fleets
         fleet_of = {name: f for f, fleet in enumerate(fleets) for name in fleet.names}
         sites: dict[str, str] = {}
+        last_step: dict[str, int] = {}
+        listed = set()
         for t, step in steps.items():
             if len({unit.bus for unit in step.storage}) < len(step.storage):
                 self.impossible.append(f"step {t}: two units are on one bus")
@@ -89,17 +91,42 @@ class Decisions:
                     self.impossible.append(
                         f"step {t}: there is no unit {unit.name} for bus {unit.bus}"
                     )
-                elif sites.setdefault(unit.name, unit.bus) != unit.bus:
+                elif sites.get(unit.name, unit.bus) != unit.bus and not self._problem.roams:
                     self.impossible.append(f"step {t}: unit {unit.name} moves a second time")
                 else:
-                    state = fleets[fleet_of[unit.name]].state
-                    if t < ready_step(case, situation, state, unit.bus, unit.depart_h or 0.0):
+                    fleet = fleets[f := fleet_of[unit.name]]
+                    if t < self._arrival(
+                        fleet, unit, sites.get(unit.name), last_step.get(unit.name)
+                    ):
                         self.impossible.append(
                             f"step {t}: unit {unit.name} has not arrived at bus {unit.bus}"
                         )
-        parked = {(f, sites.get(name, fleets[f].state.bus)) for name, f in fleet_of.items()}
-        self.choices += [(variable, key in parked) for key, variable in self._m.parked.items()]
+                    sites[unit.name], last_step[unit.name] = unit.bus, t
+                    listed.add((f, unit.bus, t))
+        if self._problem.roams:  # in the steps that leave a unit out, the model finds its way
+            self.choices += [
+                (there, 1) for key, there in self._m.connected.items() if key in listed
+            ]
+        else:
+            parked = {(f, sites.get(name, fleets[f].state.bus)) for name, f in fleet_of.items()}
+            self.choices += [(variable, key in parked) for key, variable in self._m.parked.items()]
         return fleet_of
+
+    def _arrival(
+        self, fleet: UnitGroup, unit: StorageSetting, last_bus: str | None, last_step: int | None
+    ) -> int:
+        """The first step in which a unit can be where it is listed, after where it last was."""
+        case, situation, depart_h = (
+            self._problem.case,
+            self._problem.situation,
+            unit.depart_h or 0.0,
+        )
+        if last_bus is None or last_step is None:
+            return ready_step(case, situation, fleet.state, unit.bus, depart_h)
+        if last_bus == unit.bus:
+            return last_step
+        leaves_h = max(case.horizon.start_h(last_step + 1), depart_h)
+        return step_after_trip(case, situation.travel, fleet.unit, last_bus, leaves_h, unit.bus)
 
     def _energise(
         self, t: int, step: PlanStep, open_lines: frozenset[str]

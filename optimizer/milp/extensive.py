@@ -133,12 +133,15 @@ def _batches(case: Case) -> list[list[StorageUnit]]:
 
 def _staging(m: Model, case: Case, sites: Sequence[str], strategy: Strategy) -> None:
     """The first stage. Units are staged in the case's order, at most one on a bus."""
-    declare(m, "batch_size", "in_order", "bus_taken", "all_staged")
+    declare(m, "in_depot", "batch_size", "in_order", "bus_taken", "all_staged")
     batches = _batches(case)
     m.staged = binaries((k, bus) for k in range(len(batches)) for bus in sites)
+    counts = [sum(m.staged[k, bus] for bus in sites) for k in range(len(batches))]
+    m.waits = binaries(case.unit)
+    for k, batch in enumerate(batches):
+        m.in_depot[k] = sum(m.waits[unit.name] for unit in batch) == len(batch) - counts[k]
     if not len(m.staged):
         return
-    counts = [sum(m.staged[k, bus] for bus in sites) for k in range(len(batches))]
     m.batch_begun = binaries(range(len(batches)))
     for k, batch in enumerate(batches):
         m.batch_size[k] = counts[k] <= len(batch) * m.batch_begun[k]
@@ -156,17 +159,16 @@ def _possible_units(
     """Each state in which the storm could find a batch's units, and how many it finds so."""
     states: list[UnitState] = []
     sizes: dict[tuple[str, str | None], Term] = {}
+    may_move = strategy.moves_staged or case.rules.storage_moves_again
     for k, batch in enumerate(_batches(case)):
         unit = batch[0]
         waiting = UnitState(
             name=unit.name, place=depot_place(unit.depot), energy_kwh=unit.energy_kwh
         )
         for bus in sites:
-            states.append(
-                replace(waiting, place=bus_place(bus), bus=bus, may_move=strategy.moves_staged)
-            )
+            states.append(replace(waiting, place=bus_place(bus), bus=bus, may_move=may_move))
             sizes[unit.name, bus] = m.staged[k, bus]
-        if strategy.sends_from_depot:
-            states.append(waiting)
-            sizes[unit.name, None] = len(batch) - sum(m.staged[k, bus] for bus in sites)
+        for each in batch if strategy.sends_from_depot else ():
+            states.append(replace(waiting, name=each.name))
+            sizes[each.name, None] = m.waits[each.name]
     return states, sizes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from optimizer.model.corrections import Corrections
 from scenarios import Case, Situation
 from scenarios.network.phases import takes_unit
-from scenarios.network.roads import bus_place
+from scenarios.network.roads import TravelTimes, bus_place
 from scenarios.resources.sources import StorageUnit
 from scenarios.situation import UnitState
 
@@ -25,10 +25,11 @@ class UnitGroup(NamedTuple):
 
 def fleets(case: Case, situation: Situation, corrections: Corrections) -> list[UnitGroup]:
     alike = defaultdict(list)
-    for state in situation.units:
+    for number, state in enumerate(situation.units):
+        apart = number if case.rules.storage_moves_again else None  # each has its own way
         reserve_kva = corrections.island_reserve_kva(state.name)
         make = replace(case.unit[state.name], name="", depot="")
-        alike[make, replace(state, name=""), reserve_kva].append(state)
+        alike[make, replace(state, name=""), reserve_kva, apart].append(state)
     return [
         UnitGroup(
             names=tuple(state.name for state in states),
@@ -51,7 +52,20 @@ def ready_step(
     return case.horizon.first_step_from(ready_h)
 
 
+def step_after_trip(
+    case: Case, travel: TravelTimes, unit: StorageUnit, origin: str, leaves_h: float, bus: str
+) -> int:
+    """The first in which a unit serves on `bus`, if it leaves `origin` at this time."""
+    drive_h = travel.between(bus_place(origin), bus_place(bus))
+    return case.horizon.first_step_from(leaves_h + drive_h + unit.connect_h)
+
+
 def _sites(case: Case, situation: Situation, state: UnitState) -> dict[str, int]:
     sites = (bus.name for bus in case.grid.buses if takes_unit(bus))
     steps = {bus: ready_step(case, situation, state, bus) for bus in sites}
+    if case.rules.storage_moves_again and (home := state.bus) and not state.may_move:
+        unit = case.unit[state.name]
+        leaves_h = case.horizon.start_h(ready_step(case, situation, state, home) + 1)
+        for bus in steps.keys() - {home}:
+            steps[bus] = step_after_trip(case, situation.travel, unit, home, leaves_h, bus)
     return {bus: k for bus, k in steps.items() if k <= case.horizon.steps or bus == state.bus}

@@ -67,9 +67,12 @@ def _box(p_kw: Iterable[float], q_kvar: Iterable[float]) -> FlowBox:
 
 
 def _draws(problem: MilpProblem) -> dict[str, FlowBox]:
-    draws = {}
+    draws, cold = {}, problem.case.rules.cold_load
+    excess = cold.peak - 1 if cold else 0.0
     for bus in problem.case.grid.bus:
         loads = [0j, *(by_bus[bus] for by_bus in problem.net_kva.values())]
+        for t, by_bus in problem.net_kva.items():
+            loads.append(by_bus[bus] + excess * problem.demand_kva(bus, t))
         draws[bus] = _box((kva.real for kva in loads), (kva.imag for kva in loads))
     for g in problem.case.generators:
         draws[g.bus] += _source_box(problem, g)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from optimizer.milp import crews, gas, generators, power, storage, switching
+from optimizer.milp import cold_load, crews, gas, generators, power, roaming, storage, switching
 from optimizer.milp.algebra import KILO, Model, Term
 from optimizer.milp.flow_ranges import FlowRanges
 from optimizer.milp.problem import MilpProblem
@@ -46,6 +46,7 @@ def state_problem(
     switching.safe_work(m, problem)
     switching.islands(m, problem)
 
+    cold_load.pick_up(m, problem)
     power.power_balance(m, problem)
     power.link_flows(m, problem, reach)
     power.voltage_drops(m, problem)
@@ -58,9 +59,15 @@ def state_problem(
     generators.ramps(m, problem)
     generators.black_start(m, problem)
 
-    storage.placement(m, problem, fleet_sizes)
+    if problem.roams:
+        roaming.add_variables(m, problem)
+        roaming.unit_paths(m, problem, fleet_sizes)
+        roaming.stored_energy(m, problem)
+    else:
+        storage.add_parking(m, problem)
+        storage.placement(m, problem, fleet_sizes)
+        storage.stored_energy(m, problem)
     storage.unit_ratings(m, problem)
-    storage.stored_energy(m, problem)
 
     gas.gas_supply(m, problem)
     gas.gas_paths(m, problem)
@@ -91,7 +98,7 @@ def _effort(m: Model, problem: MilpProblem) -> Term:
     return (
         sum(switching.operations(m, problem))
         + 10 * (m.electric_loss_mwh + m.gas_loss_m3 / KILO)  # load whose weight is zero
-        + 2 * sum(storage.trips(m, problem))
+        + 2 * sum((roaming if problem.roams else storage).trips(m, problem))
         - 0.2 * sum(m.done.values())
         + 0.05 * (sum(m.generator_on.values()) + sum(m.forms.values()))
         + 0.1 * sum(each.p_out + (0 if each.p_in is None else each.p_in) for each in outputs)

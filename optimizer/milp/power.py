@@ -64,8 +64,13 @@ def power_balance(m: Model, problem: MilpProblem) -> None:
     for bus, t in problem.in_each_step(problem.case.grid.bus):
         if bus not in problem.case.grid.source_buses:
             kva, live = problem.net_kva[t][bus], live_at(m, problem, bus, t)
-            m.active_balance[bus, t] = sum(p_in[bus, t]) == kva.real / KILO * live
-            m.reactive_balance[bus, t] = sum(q_in[bus, t]) == kva.imag / KILO * live
+            cold_kva, excess = problem.demand_kva(bus, t), m.cold_excess[bus, t]
+            p, q = (
+                kva.real * live + cold_kva.real * excess,
+                kva.imag * live + cold_kva.imag * excess,
+            )
+            m.active_balance[bus, t] = sum(p_in[bus, t]) == p / KILO
+            m.reactive_balance[bus, t] = sum(q_in[bus, t]) == q / KILO
 
 
 def link_flows(m: Model, problem: MilpProblem, reach: FlowRanges) -> None:

@@ -16,7 +16,8 @@ from scenarios.operating import NetLoad
 
 class MilpProblem:
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
-        _refuse_what_cannot_be_stated(case, situation, corrections)
+        if corrections.line_losses:
+            raise InputError("the MILP does not model line losses; use the search")
         self.case, self.situation, self.corrections = case, situation, corrections
         horizon = case.horizon
         self.steps = range(horizon.first_step_from(situation.time_h), horizon.steps + 1)
@@ -28,6 +29,7 @@ class MilpProblem:
         self.rounds = rounds(case, situation, self.steps)
         self.itineraries = itineraries(self.rounds)
         self.fleets = fleets(case, situation, corrections)
+        self.roams = case.rules.storage_moves_again
         loads, points = (
             NetLoad(case.grid),
             (case.point_in(t, situation.load_factor) for t in self.steps),
@@ -58,19 +60,9 @@ class MilpProblem:
     def load_scale(self, step: int) -> float:
         return self.case.profile.electric_at(step) * self.situation.load_factor
 
+    def demand_kva(self, bus: str, step: int) -> complex:
+        load = self.case.grid.bus[bus]
+        return complex(load.p_kw, load.q_kvar) * self.load_scale(step)
+
     def reserve_kva(self, source: str) -> complex:
         return self.corrections.island_reserve_kva(source)
-
-
-def _refuse_what_cannot_be_stated(
-    case: Case, situation: Situation, corrections: Corrections
-) -> None:
-    settings = {
-        "cold-load pick-up (rules.cold_load)": case.rules.cold_load,
-        "storage that moves again (rules.storage_moves_again)": (
-            case.rules.storage_moves_again and situation.units
-        ),
-        "line losses": corrections.line_losses,
-    }
-    if beyond := [setting for setting, used in settings.items() if used]:
-        raise InputError(f"the MILP does not model {' or '.join(beyond)}; use the search")

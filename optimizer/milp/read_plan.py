@@ -9,13 +9,14 @@ from optimizer.milp.problem import MilpProblem
 from optimizer.milp.rounds import TERMINUS, full_routes
 from optimizer.milp.switching import live_at
 from scenarios import Plan
+from scenarios.network.roads import bus_place
 from scenarios.plan import GeneratorSetting, PlanStep, StorageSetting
 
 
 def read_plan(m: Model, problem: MilpProblem) -> Plan:
     case, situation = problem.case, problem.situation
     normally_closed = case.grid.line.keys() - case.grid.ties - problem.damaged
-    units = list(_units_used(m, problem))
+    units = list(_roaming_units(m, problem) if problem.roams else _units_used(m, problem))
     open_lines, steps = problem.topology.open_now, []
     for t in problem.steps:
         open_lines = _open_lines(m, problem, t, open_lines)
@@ -89,6 +90,12 @@ def _units_used(m: Model, problem: MilpProblem) -> Iterator[tuple[str, int, str]
         yield from ((name, f, bus) for name, bus in zip(fleet.names, buses, strict=False))
 
 
+def _roaming_units(m: Model, problem: MilpProblem) -> Iterator[tuple[str, int, str]]:
+    """Each unit with each bus that it comes to."""
+    stays = dict.fromkeys((f, bus) for (f, bus, _), there in m.connected.items() if is_on(there))
+    return ((problem.fleets[f].names[0], f, bus) for f, bus in stays)
+
+
 def _works(m: Model, problem: MilpProblem, fleet: int, bus: str) -> bool:
     steps = range(problem.fleets[fleet].ready_step[bus], problem.steps.stop)
     return any(any(_output(m, problem, fleet, bus, t)) for t in steps)
@@ -108,17 +115,30 @@ def _storage(
 ) -> Iterator[StorageSetting]:
     for name, f, bus in units:
         home, ready = problem.fleets[f].state.bus, problem.fleets[f].ready_step[bus]
-        if is_on(m.connected.get((f, bus, step), 0)):
+        if step >= ready and is_on(m.connected[f, bus, step]):
             p_kw, q_kvar, forms_grid = _output(m, problem, f, bus, step)
-            left_staging = step == ready and bus != home and home in problem.situation.staged
+            is_first = step == ready
+            if problem.roams:
+                is_first = (f, bus, step) in m.enters and is_on(m.enters[f, bus, step])
+            left_staging = is_first and bus != home and home in problem.situation.staged
             yield StorageSetting(
                 name=name,
                 bus=bus,
                 p_kw=p_kw,
                 q_kvar=q_kvar,
                 origin=home if left_staging else None,
+                depart_h=_latest_start_h(problem, f, bus, step)
+                if is_first and step > ready
+                else None,
                 forms_grid=forms_grid,
             )
+
+
+def _latest_start_h(problem: MilpProblem, f: int, bus: str, step: int) -> float:
+    """For a unit that waits in its depot until its bus is free."""
+    _, unit, state, _ = problem.fleets[f]
+    drive_h = problem.situation.travel.between(state.place, bus_place(bus))
+    return problem.case.horizon.start_h(step) - drive_h - unit.connect_h
 
 
 def _generators(m: Model, problem: MilpProblem, step: int) -> Iterator[GeneratorSetting]:

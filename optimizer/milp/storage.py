@@ -10,17 +10,22 @@ from optimizer.milp.switching import live_at
 from scenarios.network.roads import bus_place, depot_place
 
 
-def add_variables(m: Model, problem: MilpProblem) -> None:
+def add_parking(m: Model, problem: MilpProblem) -> None:
+    """For units that move once at most."""
     fleets, index = problem.fleets, problem.unit_steps
-    chargers = [key for key in index if fleets[key[0]].unit.max_charge_kw]
     m.parked = binaries((f, bus) for f, fleet in enumerate(fleets) for bus in fleet.ready_step)
-    away = {key: steps for key in index if (steps := _steps_away_for_fuel(problem, *key))}
+    away = {key: steps for key in index if (steps := steps_away_for_fuel(problem, *key))}
     m.refuels = binaries(away)
     m.tank = reals(key for key in index if fleets[key[0]].unit.diesel)
     m.connected = {(f, bus, t): m.parked[f, bus] for f, bus, t in index}
     for (f, bus, leaves), steps in away.items():
         for t in steps:
             m.connected[f, bus, t] = m.connected[f, bus, t] - m.refuels[f, bus, leaves]
+
+
+def add_variables(m: Model, problem: MilpProblem) -> None:
+    fleets, index = problem.fleets, problem.unit_steps
+    chargers = [key for key in index if fleets[key[0]].unit.max_charge_kw]
     m.unit_forms = binaries(key for key in index if fleets[key[0]].unit.grid_forming)
     m.charging = binaries(chargers)
     m.discharge, m.charge = reals(index), reals(chargers)
@@ -32,7 +37,7 @@ def add_variables(m: Model, problem: MilpProblem) -> None:
         m.outputs[key] = Output(unit, m.discharge[key], charge, *reactive, forms)
 
 
-def _steps_away_for_fuel(problem: MilpProblem, fleet: int, bus: str, leaves: int) -> range:
+def steps_away_for_fuel(problem: MilpProblem, fleet: int, bus: str, leaves: int) -> range:
     """Empty if the unit cannot leave as this step starts, or would not be back in time to serve."""
     _, unit, state, ready_step = problem.fleets[fleet]
     if not unit.diesel or (bus != state.bus and leaves == ready_step[bus]):

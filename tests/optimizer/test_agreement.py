@@ -94,6 +94,8 @@ MIXTURES = [
     ("gas_faults", "islands"),
     ("crews", "islands", "energy"),
     ("ramps", "energy", "gas_pressure"),
+    ("cold_load", "ratings", "backfeed"),
+    ("moves_again", "islands", "charging"),
 ]
 
 

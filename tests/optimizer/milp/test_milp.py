@@ -255,18 +255,42 @@ def test_after_the_horizon_there_are_only_routes():
     assert solution.plan.crews[0].route == ("s-b",)
 
 
-@pytest.mark.parametrize(
-    ("rules", "corrections", "named"),
-    [
-        (Rules(cold_load=ColdLoad()), Corrections(), "cold_load"),
-        (Rules(storage_moves_again=True), Corrections(), "storage_moves_again"),
-        (Rules(), Corrections(line_losses=True), "line losses"),
-    ],
-)
-def test_what_the_model_cannot_state_is_refused_by_name(rules, corrections, named):
-    case = ring(rules=rules, units=(unit(),))
-    with pytest.raises(InputError, match=named):
-        solve_milp(case, damaged(case), corrections=corrections)
+@pytest.mark.parametrize(("after_h", "lost_mwh"), [(0.5, 2.0), (1.0, 0.5)])
+def test_a_tie_cannot_carry_load_that_has_gone_cold(after_h, lost_mwh):
+    """It carries 1.3 MW. Bus b can come back at 0.5 h, or else by its own line at 2 h."""
+    case = ring(tie_a=75, rules=Rules(cold_load=ColdLoad(peak=1.5, after_h=after_h)))
+    assert solved(case).weighted_loss == pytest.approx(lost_mwh)
+
+
+def test_cold_load_decays():
+    """The excess of 0.5 MW falls below the tie's spare 0.3 MW after two steps."""
+    battery = unit(max_p_kw=300, max_q_kvar=0, energy_kwh=400)
+    case = ring(tie_a=75, units=(battery,), rules=Rules(cold_load=ColdLoad(after_h=0.5)))
+    plan = solved(case, damaged(case, staged=["b"])).plan
+    spare_kw = 1000 * (3**0.5 * 0.75 - 1)
+    needed_kw = [0, 500 - spare_kw, 500 * np.exp(-0.5) - spare_kw, 0]
+    assert [s.storage[0].p_kw for s in plan.steps[:4]] == pytest.approx(needed_kw, abs=12)
+
+
+@pytest.mark.parametrize(("moves_again", "lost_mwh"), [(False, 5.0), (True, 4.0)])
+def test_a_unit_that_moves_again_fetches_a_second_charge(moves_again, lost_mwh):
+    """It carries bus b for two steps. Each drive takes two more, and so does charging."""
+    battery = unit(max_p_kw=1000, max_charge_kw=1000, grid_forming=True)
+    rules = Rules(storage_moves_again=moves_again, repair_h=9)
+    case = ring(tie_a=1, units=(battery,), rules=rules, horizon=Horizon(steps=12))
+    situation = damaged(case, staged=["b"])
+    solution = solved(case, situation)
+    assert solution.weighted_loss == pytest.approx(lost_mwh)
+    if moves_again:
+        hasty = [s for s in solution.plan.steps if s.storage]
+        hasty = [s.model_copy(update={"step": t}) for t, s in enumerate(hasty, 1)]
+        check = check_plan(case, situation, solution.plan.model_copy(update={"steps": hasty}))
+        assert "has not arrived" in " ".join(check.breaches)
+
+
+def test_line_losses_are_refused_by_name():
+    with pytest.raises(InputError, match="line losses"):
+        solve_milp(case := ring(), damaged(case), corrections=Corrections(line_losses=True))
 
 
 @pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
