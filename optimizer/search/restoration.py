@@ -13,7 +13,7 @@ from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
 from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.to_plan import outline_of, plan_of
 from optimizer.search.instance.crews import Crews
-from optimizer.search.instance.outage import Outage, is_territory
+from optimizer.search.instance.outage import Outage, is_territory, jobs_in_all
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.islands.assignment import with_islands
 from optimizer.search.islands.itineraries import without_idle_trips
@@ -50,7 +50,7 @@ def search(
             lower_bound=0.0,
             solve_seconds=budget.elapsed_s,
         )
-    if is_territory(case):
+    if is_territory(case, jobs_in_all(situation)):
         outage = Outage(case, situation, corrections)
         solution = TerritorySearch(outage, budget).solution(outage)
     else:

@@ -3,7 +3,7 @@
 from optimizer.model.corrections import Corrections
 from optimizer.search.bounds.crew_hours import crew_hours_bound
 from optimizer.search.bounds.crew_prices import crew_price_bound
-from optimizer.search.instance.outage import Outage, is_territory
+from optimizer.search.instance.outage import Outage, is_territory, jobs_in_all
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.kernels.compiling import Ints
 from optimizer.search.routing.list_rule import list_routes
@@ -11,7 +11,8 @@ from scenarios import Case, Situation
 
 
 def repair_bound(case: Case, situation: Situation) -> float:
-    outage = (Outage if is_territory(case) else SearchProblem)(case, situation, Corrections())
+    kind = Outage if is_territory(case, jobs_in_all(situation)) else SearchProblem
+    outage = kind(case, situation, Corrections())
     return best_repair_bound(outage, outage.done_step(list_routes(outage)))
 
 

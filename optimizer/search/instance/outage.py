@@ -3,6 +3,9 @@
 Steps count from 0, which is the plan's first.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from optimizer.model.corrections import Corrections
@@ -15,13 +18,20 @@ from scenarios import Case, Situation
 from scenarios.operating import NetLoad
 from scenarios.values import TIME_TOLERANCE_H
 
-MOST_BUSES, MOST_BUS_STEPS = 1000, 150_000
-"""A network within both is planned as one."""
+MOST_BUS_STEPS = 150_000
+MOST_BUSES, FEW_JOBS = 1000, 11
+"""Beyond so many buses, only a storm with few jobs is planned in detail."""
 
 
-def is_territory(case: Case) -> bool:
+def is_territory(case: Case, jobs: int) -> bool:
+    """Whether it is too large to plan in detail."""
     buses = len(case.grid.buses)
-    return buses > MOST_BUSES or buses * case.horizon.steps > MOST_BUS_STEPS
+    return buses * case.horizon.steps > MOST_BUS_STEPS or (buses > MOST_BUSES and jobs > FEW_JOBS)
+
+
+def jobs_in_all(situation: Situation) -> int:
+    """Those that are done count too, so that a run does not change its method as it ends."""
+    return max(len(situation.jobs), len(situation.faults))
 
 
 class Outage:
@@ -37,6 +47,7 @@ class Outage:
         self.scale = situation.load_factor * np.array(
             [case.profile.electric_at(number) for number in self.numbers]
         )
+        self.sun = np.array([case.solar_at(number) for number in self.numbers], float)
 
         self.network = network = Network(case.grid, situation, corrections)
         gas_scale = np.array([case.profile.gas_at(number) for number in self.numbers], float)
@@ -54,6 +65,16 @@ class Outage:
         self.is_gas_job = np.array([job.kind == "gas" for job in situation.jobs], bool)
         self.link_waits, self.block_waits = self._link_waits(), self._block_waits()
         """Pairs of a link, or a block, and a job that must be done before it is in service."""
+
+    def with_units(self, situation: Situation) -> Self:
+        """For a situation that differs only in its storage."""
+        other = copy(self)
+        other.situation = situation
+        return other
+
+    def hours(self, steps: Ints) -> float:
+        """Weighted by the load in each step."""
+        return float(self.step_h * self.scale[steps].sum())
 
     def step_of(self, time_h: Floats | float) -> Ints:
         """The first step that starts at or after each moment; `steps` if none does."""

@@ -1,8 +1,7 @@
 """A case and a situation as arrays."""
 
-from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,7 +49,6 @@ class SearchProblem(Outage):
     def __init__(self, case: Case, situation: Situation, corrections: Corrections) -> None:
         super().__init__(case, situation, corrections)
         network = self.network
-        self.sun = np.array([case.solar_at(number) for number in self.numbers], float)
         self.generators = self._generators()
         self.units = [case.unit[state.name] for state in situation.units]
 
@@ -64,10 +62,8 @@ class SearchProblem(Outage):
         self.present = network.energise((network.closed_now | network.is_fixed)[None], no_job)
         self.barest = network.energise(network.is_fixed[None], no_job)
 
-    def with_units(self, situation: Situation) -> "SearchProblem":
-        """For a situation that differs only in its storage."""
-        problem = copy(self)
-        problem.situation = situation
+    def with_units(self, situation: Situation) -> Self:
+        problem = super().with_units(situation)
         problem.units = [self.case.unit[state.name] for state in situation.units]
         return problem
 

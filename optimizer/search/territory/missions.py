@@ -11,15 +11,14 @@ from math import ceil, inf
 import numpy as np
 
 from optimizer.search.budget import Budget
-from optimizer.search.instance.network import GRID
+from optimizer.search.instance.network import GRID, Network
 from optimizer.search.kernels.compiling import Floats, Ints
 from optimizer.search.territory.islands import Islands
-from optimizer.search.territory.operation import Operation
+from optimizer.search.territory.operation import LEAST_GAIN, Operation
 from optimizer.search.territory.trucks import NOWHERE, Truck
 from scenarios.network.roads import bus_place
 
 _TRIES = 6
-_LEAST_GAIN = 1e-4
 _MARGIN = 0.005
 """The share of its energy that a unit keeps clear of empty, and of full."""
 _LOW = 0.5
@@ -40,11 +39,11 @@ class Missions:
             for block in blocks:
                 self._holding[block].append(island)
 
-        heaviest = sites_by_block(network.block, outage.p_mw)
+        heaviest = _sites_by_block(network, outage.p_mw)
         self.sites = heaviest[[blocks[0] for blocks in islands.blocks]]
         """By island, the bus to connect to."""
         self._on_grid = operation.layouts.feed == GRID
-        loaded = np.flatnonzero(~network.is_root)
+        loaded = np.flatnonzero(~network.is_root & network.takes_unit[heaviest])
         soonest = np.argsort(-self._on_grid[:, loaded].sum(axis=0), kind="stable")[:_CHARGERS]
         self._stops = np.union1d(self.sites, heaviest[loaded[soonest]])
         self._places = [bus_place(outage.case.grid.buses[bus].name) for bus in self._stops.tolist()]
@@ -60,18 +59,27 @@ class Missions:
             if not self._next_mission(truck):
                 waiting.remove(truck)
 
-    def best_sites(self, truck: Truck, prices: Floats) -> Iterator[int]:
-        """Where it would gain most if it stood there already, less the price of each bus."""
-        gain = self._gains(truck, truck.kwh, np.zeros(len(self.sites)))[0]
-        order = np.argsort(prices[self.sites] - gain, kind="stable")
-        return iter(dict.fromkeys(self.sites[order].tolist()))
+    def gains_from_standing_by(self, truck: Truck) -> dict[int, float]:
+        """By site, what a unit saves on its first mission if it is there from the start. The best
+        come first, and their islands do not overlap."""
+        gain, first, _ = self._gains(truck, truck.kwh, np.zeros(len(self.sites)))
+        if self._outage.case.rules.storage_moves_again:
+            gain /= 1 + first  # one that waits long could as well drive there
+        found, taken = dict[int, float](), set[int]()
+        for island in np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 0)].tolist():
+            if taken.isdisjoint(blocks := self._islands.blocks[island]):
+                found[int(self.sites[island])] = float(gain[island])
+                taken.update(blocks)
+        return found
 
     def _next_mission(self, truck: Truck) -> bool:
         unit, hours = truck.unit, self._hours(truck)
         can_cycle = truck.may_move and self._outage.case.rules.storage_moves_again
-        can_charge = can_cycle and unit.max_charge_kw > 0
-        if can_charge and truck.kwh < _LOW * unit.energy_kwh:
-            return self._serve(truck, hours, only_here=True) or self._recharge(truck, hours)
+        can_fill = (can_cycle and unit.max_charge_kw > 0) or (unit.diesel and truck.bus != NOWHERE)
+        if can_fill and truck.kwh < _LOW * unit.energy_kwh:
+            fill_up = self._refuel if unit.diesel else self._recharge
+            if self._serve(truck, hours, only_here=True) or fill_up(truck, hours):
+                return True
         return self._serve(truck, hours, only_here=False)
 
     def _hours(self, truck: Truck) -> Floats:
@@ -82,9 +90,9 @@ class Missions:
             self._rows[truck.place] = self._outage.situation.travel.table(
                 [truck.place], self._places
             )[0]
-        hours = self._rows[truck.place] + truck.unit.connect_h
-        hours[self._taken_until_h[self._stops] > truck.free_h + self._rows[truck.place]] = inf
-        return hours
+        arrival_h = truck.leaves_h + self._rows[truck.place]
+        hours = arrival_h - truck.free_h + truck.unit.connect_h
+        return np.where(self._taken_until_h[self._stops] > arrival_h, inf, hours)
 
     def _gains(self, truck: Truck, kwh: float, hours: Floats) -> tuple[Floats, Ints, Ints]:
         """By island, at a first look: what it gains, and the steps in which it begins and ends."""
@@ -98,7 +106,7 @@ class Missions:
             scale * abs(islands.q_mvar) <= unit.max_q_kvar
         )
         gain = islands.worth * (elapsed[last] - elapsed[first]) * fits
-        return gain - outage.case.rules.switching_cost * islands.operations, first, last
+        return gain - islands.cost, first, last
 
     def _ranked(self, truck: Truck, kwh: float, hours: Floats) -> Iterator[tuple[int, Ints]]:
         """The islands that are worth a close look, with their steps."""
@@ -112,11 +120,11 @@ class Missions:
             refill_h = drawn_kwh / unit.efficiency**2 / unit.max_charge_kw
             tied_up_h = outage.start_h(0) + outage.step_h * (last + 1) - truck.free_h + refill_h
         best = np.argsort(-gain / tied_up_h, kind="stable")[:_TRIES]
-        for island in best[gain[best] > _LEAST_GAIN].tolist():
+        for island in best[gain[best] > LEAST_GAIN].tolist():
             yield island, np.arange(first[island], last[island])
 
     def _serve(self, truck: Truck, stop_hours: Floats, only_here: bool) -> bool:
-        here = self._holding.get(self._outage.network.block[truck.bus], []) * (truck.bus != NOWHERE)
+        here = self._islands_at(truck)
         hours = np.full(len(self.sites), inf) if only_here else stop_hours[self._site_stop]
         hours[here] = 0.0
         if only_here:  # a unit that is low only carries on; it does not wait for an island
@@ -127,26 +135,36 @@ class Missions:
                 return True
         return False
 
+    def _islands_at(self, truck: Truck) -> list[int]:
+        block = self._outage.network.block[truck.bus]
+        return [] if truck.bus == NOWHERE else self._holding.get(block, [])
+
     def _carry(self, truck: Truck, island: int, bus: int, hours: float, steps: Ints) -> bool:
         """For as many of the steps as the limits and its energy allow, if that is worth it."""
         outage, unit, islands = self._outage, truck.unit, self._islands
         blocks, links = islands.blocks[island], islands.links[island]
-        p_mw, q_mvar, holds = self._operation.island_output(blocks, links, bus, steps)
-        most_kw = 1000 * p_mw + outage.corrections.island_reserve_kw.get(unit.name, 0.0)
+        p_kw, q_kvar, most_kw = self._operation.island_output(unit, bus, blocks, links, steps)
         drawn_kwh = most_kw.cumsum() * outage.step_h / unit.efficiency
-        holds &= (p_mw >= 0) & (most_kw <= unit.max_p_kw) & (1000 * abs(q_mvar) <= unit.max_q_kvar)
-        holds &= drawn_kwh <= truck.kwh - _MARGIN * unit.energy_kwh
-        steps = steps[np.logical_and.accumulate(holds)]
-        gain = islands.worth[island] * outage.step_h * outage.scale[steps].sum()
-        if gain - outage.case.rules.switching_cost * islands.operations[island] <= _LEAST_GAIN:
+        steps = steps[: np.count_nonzero(drawn_kwh <= truck.kwh - _MARGIN * unit.energy_kwh)]
+        if islands.worth[island] * outage.hours(steps) - islands.cost[island] <= LEAST_GAIN:
             return False
         self._go(truck, bus, hours)
         self._operation.form(blocks, links, steps)
-        for step, p, q in zip(steps.tolist(), p_mw.tolist(), q_mvar.tolist(), strict=False):
-            truck.give(step, 1000 * p, 1000 * q, forms=True)
+        for step, p, q in zip(steps.tolist(), p_kw.tolist(), q_kvar.tolist(), strict=False):
+            truck.give(step, p, q, forms=True)
         overlapping = [other for block in blocks for other in self._holding[block]]
         self._first[overlapping] = self._first[overlapping].clip(min=steps[-1] + 1)
         return True
+
+    def _refuel(self, truck: Truck, hours: Floats) -> bool:
+        """Provided that an island will still be waiting afterwards."""
+        leaves, back = truck.fuel_trip()
+        away_h = self._outage.start_h(back) - truck.free_h
+        later = hours[self._site_stop] + away_h + self._outage.step_h
+        later[self._islands_at(truck)] = away_h
+        if is_needed := any(self._ranked(truck, truck.unit.energy_kwh, later)):
+            truck.refuel(leaves, back)
+        return is_needed
 
     def _recharge(self, truck: Truck, hours: Floats) -> bool:
         """Where it can begin first, provided that an island will still be waiting afterwards."""
@@ -189,12 +207,12 @@ class Missions:
 
     def _go(self, truck: Truck, bus: int, hours: float) -> None:
         if bus != truck.bus and truck.bus != NOWHERE:
-            self._taken_until_h[truck.bus] = truck.free_h + self._outage.step_h
+            self._taken_until_h[truck.bus] = truck.leaves_h + self._outage.step_h
         self._taken_until_h[bus] = inf
         truck.go(bus, int(self._outage.step_of(truck.free_h + hours)))
 
 
-def sites_by_block(block: Ints, p_mw: Floats) -> Ints:
-    """Each block's bus with the most load."""
-    order = np.lexsort((-p_mw, block))
-    return order[np.flatnonzero(np.diff(block[order], prepend=-1))]
+def _sites_by_block(network: Network, p_mw: Floats) -> Ints:
+    """Each block's bus with the most load, of those where a unit can connect."""
+    order = np.lexsort((-p_mw, ~network.takes_unit, network.block))
+    return order[np.flatnonzero(np.diff(network.block[order], prepend=-1))]

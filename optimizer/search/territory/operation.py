@@ -4,13 +4,16 @@ from collections import defaultdict
 
 import numpy as np
 
-from optimizer.search.instance.network import GRID, Layouts
+from optimizer.search.instance.network import DARK, GRID, Layouts
 from optimizer.search.instance.outage import Outage
-from optimizer.search.kernels.compiling import Flags, Floats, Ints
+from optimizer.search.kernels.compiling import Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS, P_IN, TOLERANCE
 from optimizer.search.territory.switching import Switcher, Switching
+from scenarios.resources.sources import LocalSource
 from scenarios.values import TIME_TOLERANCE_H
 
+LEAST_GAIN = 1e-4
+"""An island that saves less than this is not formed."""
 _ISLAND = GRID + 1
 
 
@@ -25,9 +28,12 @@ class Operation:
         """By block, for cold load: when it went dark again, and when it had come back."""
 
     def island_output(
-        self, blocks: list[int], links: list[int], bus: int, steps: Ints
-    ) -> tuple[Floats, Floats, Flags]:
-        """By step: P and Q from a source on this bus, and whether the island keeps its limits."""
+        self, source: LocalSource, bus: int, blocks: list[int], links: list[int], steps: Ints
+    ) -> tuple[Floats, Floats, Floats]:
+        """The source's kW and kvar, and its kW with the reserve that physics has called for.
+
+        They end before the first of these steps in which the island breaks a limit, or is lit.
+        """
         network, area = self.outage.network, self.switcher.areas[self.switcher.area_of[blocks[0]]]
         factor = np.zeros((len(steps), len(area.blocks)))
         factor[:, area.blocks.searchsorted(blocks)] = self._island_factor(blocks, steps)
@@ -36,8 +42,14 @@ class Operation:
         is_source = area.buses == bus
         loads = self.switcher.area_loads(area, steps, factor)
         readings = area.solve(np.tile(closed, (len(steps), 1)), 1.0 * is_source, *loads)
-        p_mw, q_mvar = readings[:, P_IN:, is_source.argmax()].T
-        return p_mw, q_mvar, readings[:, :LIMITS].max(axis=(1, 2)) <= TOLERANCE
+        p_kw, q_kvar = (1000 * readings[:, P_IN:, is_source.argmax()].T).round(5) + 0.0
+        reserve = complex(self.outage.corrections.island_reserve_kw.get(source.name, 0.0))
+        holds = readings[:, :LIMITS].max(axis=(1, 2)) <= TOLERANCE
+        holds &= (self.layouts.feed[steps[:, None], blocks] == DARK).all(axis=1)
+        holds &= (p_kw >= max(source.least_p_kw, 0.0)) & (p_kw + reserve.real <= source.max_p_kw)
+        holds &= np.maximum(abs(q_kvar), abs(q_kvar + reserve.imag)) <= source.max_q_kvar
+        holds = np.logical_and.accumulate(holds)
+        return p_kw[holds], q_kvar[holds], p_kw[holds] + reserve.real
 
     def form(self, blocks: list[int], links: list[int], steps: Ints) -> None:
         self.layouts.feed[steps[:, None], blocks] = _ISLAND

@@ -29,6 +29,8 @@ class Switching:
     factor: Floats
     """By step and block, the multiple of its nominal load that it draws if it is live."""
     within_limits: bool
+    ties: Flags
+    """The normally open links that it was free to close."""
 
 
 class Switcher:
@@ -41,13 +43,11 @@ class Switcher:
         """Those that lie within an area."""
         for number, area in enumerate(self.areas):
             self.area_of[area.blocks], self.ties[area.links] = number, network.is_tie[area.links]
-        gas, pumps = outage.gas, np.zeros((2, len(outage.p_mw)))
-        if gas.pumps:
-            pump_mw = gas.state(outage.is_gas_job, np.ones(network.blocks, bool)).pump_mw
-            np.add.at(pumps.T, gas.pump_bus, np.array([pump_mw, pump_mw * gas.pump_mvar_per_mw]).T)
-        self.loads = np.array([[outage.p_mw, outage.q_mvar], pumps, outage.net_load(np.zeros(1))])
-        """As `AreaInputs.loads`. Pumps are taken to run in full."""
-        self._table, worth = self._timetable(), worth_of_buses(outage)
+        others = _other_loads(outage)
+        self.loads = np.array([outage.loads.demand, *(load for load, _ in others)])
+        """As `AreaInputs.loads`."""
+        self._table = self._timetable(np.column_stack([scale for _, scale in others]))
+        worth = worth_of_buses(outage)
         self._states = [
             blank_state(a.wires, a.source_v, a.block, worth[a.buses]) for a in self.areas
         ]
@@ -80,7 +80,7 @@ class Switcher:
             factor[area.blocks] = history.factor.T
         mended = (done_step <= np.arange(steps)[:, None]) & outage.is_gas_job
         layouts = Layouts(closed.T.copy(), np.where(live.T, GRID, DARK), mended)
-        return Switching(layouts, factor.T, within_limits)
+        return Switching(layouts, factor.T, within_limits, self.ties & ties)
 
     def area_loads(self, area: Area, steps: Ints, factor: Floats) -> Floats:
         """P and Q by step and bus, from the `factor` of each of its blocks in each step."""
@@ -99,14 +99,12 @@ class Switcher:
             trial=np.zeros(links, bool),
         )
 
-    def _timetable(self) -> Timetable:
+    def _timetable(self, other_scales: Floats) -> Timetable:
         outage, cold = self.outage, self.outage.case.rules.cold_load
         peak, after_h, decay_h = (cold.peak, cold.after_h, cold.decay_h) if cold else (1, inf, 1)
         return Timetable(
             scale=outage.scale,
-            other_scales=np.column_stack(
-                [outage.gas.scale * bool(outage.gas.pumps), np.ones(outage.steps)]
-            ),
+            other_scales=other_scales,
             elapsed=np.append(0.0, np.cumsum(outage.scale * outage.step_h)),
             start_h=outage.start_h(0) + outage.step_h * np.arange(float(outage.steps)),
             frozen=outage.frozen,
@@ -130,3 +128,21 @@ class Switcher:
         np.minimum.at(dark_since_h, network.block, dark)
         np.maximum.at(back_at_h, network.block, back)
         return dark_since_h, back_at_h
+
+
+def _other_loads(outage: Outage) -> list[tuple[Floats, Floats]]:
+    """What does not follow the electric profile: each as P and Q by bus, with its scale by step.
+
+    Pumps are taken to run in full, and to move the fuel of every generator that may run.
+    """
+    gas, steady = outage.gas, np.array(outage.loads.scaled(0.0))
+    solar = np.array(outage.loads.scaled(0.0, 1.0)) - steady
+    others = [(steady, np.ones(outage.steps))] + [(solar, outage.sun)] * bool(solar.any())
+    if gas.pumps:
+        forms = [generator.grid_forming for generator in outage.case.generators]
+        fuel_m3h = gas.burns_at @ (gas.model.full_fuel_m3h * forms)
+        for m3h, scale in ((gas.demand_m3h, gas.scale), (fuel_m3h, np.ones(outage.steps))):
+            pump_mw, pumps = gas.pump_mwh_per_m3 * (gas.pumped @ m3h), np.zeros(steady.shape)
+            np.add.at(pumps.T, gas.pump_bus, np.array([pump_mw, pump_mw * gas.pump_mvar_per_mw]).T)
+            others.append((pumps, scale))
+    return others

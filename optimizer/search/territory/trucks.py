@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from optimizer.search.instance.outage import Outage
-from scenarios.network.roads import bus_place
+from scenarios.network.roads import bus_place, depot_place
 from scenarios.plan import StorageSetting
 from scenarios.situation import UnitState
 
@@ -31,17 +31,38 @@ class Truck:
         self.bus, self.place = outage.network.index.get(state.bus or "", NOWHERE), state.place
         self.free_h, self.kwh = max(state.free_h, outage.situation.time_h), state.energy_kwh
         self.may_move = state.may_move
+        self._held_until_h = 0.0
         self.stays: list[Stay] = []
         if state.bus is not None:
             self.stays.append(Stay(self.bus, int(outage.step_of(self.free_h)), outage.steps, None))
 
+    @property
+    def leaves_h(self) -> float:
+        """When it could set out for another bus."""
+        return max(self.free_h, self._held_until_h)
+
     def go(self, bus: int, first: int) -> None:
-        if bus == self.bus:
-            return
+        if bus != self.bus:
+            self._begin_stay(bus, first, self.leaves_h)
+            self.bus, self.place = bus, bus_place(self._outage.case.grid.buses[bus].name)
+
+    def fuel_trip(self) -> tuple[int, int]:
+        """The steps in which a diesel unit could leave its bus for its depot, and be back."""
+        outage, ends = self._outage, (self.place, depot_place(self.unit.depot))
+        travel, leaves = outage.situation.travel, int(outage.step_of(self.leaves_h))
+        away_h = self.unit.refuelling_h(travel.between(*ends) + travel.between(*ends[::-1]))
+        return leaves, int(outage.step_of(outage.start_h(leaves) + away_h))
+
+    def refuel(self, leaves: int, back: int) -> None:
+        """A plan tells this trip from a move by a step on the same bus after it."""
+        self._begin_stay(self.bus, back, self._outage.start_h(leaves))
+        self.kwh, self.free_h = self.unit.energy_kwh, self._outage.start_h(back)
+        self._held_until_h = self._outage.start_h(back + 1)
+
+    def _begin_stay(self, bus: int, first: int, depart_h: float) -> None:
         if self.stays:
-            self.stays[-1].last = int(self._outage.step_of(self.free_h))
-        self.stays.append(Stay(bus, first, self._outage.steps, self.free_h))
-        self.bus, self.place = bus, bus_place(self._outage.case.grid.buses[bus].name)
+            self.stays[-1].last = int(self._outage.step_of(depart_h))
+        self.stays.append(Stay(bus, first, self._outage.steps, depart_h))
 
     def give(self, step: int, p_kw: float, q_kvar: float = 0.0, forms: bool = False) -> None:
         outage = self._outage
