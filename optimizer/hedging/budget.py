@@ -5,6 +5,7 @@ from math import ceil
 from statistics import fmean
 from typing import NamedTuple
 
+from optimizer.search.instance.outage import is_territory
 from scenarios import Case, DamageScenario
 
 _PASSES = 16
@@ -12,6 +13,8 @@ _POLISHING_PASSES = 24
 _FEWEST_SCENARIOS = 12
 """Fewer than this get the polishing of so many, since it takes them little time."""
 _MOST_ROOM = 20.0
+_BUS_STEPS_PER_SIZE = 75_000
+"""On a territory, where the routes are found once for all stagings."""
 
 
 class StagingBudget(NamedTuple):
@@ -36,4 +39,6 @@ def budget_for(
 
 def _size(case: Case, faults: float) -> float:
     """Roughly what a solve costs, where 1 is five faults on 70 buses over 24 steps."""
+    if is_territory(case, round(faults)):
+        return max(len(case.grid.buses) * case.horizon.steps / _BUS_STEPS_PER_SIZE, 2.0)
     return (len(case.grid.buses) / 70) ** 0.7 * case.horizon.steps / 24 * (1 + faults) / 6

@@ -7,16 +7,19 @@ from optimizer.model.corrections import Corrections
 from optimizer.search.budget import Budget
 from optimizer.search.decomposition.location_routing import storage_candidates
 from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
+from optimizer.search.instance.outage import Outage, is_territory
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.restoration import solve
 from optimizer.search.storage.fleet import NOWHERE, Fleet, Siting, staging_fleet
+from optimizer.search.territory.staging import TerritorySiting
 from optimizer.solution import Solution, without_rounding
-from scenarios import Case, Fault, Strategy, after_storm
+from scenarios import Case, Fault, Situation, Strategy, after_storm
 from scenarios.network.phases import takes_unit
 from scenarios.network.roads import TravelTimes
 from scenarios.values import value
 
 _EFFORT = 0.6
+_LEAST_SAVED = 1e-3
 
 
 @value
@@ -57,15 +60,18 @@ class StagingSearch:
 
     def __init__(self, case: Case, travel: TravelTimes, faults: Sequence[Fault | str]) -> None:
         self._case, self._travel, self._faults = case, travel, tuple(faults)
-        self._problem = SearchProblem(case, after_storm(case, travel, faults), Corrections())
-        self._pool = RoutePool(self._problem, _budget())
+        situation = after_storm(case, travel, faults)
+        self._siting: _DetailedSiting | TerritorySiting
+        if is_territory(case, len(situation.jobs)):
+            self._siting = TerritorySiting(Outage(case, situation, Corrections()), _budget())
+        else:
+            self._siting = _DetailedSiting(SearchProblem(case, situation, Corrections()))
         self._losses: dict[object, tuple[float, bool]] = {}
-        self._shortlist: dict[Strategy, Shortlist] = {}
 
     def evaluate(self, staged: Sequence[str], strategy: Strategy, steps: bool = True) -> Solution:
         """The restoration with units on these buses. It is quicker without the plan's `steps`."""
         situation = after_storm(self._case, self._travel, self._faults, staged, strategy)
-        solution = solve(self._problem.with_units(situation), self._pool, _budget(), steps=steps)
+        solution = self._siting.solution(situation, steps)
         self._losses[tuple(staged), strategy] = solution.weighted_loss, solution.within_limits
         return solution
 
@@ -80,40 +86,70 @@ class StagingSearch:
             return StagingChoice(
                 staged=(), weighted_loss=solution.weighted_loss, lower_bound=solution.lower_bound
             )
-        fleet = staging_fleet(self._problem, strategy, sites, prices)
-        if strategy not in self._shortlist:
-            self._shortlist[strategy] = self._pool.shortlist(fleet)
-        shortlist, pool = self._shortlist[strategy], self._pool
-
-        least = 0 if strategy.sends_from_depot else len(fleet.reach)
-        distinct = set(start).intersection(sites)
-        is_allowed = least <= len(distinct) == len(start) <= len(fleet.reach)
-        starts = [self._siting(fleet, start)] if is_allowed else []
-        candidates = storage_candidates(pool, fleet, shortlist, _budget(), starts)
-        best = min(candidates, key=lambda candidate: candidate.estimate)
+        most = min(len(self._case.units), len(sites))
+        least = 0 if strategy.sends_from_depot else most
+        is_allowed = least <= len(set(start).intersection(sites)) == len(start) <= most
+        starts = [tuple(start)] if is_allowed else []
 
         def total(staged: Sequence[str]) -> float:
             return self._loss(staged, strategy)[0] + sum(prices.get(b, 0.0) for b in staged)
 
-        staged = self._staged(fleet, best.siting)
-        if is_allowed and total(start) <= total(staged):
-            staged = tuple(start)
-        cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[: len(fleet.reach)]
-        loss, within_limits = self._loss(staged, strategy)
-        broken_steps = 0 if within_limits else self._problem.steps
-        floor = pool.lower_bound(fleet, shortlist, broken_steps)
+        if isinstance(siting := self._siting, TerritorySiting):
+            found = siting.best(strategy, sites, prices, self._saved(siting, strategy, sites))
+            staged = min([*starts, found, *[()] * (not least)], key=total)
+            floor = siting.lower_bound()
+        else:
+            found, fleet = siting.best(strategy, sites, prices, starts)
+            staged = min([*starts, found], key=total)
+            floor = siting.lower_bound(strategy, fleet, self._loss(staged, strategy)[1])
+        cheapest = sorted(prices.get(bus, 0.0) for bus in sites)[:most]
         floor += sum(price for i, price in enumerate(cheapest) if i < least or price < 0)
         return StagingChoice(
             staged=staged,
-            weighted_loss=loss,
+            weighted_loss=self._loss(staged, strategy)[0],
             lower_bound=without_rounding(floor, total(staged)),
         )
+
+    def _saved(self, siting: TerritorySiting, strategy: Strategy, sites: Sequence[str]) -> float:
+        """By staging on the best sites at no price. Some is kept, so that sites have an order."""
+        unstaged = Strategy.POST if strategy.sends_from_depot else Strategy.NONE
+        loss = self._loss(siting.best(strategy, sites, {}, 1.0), strategy)[0]
+        return max(self._loss((), unstaged)[0] - loss, _LEAST_SAVED)
 
     def _loss(self, staged: Sequence[str], strategy: Strategy) -> tuple[float, bool]:
         """And whether the plan keeps the limits. Plans themselves are too large to keep."""
         if (tuple(staged), strategy) not in self._losses:
             self.evaluate(staged, strategy, steps=False)
         return self._losses[tuple(staged), strategy]
+
+
+class _DetailedSiting:
+    def __init__(self, problem: SearchProblem) -> None:
+        self._problem, self._pool = problem, RoutePool(problem, _budget())
+        self._shortlist: dict[Strategy, Shortlist] = {}
+
+    def solution(self, situation: Situation, steps: bool) -> Solution:
+        return solve(self._problem.with_units(situation), self._pool, _budget(), steps=steps)
+
+    def best(
+        self,
+        strategy: Strategy,
+        sites: Sequence[str],
+        prices: Mapping[str, float],
+        starts: Sequence[Sequence[str]],
+    ) -> tuple[tuple[str, ...], Fleet]:
+        fleet = staging_fleet(self._problem, strategy, sites, prices)
+        if strategy not in self._shortlist:
+            self._shortlist[strategy] = self._pool.shortlist(fleet)
+        sitings = [self._siting(fleet, start) for start in starts]
+        shortlist = self._shortlist[strategy]
+        candidates = storage_candidates(self._pool, fleet, shortlist, _budget(), sitings)
+        best = min(candidates, key=lambda candidate: candidate.estimate)
+        return self._staged(fleet, best.siting), fleet
+
+    def lower_bound(self, strategy: Strategy, fleet: Fleet, within_limits: bool) -> float:
+        broken_steps = 0 if within_limits else self._problem.steps
+        return self._pool.lower_bound(fleet, self._shortlist[strategy], broken_steps)
 
     def _siting(self, fleet: Fleet, staged: Sequence[str]) -> Siting:
         starts = [self._problem.network.index[bus] for bus in staged] + [NOWHERE] * len(fleet.reach)
@@ -124,11 +160,11 @@ class StagingSearch:
 
     def _staged(self, fleet: Fleet, siting: Siting) -> tuple[str, ...]:
         """The case's first units take these in turn, so those that are alike go in bus order."""
-        starts = [placement.staged_on for placement in siting]
+        starts, buses = [each.staged_on for each in siting], self._problem.case.grid.buses
         for group in fleet.alike:
             for unit, start in zip(group, sorted(starts[unit] for unit in group), strict=True):
                 starts[unit] = start
-        return tuple(self._case.grid.buses[bus].name for bus in starts if bus != NOWHERE)
+        return tuple(buses[bus].name for bus in starts if bus != NOWHERE)
 
 
 def _budget() -> Budget:

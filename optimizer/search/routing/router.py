@@ -17,8 +17,9 @@ from optimizer.search.routing.circuit import Circuit
 from optimizer.search.routing.list_rule import horn_order
 from optimizer.search.routing.supply import SupplyTree
 
-_WORK_PER_PAIR, _WORK_PER_JOB, _MOST_WORK = 3000, 2e5, 2e8
+_WORK_PER_PAIR, _WORK_PER_JOB, _MOST_WORK = 3000, 5e5, 2e8
 """One annealing does the least of these. A unit of work times one job or one gate."""
+_MOST_WORK_FOR_STAGING = 2e7
 _MOST_MENDING = 6e6
 """Routes that are good already get no more."""
 _WORK_PER_NEW_JOB = 5000
@@ -46,7 +47,8 @@ class Router:
         self._tree = SupplyTree(outage, ties=False)
         jobs, told = len(outage.crews.waiting), self._annealer.told
         self.is_replan = 2 * sum(map(len, told)) > jobs
-        self._work = budget.effort * min(_WORK_PER_PAIR * jobs**2, _WORK_PER_JOB * jobs, _MOST_WORK)
+        most = _MOST_WORK if budget.is_final else _MOST_WORK_FOR_STAGING
+        self._work = budget.effort * min(_WORK_PER_PAIR * jobs**2, _WORK_PER_JOB * jobs, most)
         self._mending_work = min(self._work / 2, budget.effort * _MOST_MENDING)
 
     @cached_property

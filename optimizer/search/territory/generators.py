@@ -60,7 +60,9 @@ class GeneratorIslands:
         """With none shed for it."""
         gas, layouts = self._outage.gas, self._operation.layouts
         state = gas.state(layouts.mended[step], layouts.feed[step] != DARK)
-        draw_m3h = gas.demand_m3h * state.fed * gas.scale[step] + gas.burns_at @ self._fuel_m3h[step]
+        draw_m3h = (
+            gas.demand_m3h * state.fed * gas.scale[step] + gas.burns_at @ self._fuel_m3h[step]
+        )
         draw_m3h += gas.burns_at[:, number] * fuel_m3h
         burns_gas = gas.burns_at[:, number].any()
         return state.fuelled[number] and not (burns_gas and any(state.cuts(step, draw_m3h)))

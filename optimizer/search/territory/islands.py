@@ -59,7 +59,9 @@ class IslandGrowth:
         is_open[outage.frozen] = is_open[:, outage.gas.pump_block] = False
         first, last = _first_spells(is_open)
         self._first, self._last, self._ready = first.tolist(), last.tolist(), link_ready.tolist()
-        self._promise = outage.block_worth * (last - first) * (network.by_block(network.takes_unit) > 0)
+        self._promise = (
+            outage.block_worth * (last - first) * (network.by_block(network.takes_unit) > 0)
+        )
         self._load = np.array([*map(network.by_block, outage.net_load(np.ones(1)))])
         self._p_mw, self._q_mvar = self._load.tolist()
         self._worth = outage.block_worth.tolist()
@@ -86,7 +88,9 @@ class IslandGrowth:
         best = np.argsort(-promise, kind="stable")[:count]
         seeds = [(home, True) for home in homes]
         seeds += [(seed, False) for seed in (*homes, *best[promise[best] > 0].tolist())]
-        return self._listed(each for seed, stands in seeds for each in self._grow(seed, most, stands))
+        return self._listed(
+            each for seed, stands in seeds for each in self._grow(seed, most, stands)
+        )
 
     def _block_of(self, bus: str) -> int:
         network = self._outage.network
