@@ -4,6 +4,7 @@ Substations lie at random. Feeders grow outward as random trees of very differen
 and ties fall where they may, and the load follows the day.
 """
 
+from collections import Counter
 from dataclasses import replace
 from math import cos, pi
 from random import Random
@@ -140,3 +141,30 @@ def _strained(case):
     factor = (1 - LOWEST_INTACT_PU**2) / (1 - lowest_pu**2)
     lines = (replace(k, r_ohm=factor * k.r_ohm, x_ohm=factor * k.x_ohm) for k in grid.lines)
     return replace(case, grid=replace(grid, lines=tuple(lines)))
+
+
+def radial_loss(case, situation):
+    """With no ties, the weighted loss as a function of when each job ends.
+
+    It shares nothing with the search: a bus is back once every job on its way to the substation is.
+    """
+    grid, horizon = case.grid, case.horizon
+    own = {bus: set() for bus in grid.bus}
+    for number, job in enumerate(situation.jobs):
+        for bus in job.holds_dark:
+            own[bus].add(number)
+    mends = {job.element: number for number, job in enumerate(situation.jobs)}
+    waits, worth = {}, Counter()
+    for bus, line in grid.trace(grid.source_buses, grid.ties).items():
+        above = waits[line.other_end(bus)] | ({mends.get(line.name)} - {None}) if line else set()
+        waits[bus] = frozenset(above | own[bus]) if line else frozenset()
+        worth[waits[bus]] += grid.bus[bus].weight * grid.bus[bus].p_kw / 1000
+    scales = [case.profile.electric_at(step + 1) for step in range(horizon.steps)]
+    dark_h = horizon.step_h * np.cumsum([0.0, *scales])
+
+    def loss(done_h):
+        steps = np.ceil(np.asarray(done_h) / horizon.step_h - 1e-6).clip(max=horizon.steps)
+        hours = dark_h[steps.astype(int)].tolist()
+        return sum(mw * max((hours[j] for j in jobs), default=0.0) for jobs, mw in worth.items())
+
+    return loss

@@ -18,10 +18,13 @@ from adapters.case_folder.layout import (
 from adapters.case_folder.older import bring_up_to_date
 from adapters.case_folder.reader import Reader
 from adapters.tables import Place, checked, read_text, read_toml, toml_place
+from adapters.tables.sheets import HEADER_WITHIN_ROWS, MAX_TABLE_MB
+from adapters.tables.text import read_bytes
 from scenarios import Case, InputError
 from scenarios.case import Origin
 from scenarios.errors import FileProblems, Problem, unknown
 from scenarios.network.protection import missing_switches
+from scenarios.size import MAX_BUSES, refuse_too_many_buses
 
 BUILT_IN = Path(scenarios.__file__).parent / "cases"
 _LISTS = ("sources", "wells", "depots", "crews", "units", "generators")
@@ -68,6 +71,15 @@ def _table_files(folder: Path, problems: list[Problem]) -> dict[str, Path]:
     return files
 
 
+def _refuse_at_a_glance(path: Path) -> None:
+    """To read a CSV file of far too many buses would take minutes. Its rows are only counted."""
+    if path.suffix.lower() == ".csv" and path.is_file() and path.stat().st_size > MAX_BUSES:
+        rows = read_bytes(path, MAX_TABLE_MB).splitlines()
+        count = sum(bool(row.strip(b'\0\t ,;|"')) and not row.startswith(b"#") for row in rows)
+        if count > MAX_BUSES + HEADER_WITHIN_ROWS:
+            refuse_too_many_buses(count - 1, str(path))
+
+
 class _CaseFolder:
     """Puts what the tables hold into the case file's own contents, and checks the whole."""
 
@@ -78,6 +90,8 @@ class _CaseFolder:
         self.reader = Reader(checked(Origin, self.data.get("origin"), self.top, []))
         self.problems = self.reader.problems
         self.files = _table_files(folder, self.problems)
+        if "buses" in self.files:
+            _refuse_at_a_glance(self.files["buses"])
 
     def read(self) -> Case:
         self.data.setdefault("name", self.folder.resolve().name)

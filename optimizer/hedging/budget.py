@@ -13,7 +13,7 @@ _POLISHING_PASSES = 24
 _FEWEST_SCENARIOS = 12
 """Fewer than this get the polishing of so many, since it takes them little time."""
 _MOST_ROOM = 20.0
-_BUS_STEPS_PER_SIZE = 75_000
+_BUS_STEPS_PER_SIZE = 300_000
 """On a territory, where the routes are found once for all stagings."""
 
 

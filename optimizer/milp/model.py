@@ -17,7 +17,9 @@ def build_model(problem: MilpProblem, soft_limits: bool = False) -> Model:
     """With `soft_limits`, each of the `LIMITS` is a row, so that a solver can relax it."""
     m = pyo.ConcreteModel(name="restoration")
     state_problem(m, problem, [len(fleet.names) for fleet in problem.fleets], soft_limits)
-    m.loss = pyo.Objective(expr=m.weighted_loss)
+    price = problem.case.rules.switching_cost
+    switching_cost = price * sum(switching.departures(m, problem)) if price else 0
+    m.loss = pyo.Objective(expr=m.weighted_loss + switching_cost)
     m.effort = pyo.Objective(expr=_effort(m, problem))
     return m
 

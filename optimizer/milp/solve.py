@@ -62,6 +62,8 @@ def solve_milp(
             x, bound = run.least_breach(start), 0.0
     if stop_at_loss is None:
         x = run.settle(x if x is first or interrupted() else run.least_effort(x))
+    if case.rules.switching_cost:
+        bound = 0.0  # the solver's is on the loss and the switching together
     run.loss.load(x)
     loss = max(value(run.model.weighted_loss), 0.0)
     return Solution(

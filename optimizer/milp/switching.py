@@ -112,11 +112,26 @@ def operations(m: Model, problem: MilpProblem) -> list[Term]:
     declare(m, "closing", "opening")
     m.operated = reals(m.closed.keys())
     for (line, t), closed in m.closed.items():
-        was_closed = int(line not in problem.topology.open_now)
-        change = closed - (m.closed[line, t - 1] if t - 1 in problem.steps else was_closed)
+        change = closed - _before(m, problem, line, t)
         m.closing[line, t] = m.operated[line, t] >= change
         m.opening[line, t] = m.operated[line, t] >= -change
     return list(m.operated.values())
+
+
+def departures(m: Model, problem: MilpProblem) -> list[Term]:
+    """One for each line and step, and at least 1 where it leaves its normal position."""
+    declare(m, "departure")
+    m.departs = reals(m.closed.keys())
+    for (line, t), closed in m.closed.items():
+        sign = 1 if line in problem.case.grid.ties else -1
+        m.departure[line, t] = m.departs[line, t] >= sign * (closed - _before(m, problem, line, t))
+    return list(m.departs.values())
+
+
+def _before(m: Model, problem: MilpProblem, line: str, step: int) -> Term:
+    """1 if the line is closed until this step."""
+    was_closed = int(line not in problem.topology.open_now)
+    return m.closed[line, step - 1] if step - 1 in problem.steps else was_closed
 
 
 def _island_sources(m: Model, problem: MilpProblem, step: int) -> defaultdict[str, list[Term]]:

@@ -8,7 +8,7 @@ from optimizer.model.corrections import Corrections
 from optimizer.search.dispatch.cutting_planes import dispatch
 from optimizer.search.dispatch.schedule import schedule_of
 from optimizer.search.instance.problem import SearchProblem
-from optimizer.search.kernels.power_flow import LIMITS, OVER, UNDER
+from optimizer.search.kernels.power_flow import LIMITS, OVER, TOLERANCE, UNDER
 from scenarios import Case, InputError, Situation
 from scenarios.network.roads import TravelTimes
 
@@ -35,7 +35,20 @@ def _gas_fault(problem: SearchProblem) -> str | None:
     return f"gas link {cuts[0].element} is above its limit of flow {when}" if cuts else None
 
 
+def _holds_unaided(problem: SearchProblem) -> bool:
+    """With no generator on. Each level of load is solved once, and alone, to spare memory."""
+    levels = zip(problem.scale, problem.sun, problem.gas.scale, strict=True)
+    for scale, sun, gas_scale in set(levels):
+        pump_mw = problem.all_gas.pump_mw * gas_scale
+        load = problem.with_pumps(*problem.loads.scaled(scale, sun), pump_mw)
+        if problem.network.solve(problem.present.closed, *load)[:, :LIMITS].max() > TOLERANCE:
+            return False
+    return True
+
+
 def _grid_fault(problem: SearchProblem) -> str | None:
+    if _holds_unaided(problem):
+        return None
     layouts = problem.present.take([0] * problem.steps)
     breach = dispatch(schedule_of(problem, (), layouts, ()), np.ones(problem.steps, bool)).breach
     if not breach[:, :LIMITS].any():

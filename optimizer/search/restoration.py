@@ -5,10 +5,16 @@ from dataclasses import replace
 from optimizer.interruption import interruptible
 from optimizer.model.corrections import Corrections
 from optimizer.model.loops import with_loops_closed
+from optimizer.model.operations import switching_cost
 from optimizer.search.budget import Budget
 from optimizer.search.decomposition.candidate import Evaluation
 from optimizer.search.decomposition.improvement import improved
-from optimizer.search.decomposition.refinement import Refinement, polished
+from optimizer.search.decomposition.refinement import (
+    Refinement,
+    cost_with_switching,
+    polished,
+    without_dear_switching,
+)
 from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
 from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.to_plan import outline_of, plan_of
@@ -21,6 +27,7 @@ from optimizer.search.storage.fleet import Fleet, present_fleet
 from optimizer.search.territory.planning import TerritorySearch
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Situation
+from scenarios.size import refuse_if_too_large
 
 NO_CORRECTIONS = Corrections()
 
@@ -39,6 +46,8 @@ def search(
     The work done grows with `effort`, so the same input gives the same plan unless the time
     limit cuts it short. There is a whole plan even then.
     """
+    if not situation.time_h:
+        refuse_if_too_large(case, len(situation.faults))
     budget = Budget(effort, time_limit_s, is_final=True)
     if case.horizon.first_step_from(situation.time_h) > case.horizon.steps:
         crews = Crews(case, situation)
@@ -56,6 +65,8 @@ def search(
     else:
         problem = SearchProblem(case, situation, corrections)
         solution = solve(problem, RoutePool(problem, budget), budget)
+        if case.rules.switching_cost and not budget.is_spent():
+            solution = _or_thriftier(solution, problem, budget)
     return replace(solution, plan=with_loops_closed(case, situation, solution.plan, corrections))
 
 
@@ -63,6 +74,11 @@ def solve(
     problem: SearchProblem, pool: RoutePool, budget: Budget, *, steps: bool = True
 ) -> Solution:
     """`problem` may differ from the pool's in its storage. The plan's `steps` are dear to write."""
+
+    def cost(result: Dispatch) -> float:
+        upheaval = pool.upheaval(result.schedule.routes, float(result.step_loss.sum()))
+        return round(cost_with_switching(result) + upheaval, 7)
+
     fleet = present_fleet(problem)
     shortlist = pool.shortlist(fleet)
     best = _best_evaluation(problem, pool, fleet, shortlist, budget)
@@ -74,8 +90,12 @@ def solve(
         ):
             other = Refinement(problem, fleet, None, budget).on(timeline)
             results.append(_finished(problem, other, fleet, pool, budget))
-            results.sort(key=lambda each: round(each.cost, 7))
-    result = results[0]
+            results.sort(key=cost)
+    if pool.upheaval(results[0].schedule.routes, results[0].cost) and not budget.is_spent():
+        told = pool.as_told()
+        kept = _best_evaluation(problem, told, fleet, told.shortlist(fleet), budget)
+        results.append(_finished(problem, kept, fleet, told, budget))
+    result = min(results, key=cost)
 
     if problem.case.rules.storage_moves_again:
         fleet = present_fleet(problem, roaming=True)
@@ -92,6 +112,18 @@ def solve(
         timed_out=budget.timed_out,
         within_limits=not result.broken_steps and not any(gas.never_sound for gas in gas_states),
     )
+
+
+def _or_thriftier(solution: Solution, problem: SearchProblem, budget: Budget) -> Solution:
+    """Routes were chosen as if switching were free. A territory's search knows its cost."""
+
+    def cost(each: Solution) -> tuple[bool, float]:
+        switching = switching_cost(problem.case, each.plan, problem.network.open_now)
+        return not each.within_limits, round(each.weighted_loss + switching, 7)
+
+    best = min(solution, TerritorySearch(problem, budget).solution(problem), key=cost)
+    bound = without_rounding(solution.lower_bound, best.weighted_loss)
+    return replace(best, lower_bound=bound, solve_seconds=budget.elapsed_s)
 
 
 def _best_evaluation(
@@ -113,11 +145,15 @@ def _finished(
     problem: SearchProblem, evaluation: Evaluation, fleet: Fleet, pool: RoutePool, budget: Budget
 ) -> Dispatch:
     if budget.is_final and not budget.is_spent():
-        evaluation = polished(problem, evaluation, fleet, tidy_routes=pool.is_exhaustive)
+        may_tidy = pool.is_exhaustive and not pool.is_told(evaluation.candidate.timeline.routes)
+        evaluation = polished(problem, evaluation, fleet, tidy_routes=may_tidy)
+    if problem.case.rules.switching_cost and not budget.is_spent():
+        evaluation = without_dear_switching(problem, evaluation)
     result, (_, timeline, _, entries) = (
         without_idle_trips(evaluation.dispatch),
         evaluation.candidate,
     )
     if problem.has_islands and not budget.is_spent():
-        return with_islands(result, timeline.catalogue.is_eased[entries])
+        islanded = with_islands(result, timeline.catalogue.is_eased[entries])
+        return islanded if cost_with_switching(islanded) <= cost_with_switching(result) else result
     return result

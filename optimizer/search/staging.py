@@ -16,6 +16,7 @@ from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Fault, Situation, Strategy, after_storm
 from scenarios.network.phases import takes_unit
 from scenarios.network.roads import TravelTimes
+from scenarios.size import refuse_if_too_large
 from scenarios.values import value
 
 _EFFORT = 0.6
@@ -60,6 +61,7 @@ class StagingSearch:
 
     def __init__(self, case: Case, travel: TravelTimes, faults: Sequence[Fault | str]) -> None:
         self._case, self._travel, self._faults = case, travel, tuple(faults)
+        refuse_if_too_large(case, len(faults))
         situation = after_storm(case, travel, faults)
         self._siting: _DetailedSiting | TerritorySiting
         if is_territory(case, len(situation.jobs)):

@@ -6,11 +6,13 @@ from dataclasses import replace
 from scenarios import Case, Fault, InputError, Strategy
 from scenarios.case import GAS_PREFIX
 from scenarios.errors import unknown
+from scenarios.size import refuse_if_too_large
 
 
 def checked_faults(case: Case, faults: Iterable[Fault | str]) -> tuple[Fault, ...]:
     """The faults under their proper names. Only one that fails again later may come twice."""
-    given = (Fault(name=fault) if isinstance(fault, str) else fault for fault in faults)
+    given = [Fault(name=fault) if isinstance(fault, str) else fault for fault in faults]
+    refuse_if_too_large(case, len({fault.name for fault in given}))
     named = [replace(fault, name=case.find_fault(fault.name)) for fault in given]
     for fault in named:
         if fault.name.startswith(GAS_PREFIX) and all(crew.skill != "gas" for crew in case.crews):

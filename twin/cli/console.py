@@ -33,16 +33,25 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """On a terminal, one bar for each stage that reports. In a log, a line now and then."""
-    with _bars(transient=False) if sys.stderr.isatty() else _log_lines() as report:
+    with _shown(transient=False) as report:
         yield report
 
 
 @contextmanager
 def working(stage: str) -> Iterator[None]:
     """Shows that work of unknown length goes on. On a terminal it leaves no trace."""
-    with _bars(transient=True) if sys.stderr.isatty() else _log_lines() as report:
+    with _shown(transient=True) as report:
         report(stage, 0, 0)
         yield
+
+
+@contextmanager
+def _shown(transient: bool) -> Iterator[Progress]:
+    """The optimiser's own stages are shown too."""
+    from optimizer.progress import watched_by
+
+    with _bars(transient) if sys.stderr.isatty() else _log_lines() as report, watched_by(report):
+        yield report
 
 
 @contextmanager

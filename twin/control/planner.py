@@ -8,9 +8,12 @@ from math import inf
 
 from optimizer.interruption import interrupted
 from optimizer.model.corrections import Corrections
+from optimizer.model.operations import switching_cost
 from optimizer.model.timetable import job_ends_h
+from optimizer.progress import report
 from optimizer.search import search
 from optimizer.search.bounds.repairs import repair_bound
+from optimizer.search.instance.outage import is_territory
 from optimizer.solution import Solution, without_rounding
 from scenarios import Case, Plan, Situation, Violation
 from scenarios.operating import OperatingPoint
@@ -48,6 +51,11 @@ class VerifiedPlan:
     """It is the priority rule's, which did better than the solver."""
     points: dict[int, OperatingPoint] = field(default_factory=dict, repr=False)
     """By step, as far as it was rehearsed."""
+    switching_cost: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        return self.solution.weighted_loss + self.switching_cost
 
 
 def by_search(case: Case, situation: Situation, corrections: Corrections) -> Solution:
@@ -152,7 +160,7 @@ class Planner:
         rival, self._rival = self._rival, None
         if not self._tries_rule or _is_cut_short(tries):
             return None
-        to_beat = inf if best.violations else best.solution.weighted_loss - ROUNDING
+        to_beat = inf if best.violations else best.cost - ROUNDING
         if not rival and not self._is_proven(tries[0], to_beat):
             rival = Rival.in_situation(case, situation, self._physics)
         if not (rival and (ruled := rival.below(to_beat))):
@@ -190,7 +198,12 @@ class Planner:
     def _rehearsed(
         self, situation: Situation, plan: Plan, count: int | None
     ) -> list[RehearsedStep]:
-        return list(islice(rehearse(self._case, situation, plan, self._physics), count))
+        steps = []
+        for step in islice(rehearse(self._case, situation, plan, self._physics), count):
+            steps.append(step)
+            if count is None and is_territory(self._case, len(situation.jobs)):
+                report("Checking the plan in physics", len(steps), len(plan.steps))
+        return steps
 
     def _verified(
         self, situation: Situation, solution: Solution, steps: list[RehearsedStep]
@@ -201,15 +214,16 @@ class Planner:
             tuple(violation for step in steps for violation in step.violations),
             job_ends_h(self._case, situation, plan),
             points={entry.step: step.point for entry, step in zip(plan.steps, steps, strict=False)},
+            switching_cost=switching_cost(self._case, plan, situation.open_lines),
         )
 
 
 def _rank(plan: VerifiedPlan) -> tuple[float, float]:
-    return round(severity(plan.violations), 6), round(plan.solution.weighted_loss, 7)
+    return round(severity(plan.violations), 6), round(plan.cost, 7)
 
 
 def _standing(plan: VerifiedPlan) -> tuple[int, float]:
-    return standing(plan.violations, plan.solution.weighted_loss)
+    return standing(plan.violations, plan.cost)
 
 
 def _is_cut_short(tries: list[VerifiedPlan]) -> bool:

@@ -6,6 +6,7 @@ from math import inf, isinf
 from typing import Self
 
 from optimizer.interruption import interrupted
+from optimizer.model.operations import switching_cost
 from scenarios import Case, Fault, RoadClosure, Scenario, Situation, Strategy, Violation
 from scenarios.messages.commands import Command, Order
 from scenarios.messages.events import Event
@@ -87,7 +88,7 @@ class Rival:
         return None
 
     def better_than(self, other: Result) -> Result | None:
-        ruled = self.below(inf if other.violations else other.weighted_loss - ROUNDING)
+        ruled = self.below(inf if other.violations else _cost(other) - ROUNDING)
         return ruled if ruled and outdoes(ruled, other) else None
 
     @cached_property
@@ -96,8 +97,14 @@ class Rival:
 
 
 def outdoes(one: Result, other: Result) -> bool:
-    ours, theirs = (standing(each.violations, each.weighted_loss) for each in (one, other))
+    ours, theirs = (standing(each.violations, _cost(each)) for each in (one, other))
     return ours < theirs
+
+
+def _cost(result: Result) -> float:
+    """Or the rule would win by the small gains that the optimiser is told to pass up."""
+    case = result.case
+    return result.weighted_loss + (case.rules.switching_cost and switching_cost(case, result.plan))
 
 
 class _GivenUp(Exception):

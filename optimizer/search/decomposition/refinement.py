@@ -8,10 +8,15 @@ from optimizer.search.decomposition.candidate import Candidate, Evaluation, eval
 from optimizer.search.decomposition.feasibility_cuts import ActualConditions, FeasibilityCuts
 from optimizer.search.decomposition.location_routing import CLOSE, resited, storage_candidates
 from optimizer.search.decomposition.route_pool import RoutePool, Shortlist
+from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.instance.problem import SearchProblem
 from optimizer.search.storage.fleet import Fleet
 from optimizer.search.switching.catalogue import Catalogue
-from optimizer.search.switching.fewest_operations import with_fewest_operations
+from optimizer.search.switching.fewest_operations import (
+    with_fewest_operations,
+    with_switching_paid_for,
+)
+from optimizer.search.switching.positions import SwitchPositions
 from optimizer.search.switching.timeline import Timeline
 
 _ATTEMPTS = 6
@@ -119,6 +124,21 @@ def polished(
         if not trial.overrun.any() and trial.cost <= evaluation.cost + 1e-7:
             return trial
     return evaluation
+
+
+def cost_with_switching(result: Dispatch) -> float:
+    problem, layouts = result.schedule.problem, result.schedule.layouts
+    price = problem.case.rules.switching_cost
+    return result.cost + (price and price * SwitchPositions(problem, layouts).departures)
+
+
+def without_dear_switching(problem: SearchProblem, evaluation: Evaluation) -> Evaluation:
+    """Less the operations that save less than they cost."""
+    _, timeline, _, entries = evaluation.candidate
+    calmer = evaluation.candidate._replace(entries=with_switching_paid_for(timeline, entries))
+    trial = evaluate(problem, calmer)
+    gains = cost_with_switching(trial.dispatch) < cost_with_switching(evaluation.dispatch) - 1e-7
+    return trial if gains and not trial.overrun.any() else evaluation
 
 
 def _retreat(problem: SearchProblem, evaluation: Evaluation) -> Evaluation:

@@ -36,6 +36,8 @@ _WITH_STORAGE = 0.9
 _RELIANCE = (0.9, 0.6, 1.0)
 _ISLAND_WORK = 85_000
 """In buses times steps, for all of those routes."""
+_MOST_UPHEAVAL = 0.01
+"""Of the loss. With few crews, the usual price of a change would be far more."""
 _CAUTION = 0.15
 """Routes are ranked mostly by their bound with storage, and this much by their cost without."""
 
@@ -89,6 +91,23 @@ class RoutePool:
         """With the listed layouts screened anew. Its bounds hold only for that screening."""
         pool = copy(self)
         pool._choose_timelines(screening)
+        return pool
+
+    def is_told(self, routes: Routes) -> bool:
+        """Whether the crews have these routes already, but for any new jobs at their ends."""
+        return routes in self._present
+
+    def upheaval(self, routes: Routes, loss: float) -> float:
+        """What routes with this loss must gain over those that the crews have."""
+        if not self._present or self.is_told(routes):
+            return 0.0
+        return min(self._router.upheaval(routes), _MOST_UPHEAVAL * loss)
+
+    def as_told(self) -> "RoutePool":
+        """With no routes but those that the crews have. It gives no bounds."""
+        pool = copy(self)
+        pool.timelines = [self.timeline(routes) for routes in self._present]
+        pool.screening, pool.is_exhaustive = None, False
         return pool
 
     def timeline(self, routes: Routes) -> Timeline:

@@ -7,28 +7,19 @@ import numpy as np
 from optimizer.search.dispatch.cutting_planes import Dispatch
 from optimizer.search.dispatch.schedule import Schedule
 from optimizer.search.instance.crews import Routes
-from optimizer.search.instance.network import DARK
 from optimizer.search.instance.problem import SearchProblem
+from optimizer.search.switching.positions import SwitchPositions
 from scenarios import Plan, Situation
 from scenarios.plan import CrewRoute, GeneratorSetting, PlanStep, StorageSetting
 
 
 def plan_of(result: Dispatch) -> Plan:
     schedule, problem = result.schedule, result.schedule.problem
-    grid, outline = problem.case.grid, outline_of(problem.situation, schedule.routes)
-    usually_open = grid.ties.union(outline.faults)
-    rank = {line.name: i for i, line in enumerate(grid.lines)}
-    switching: dict[frozenset[str], tuple[tuple[str, ...], tuple[str, ...]]] = {}
+    outline = outline_of(problem.situation, schedule.routes)
     p_kw, q_kvar = ((1000 * mw).round(5) + 0.0 for mw in (result.p_mw, result.q_mvar))
     outputs = np.stack([p_kw, q_kvar, schedule.forms], axis=2).tolist()
     steps = []
-    for step, open_lines in enumerate(_open_lines(schedule)):
-        if open_lines not in switching:
-            closed, opened = rank.keys() & (usually_open - open_lines), open_lines - usually_open
-            switching[open_lines] = (
-                tuple(sorted(closed, key=rank.__getitem__)),
-                tuple(sorted(opened, key=rank.__getitem__)),
-            )
+    for step, (closed, opened) in enumerate(SwitchPositions(problem, schedule.layouts)):
         generators = [
             GeneratorSetting(bus=generator.bus, p_kw=p, q_kvar=q, forms_grid=bool(forms))
             for generator, (p, q, forms), is_on in zip(
@@ -43,8 +34,8 @@ def plan_of(result: Dispatch) -> Plan:
         steps.append(
             PlanStep(
                 step=problem.numbers[step],
-                closed=switching[open_lines][0],
-                opened=switching[open_lines][1],
+                closed=closed,
+                opened=opened,
                 storage=tuple(_storage(schedule, step, outputs[step])),
                 generators=tuple(generators),
                 gas_shed_m3h=problem.gas.model.real_shed_m3h(shed_m3h) if shed_m3h.any() else {},
@@ -68,23 +59,6 @@ def outline_of(situation: Situation, routes: Routes) -> Plan:
             )
         )
     return Plan(faults=situation.faults, staged=situation.staged, crews=tuple(crews))
-
-
-def _open_lines(schedule: Schedule) -> Iterator[frozenset[str]]:
-    """In each step. A switch between two dark blocks stays as it was."""
-    problem, layouts = schedule.problem, schedule.layouts
-    network, open_lines = problem.network, frozenset(problem.network.open_now)
-    lines = [problem.case.grid.line[name] for name in sorted(network.operable)]
-    ends = [(network.index[line.from_bus], network.index[line.to_bus]) for line in lines]
-    blocks = network.block[np.array(ends, np.int64).reshape(-1, 2)]
-    before = None
-    for closed, feed, is_frozen in zip(layouts.closed, layouts.feed, problem.frozen, strict=True):
-        if not is_frozen and before != (before := closed.tobytes() + feed.tobytes()):
-            is_live = (feed[blocks] != DARK).any(axis=1)
-            touched = {lines[i].name for i in np.flatnonzero(is_live)}
-            in_use = np.flatnonzero(closed & ~network.is_fixed)
-            open_lines = (open_lines | touched) - {k.name for i in in_use for k in network.links[i]}
-        yield open_lines
 
 
 def _storage(schedule: Schedule, step: int, outputs: list[list[float]]) -> Iterator[StorageSetting]:

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from optimizer.progress import report
 from optimizer.search.budget import Budget
 from optimizer.search.instance.crews import Routes
 from optimizer.search.instance.outage import Outage
@@ -22,7 +23,8 @@ _HASTE = 1e-3
 _HANDOVER_H, _DIVERSION_H = 0.01, 0.1
 """What it must gain to give a job to another crew, and to turn a crew from its next job: as much
 as if one crew's share of the outage ended this much sooner."""
-_WORTH_KEEPING, _KEPT = 2e7, 4
+_LONG, _KEPT = 2e7, 4
+"""A run of so much work reports its progress, and so many of those are kept."""
 _LONG_RUNS: dict[bytes, Routes] = {}
 """The latest, by all that went into them. Physics may ask for the same plan several times."""
 
@@ -40,7 +42,7 @@ class Annealer:
         to put off a usual job by its own length. Only `movable` jobs start moves."""
         if not work or not len(starters := self._starters(start, movable)):
             return start
-        if work < _WORTH_KEEPING:
+        if work < _LONG:
             return self._run(gates, start, work, heat, starters)
         inputs = sha256(repr((start, self.told, work, heat, self._runs)).encode())
         for array in (*gates, *self._crews.roster, starters, self._outage.scale):
@@ -90,13 +92,15 @@ class Annealer:
         unit = rate / routed.sum() * self._crews.quickest_h[routed].mean()
         heats = np.geomspace(heat, min(heat, _COLD), _STAGES - 1).tolist() if heat else []
         best, least, added = start, -1e-9, 0.0
-        for level in [*heats, 0.0]:
+        for stage, level in enumerate([*heats, 0.0], start=1):
             if self._budget.is_spent():
                 break
             settings = (float(unit * level), int(work / (len(heats) + 1)))
             added += anneal(
                 self._crews.roster, gates, openings, table, habits, moves, rates, settings
             )
+            if work >= _LONG:
+                report("Routing the crews", stage, len(heats) + 1)
             if added < least:
                 rows = zip(table.jobs, table.size.tolist(), strict=True)
                 best, least = tuple(tuple(row[:size].tolist()) for row, size in rows), added

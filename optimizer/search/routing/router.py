@@ -73,13 +73,17 @@ class Router:
                 found.append(self._annealed(gates, self.without_ties))
 
         def cost(routes: Routes) -> float:
-            return round(outcome_of(routes).loss + self._annealer.upheaval(gates, routes), 7)
+            return round(outcome_of(routes).loss + self.upheaval(routes), 7)
 
         for _ in range(rounds if self.circuit.has_spare_ways else self.is_replan):
             best = min(found, key=cost)
             found.append(self._mended(self._gates(self._trust(best, outcome_of(best).live)), best))
         found.sort(key=cost)
         return list(dict.fromkeys(found))
+
+    def upheaval(self, routes: Routes) -> float:
+        """What these routes must gain over those that the crews were told."""
+        return self._annealer.upheaval(self._gates(_TRUST), routes)
 
     def within_limits(self, start: Routes, rates: LossRates, share: float = 1.0) -> Routes:
         """With this share of the usual work."""

@@ -43,7 +43,7 @@ class Operation:
         loads = self.switcher.area_loads(area, steps, factor)
         readings = area.solve(np.tile(closed, (len(steps), 1)), 1.0 * is_source, *loads)
         p_kw, q_kvar = (1000 * readings[:, P_IN:, is_source.argmax()].T).round(5) + 0.0
-        reserve = complex(self.outage.corrections.island_reserve_kw.get(source.name, 0.0))
+        reserve = self.outage.corrections.island_reserve_kva(source.name)
         holds = readings[:, :LIMITS].max(axis=(1, 2)) <= TOLERANCE
         holds &= (self.layouts.feed[steps[:, None], blocks] == DARK).all(axis=1)
         holds &= (p_kw >= max(source.least_p_kw, 0.0)) & (p_kw + reserve.real <= source.max_p_kw)
