@@ -34,6 +34,7 @@ class Ask(Message):
     """Refuse to act unless this is still the attempt in the room."""
     study: CommandBatch = ()
     target: str | None = None
+    edition: int | None = None
 
     command: Any = None
     commands: CommandBatch = ()
@@ -67,7 +68,7 @@ def answer(room: Room, action: str, body: bytes, is_instructor: bool) -> Json:
             room.greet(ask.name)
         if action != "view":
             room.settle()
-        seen = state(room, study, ask.target)
+        seen = state(room, study, ask.target, ask.edition)
         return reply | {
             "state": seen | {"instructor": truth(room.attempt)} if is_instructor else seen
         }

@@ -1,13 +1,14 @@
 """One attempt at a drill: its clock, and what trainees and the instructor can do to it."""
 
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import count, cycle
 from pathlib import Path
 
 from scenarios import InputError
 from scenarios.messages.commands import Command, Incident, Order
 from scenarios.messages.events import Alarm
 from scenarios.values import TIME_TOLERANCE_H
+from twin.drill.display import Display
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Stage, given_by_people, incidents_among
 from twin.drill.records import Moment, Session
@@ -32,7 +33,8 @@ class Attempt:
         self.stage = stage
         self.folder = folder
         self.session = session
-        self.play = Play(stage)
+        self._editions = count(1)
+        self._begin()
         self.pacer = Pacer(self.play.start_h, session.speed, paused=True)
         self.hints: list[Hint] = []
         if session.now:
@@ -146,8 +148,12 @@ class Attempt:
     def _moment(self, label: str = "") -> Moment:
         return Moment(label=label, time_h=self.time_h, orders=self.orders, hints=tuple(self.hints))
 
-    def _go_to(self, moment: Moment) -> None:
+    def _begin(self) -> None:
         self.play = Play(self.stage)
+        self.display = Display(self.stage, self.play, self._editions)
+
+    def _go_to(self, moment: Moment) -> None:
+        self._begin()
         self.play.give(moment.orders)
         self.hints = list(moment.hints)
         self._advance(moment.time_h)

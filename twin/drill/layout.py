@@ -7,20 +7,28 @@ import numpy as np
 from scenarios.damage.exposure import Exposure, exposed_lines
 from scenarios.damage.passage import Passage
 from scenarios.drill import Drill
+from twin.drill.one_line import OneLine
 
 
 def layout(drill: Drill) -> dict[str, Any]:
     case, brief = drill.case, drill.brief
     grid, gas = case.grid, case.gas
+    diagram = OneLine(grid)
+    cells, radial = diagram.cells(), {line.name for line in diagram.fed_by.values() if line}
+    buses = _rows(grid.buses, "name x_km y_km p_kw solar_kw customers critical min_pu max_pu")
+    lines = _rows(grid.lines, "name from_bus to_bus kind normally_open device")
     return {
         "title": brief.title,
         "case": case.name,
+        "is_on_earth": case.origin is not None,
         "end_h": case.horizon.end_h,
         "hint_points": brief.penalties.hint,
         "forecast": _forecast(drill),
         "sources": grid.source_buses,
-        "buses": _rows(grid.buses, "name x_km y_km p_kw solar_kw critical min_pu max_pu"),
-        "lines": _rows(grid.lines, "name from_bus to_bus kind normally_open"),
+        "buses": [bus | {"cell": cells[bus["name"]]} for bus in buses],
+        "lines": [line | {"is_radial": line["name"] in radial} for line in lines],
+        "feeders": _rows(diagram.feeders(), "name line bus"),
+        "has_few_switches": len(grid.switches) < len(grid.lines) / 2,
         "gas_nodes": _rows(gas.nodes, "name x_km y_km demand_m3h min_bar max_bar"),
         "pipes": _rows(gas.pipes, "name from_node to_node"),
         "pumps": _rows(gas.pumps, "name from_node to_node bus max_ratio"),

@@ -149,7 +149,7 @@ def _unsound_supply(result: Result, charged: Container[tuple[int, str]]) -> floa
 
 def served_pct(case: Case, point: OperatingPoint, state: SystemState) -> tuple[float, float]:
     """The shares of electric and of gas demand that are served."""
-    load_kw = point.electric_scale * sum(bus.p_kw for bus in case.grid.buses)
+    load_kw = point.electric_scale * float(case.grid.bus_column("p_kw").sum())
     gas_m3h = point.gas_scale * sum(node.demand_m3h for node in case.gas.nodes)
     electric, gas = (
         round(100 * (1 - sum(unserved.values()) / demand), 2) + 0.0 if demand else 100.0

@@ -12,10 +12,12 @@ from twin.drill.words import command_text, incident_text
 from twin.results.reports.wording import clock
 
 
-def state(room: Room, study: list[Command], target: str | None) -> Json:
+def state(room: Room, study: list[Command], target: str | None, has: int | None = None) -> Json:
+    """A page that `has` the present edition of the picture is not sent it again."""
     attempt, hint = room.attempt, room.coach.hint
     stage, twin = attempt.stage, attempt.play.twin
     electric_mwh, gas_m3, _ = twin.losses
+    edition, picture = attempt.display.picture()
     return {
         "attempt": attempt.folder.name,
         "time_h": twin.time_h,
@@ -28,7 +30,8 @@ def state(room: Room, study: list[Command], target: str | None) -> Json:
         "people": room.people,
         "loss_mwh": round(electric_mwh, 6),
         "loss_m3": round(gas_m3, 3),
-        "picture": view.picture(stage, twin.preview(())),
+        "picture": None if has == edition else picture,
+        "edition": edition,
         "study": _study(attempt, study) if study else None,
         "drive_h": view.drive_h(stage, twin.world, target) if target else {},
         "is_hint_coming": bool(hint and not hint.failure),
@@ -41,7 +44,7 @@ def state(room: Room, study: list[Command], target: str | None) -> Json:
             }
             for each in attempt.hints
         ],
-        **view.story(stage, attempt.play.events, twin.time_h),
+        **attempt.display.story.so_far(),
     }
 
 

@@ -1,32 +1,28 @@
 """What a trainee sees of a moment.
 
-It is made from a preview, so study mode and the live picture are one piece of code, and from
-events. Neither holds hidden damage.
+It is made from a preview, so study mode and the live picture are one piece of code. A preview holds
+no hidden damage.
 """
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from itertools import groupby
 from math import isinf
 from typing import Any
 
 from scenarios import Violation
-from scenarios.messages.events import Alarm, Event, StateSolved, StormMoved
 from scenarios.network.roads import bus_place
 from scenarios.operating import Injection
 from scenarios.resources.sources import Generator
 from scenarios.situation import repair_job
 from twin.control.severity import severity
 from twin.drill.play import Stage
-from twin.drill.scoring import served_pct, status
+from twin.drill.scoring import served_pct
 from twin.drill.sections import unpatrolled_sections
-from twin.drill.words import entry
 from twin.engine import Preview
 from twin.engine.instant import settle
 from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
 from twin.results.reports.wording import clock
 
-LOG_LINES = 200
 Json = dict[str, Any]
 
 
@@ -78,36 +74,6 @@ def picture(stage: Stage, preview: Preview) -> Json:
         "breached": sorted({(v.kind, v.element) for v in preview.after.violations}),
         "warnings": list(_warnings(stage, preview)),
     }
-
-
-def story(stage: Stage, events: Sequence[Event], now_h: float) -> Json:
-    """The log, the trend and the objectives."""
-    case = stage.drill.case
-    solved = (event for event in events if isinstance(event, StateSolved))
-    points = ((event.time_h, *served_pct(case, event.point, event.state)) for event in solved)
-    wind = next((event for event in reversed(events) if isinstance(event, StormMoved)), None)
-    return {
-        "log": list(_log(events))[-LOG_LINES:],
-        # Only changes, since even the moment of a solve could tell of a hidden failure.
-        "trend": [next(same) for _, same in groupby(points, key=lambda point: point[1:])],
-        "wind_ms": wind.peak_ms if wind and now_h < 0 else None,
-        "objectives": [
-            {"text": objective.text, "status": status(objective, case, events, now_h)}
-            for objective in stage.drill.brief.objectives
-        ],
-    }
-
-
-def _log(events: Sequence[Event]) -> Iterator[Json]:
-    """Alarms of one kind that come together take one line."""
-    raised = set()
-    for event in events:
-        if isinstance(event, Alarm):
-            if (alarm := (event.type, event.time_h, event.violation.kind)) in raised:
-                continue
-            raised.add(alarm)
-        if line := entry(event):
-            yield {"time_h": event.time_h, **asdict(line)}
 
 
 def drive_h(stage: Stage, world: World, target: str) -> dict[str, float | None]:

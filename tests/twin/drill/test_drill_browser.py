@@ -1,5 +1,6 @@
 """Drills played by clicking, in real Chromium."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -7,7 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from adapters.case_folder import save_case
-from tests.drills import SHORT, write_drill
+from tests.drills import SHORT, Client, write_drill
+from tests.territory import territory
 from twin import ControlRoom
 
 expect.set_options(timeout=120_000)
@@ -66,7 +68,7 @@ def test_a_drill_from_briefing_to_debrief(page, enter):
     expect(page.get_by_text("supplies a hospital")).to_be_visible()
     page.get_by_label("Your name").fill("Ana")
     click(page, "Enter the control room")
-    reading(page, "Critical loads live").to_have_text("5 of 6")
+    reading(page, "Critical sites out").to_have_text("1 of 6")
 
     click(page, "Line 20-21: broken")
     click(page, "Send now: crew-1")
@@ -80,7 +82,7 @@ def test_a_drill_from_briefing_to_debrief(page, enter):
     page.reload()
     expect(page.locator("#journal")).to_contain_text("Close 13-21")
     click(page, "Study mode")
-    reading(page, "Critical loads live").to_have_text("5 of 6")  # nothing was real yet
+    reading(page, "Critical sites out").to_have_text("1 of 6")  # nothing was real yet
     click(page, "Study mode")
     click(page, "Carry out")
     expect(page.locator("#journal")).to_contain_text("Ana: Close 13-21")
@@ -157,7 +159,7 @@ def test_staging_a_patrol_and_an_island(page, enter, tmp_path):
     click(page, "mes: bus 33")
     click(page, "Form island")
     reading(page, "Load served").to_have_text("100%")
-    expect(page.locator("#map .wire.island")).to_have_count(4)
+    expect(page.locator("#map .thing.island")).to_have_count(5)
 
 
 def test_the_keyboard_alone_is_enough(page, enter):
@@ -223,3 +225,44 @@ def test_a_diesel_truck_shows_its_fuel(page, enter, tmp_path):
     find(page, "truck")
     expect(page.locator("#inspector")).to_contain_text(re.compile("Fuel400 of 400"))
     expect(page.get_by_role("button", name="Stop and refuel")).to_be_visible()
+
+
+def test_the_diagram_follows_feeders_and_shows_state_by_shape(page, enter):
+    enter("paper-damage")
+    reading(page, "Load points out").to_have_text("41")
+    tie, bus = (page.locator(f'[data-device="{name}"]') for name in ("line 11-43", "bus 40"))
+    expect(tie.locator("use")).to_have_attribute("href", "#switch-open")
+    expect(bus).to_have_css("fill", "rgb(255, 255, 255)")  # hollow
+    expect(page.locator("#diagram .wire.dark").first).not_to_have_css("stroke-dasharray", "none")
+    tie.click()
+    click(page, "Close 11-43")
+    expect(tie.locator("use")).to_have_attribute("href", "#switch-closed")
+    bus.click()
+    expect(page.locator("#inspector")).to_contain_text("FeederF1")  # normally it is F2's
+    assert bus.get_attribute("class") == page.locator('[data-device="bus 6"]').get_attribute(
+        "class"
+    )
+
+    click(page, "One-line")
+    expect(page.locator("#map")).to_be_hidden()
+    expect(page.get_by_role("button", name="Line 20-21: broken")).to_be_visible()
+    left, right = (page.locator(f'[data-device="bus {n}"]').bounding_box() for n in (5, 6))
+    page.mouse.click((left["x"] + right["x"] + left["width"]) / 2, left["y"] + left["height"] / 2)
+    expect(page.locator("#inspector h2")).to_contain_text("Line 5-6")
+
+
+def test_a_large_network_shows_detail_by_zoom(page, enter, tmp_path):
+    case, faults = territory(tmp_path / "town", 2, 3, 2, days=1)
+    names = json.dumps([fault.name for fault in faults])
+    text = f'format = 1\ntitle = "Town"\ncase = "town"\n{SHORT}[damage]\nfaults = {names}'
+    state = Client(enter(write_drill(tmp_path, text)).url).do("view")
+    dark = (bus for bus in case.grid.buses if bus.name not in state["picture"]["voltage_pu"])
+    reading(page, "Customers out").to_have_text(f"{sum(bus.customers for bus in dark):,}")
+    expect(page.locator('#map [href="#fault"]')).to_have_count(3)
+    expect(page.locator('#map [href="#bus"]')).to_have_count(0)
+    find(page, "S0F0N55")
+    for _ in range(5):
+        click(page, "Zoom in")
+    for sheet in ("#map", "#diagram"):
+        expect(page.locator(f"{sheet} .labels").first).to_contain_text("S0F0N55")
+        assert 0 < page.locator(f'{sheet} [href="#bus"]').count() < len(case.grid.buses) / 2

@@ -80,6 +80,22 @@ def test_study_mode_shows_what_then_happens_and_changes_nothing(serve):
     assert 5 < carried_out < 25
 
 
+def test_a_page_is_sent_the_picture_only_when_it_has_changed(serve):
+    _, trainee, instructor = serve("one-tie")
+    first = trainee.do("view")["edition"]
+    assert trainee.do("view", edition=first)["picture"] is None
+    closed = trainee.do("command", command=close("13-21"), edition=first)
+    assert closed["picture"]["load_pct"] == 100
+    assert instructor.do("rewind", time_h=0, edition=closed["edition"])["picture"]["load_pct"] < 100
+
+
+def test_the_log_tells_of_a_breach_that_was_undone_while_paused(serve):
+    _, trainee, _ = serve("one-tie")
+    trainee.do("command", command=close("27-65"))
+    state = trainee.do("command", command={"op": "open", "line": "27-65"})
+    assert state["log"][-1]["text"].startswith("Closing 27-65 broke a limit: bus 21 is at 0.8")
+
+
 def test_a_tagged_line_is_refused_until_its_crew_releases_it(serve):
     _, trainee, _ = serve("dark-pump")
     trainee.do("command", command=send("crew-1", "39-40"))

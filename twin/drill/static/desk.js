@@ -3,6 +3,14 @@
 import { indexLayout, indexPicture, lineJob } from "./model.js";
 
 const POLL_MS = 500;
+const KEPT = {
+  selected: null,
+  tab: "Work",
+  view: "both",
+  isStudying: false,
+  order: [],
+  hintsRead: 0,
+};
 
 export class Desk {
   layers = { gas: true, roads: true };
@@ -17,11 +25,7 @@ export class Desk {
     this.token = token;
     this.redraw = redraw;
     const kept = JSON.parse(sessionStorage.getItem(this.#shelf)) ?? {};
-    Object.assign(
-      this,
-      { selected: null, tab: "Work", isStudying: false, order: [], hintsRead: 0 },
-      kept,
-    );
+    Object.assign(this, KEPT, kept);
   }
 
   get #shelf() {
@@ -43,11 +47,8 @@ export class Desk {
   /** Change what this person sees. It is kept over a reload. */
   change(changes) {
     Object.assign(this, changes);
-    const { selected, tab, isStudying, order, hintsRead } = this;
-    sessionStorage.setItem(
-      this.#shelf,
-      JSON.stringify({ selected, tab, isStudying, order, hintsRead }),
-    );
+    const kept = Object.keys(KEPT).map((key) => [key, this[key]]);
+    sessionStorage.setItem(this.#shelf, JSON.stringify(Object.fromEntries(kept)));
     this.redraw();
   }
 
@@ -99,6 +100,7 @@ export class Desk {
       name: localStorage.getItem("name") || undefined,
       study: this.isStudying ? this.order : [],
       target: this.#target(),
+      edition: this.isOffline ? undefined : this.state?.edition,
     };
     const response = await fetch(`/api/${this.token ? "instructor/" : ""}${action}`, {
       method: "POST",
@@ -125,8 +127,9 @@ export class Desk {
     if (state.attempt !== this.layout.attempt)
       return location.assign(this.token ? location.href : "/briefing");
     if (state.is_over && !this.token) return location.assign("/debrief");
+    if (!state.picture && state.edition !== this.state?.edition) return; // an answer out of turn
     this.state = state;
-    this.live = indexPicture(state.picture);
-    this.studied = state.study && indexPicture(state.study.picture);
+    if (state.picture) this.live = indexPicture(this.layout, state.picture);
+    this.studied = state.study && indexPicture(this.layout, state.study.picture);
   }
 }

@@ -6,9 +6,14 @@ import { called, clock, number, sentence } from "./format.js";
 const MARKS = { bad: "▲", good: "✓", news: "●", order: "›", plain: "·" };
 const ALARMED = { undervoltage: "bus", overvoltage: "bus", overload: "line", gas_pressure: "node" };
 
+/** What is worked out from a whole network is kept with its picture. */
+const once = (picture, name, make) => ((picture.made ??= {})[name] ??= make());
+
 export function tiles(desk) {
   const { layout, picture, state } = desk;
-  const [now, before] = [readings(layout, picture), readings(layout, desk.live)];
+  const [now, before] = [picture, desk.live].map((each) =>
+    once(each, "readings", () => readings(layout, each)),
+  );
   const loss = {
     label: "Lost so far",
     value: `${number(state.loss_mwh, 2)} MWh`,
@@ -18,7 +23,10 @@ export function tiles(desk) {
     const was = before[index]?.value ?? tile.value;
     return h(
       "div.tile",
-      { class: tile.alarmed && "alarmed" },
+      {
+        class: [tile.alarmed && "alarmed", tile.leads && "leads", tile.isOut && "out"],
+        title: tile.detail || null,
+      },
       h("dt", {}, tile.label),
       h(
         "dd",
@@ -33,10 +41,22 @@ export function tiles(desk) {
   });
 }
 
+/** Where the case counts no customers, each bus with a load stands for its own. */
+function customersOut(layout, picture) {
+  const areCounted = layout.buses.some((bus) => bus.customers);
+  let [all, out] = [0, 0];
+  for (const bus of layout.buses) {
+    const count = areCounted ? bus.customers : Number(bus.p_kw > 0);
+    all += count;
+    if (!picture.voltage.has(bus.name)) out += count;
+  }
+  const label = areCounted ? "Customers out" : "Load points out";
+  return { label, value: number(out), detail: `of ${number(all)}`, leads: true, isOut: out > 0 };
+}
+
 function readings(layout, picture) {
-  const critical = layout.buses.filter((bus) => bus.critical);
-  const dark = critical.map((bus) => bus.name).filter((name) => !picture.voltage.has(name));
-  const supplied = critical.length - dark.length;
+  const { critical } = layout;
+  const dark = critical.filter((name) => !picture.voltage.has(name));
   const [bus, lowest] = [...picture.voltage].reduce(
     (a, b) => (b[1] < a[1] ? b : a),
     [null, Infinity],
@@ -51,6 +71,14 @@ function readings(layout, picture) {
     kind,
   });
   return [
+    customersOut(layout, picture),
+    critical.length && {
+      label: "Critical sites out",
+      value: `${dark.length} of ${critical.length}`,
+      detail: dark.slice(0, 9).join(", "),
+      leads: true,
+      isOut: dark.length > 0,
+    },
     share(
       "Load served",
       picture.load_pct,
@@ -61,12 +89,6 @@ function readings(layout, picture) {
         .filter(Boolean)
         .join(", "),
     ),
-    critical.length && {
-      label: "Critical loads live",
-      value: `${supplied} of ${critical.length}`,
-      detail: dark.length && `dark: ${dark.join(", ")}`,
-      share: (100 * supplied) / critical.length,
-    },
     layout.gas_nodes.length &&
       share(
         "Gas served",
@@ -183,7 +205,10 @@ export function trend({ state, layout, live }) {
   });
 }
 
-export function voltages({ layout, picture }) {
+export const voltages = ({ layout, picture }) =>
+  once(picture, "voltages", () => profile(layout, picture));
+
+function profile(layout, picture) {
   const floor = Math.min(...layout.buses.map((bus) => bus.min_pu));
   const range = [
     Math.min(floor - 0.02, ...picture.voltage.values()),
@@ -194,13 +219,18 @@ export function voltages({ layout, picture }) {
     [1, "1.00"],
   ];
   const footer = [[0.5, "live buses, in order"]];
-  return chart("The voltage of each live bus", range, ticks, footer, (x, y) =>
-    layout.buses.map(({ name }, index) => {
-      const [pu, cx] = [picture.voltage.get(name), x(index / layout.buses.length) + 2];
-      if (!pu) return null;
-      if (picture.breachedBuses.has(name))
-        return h("path.breached", { d: `M${cx} ${y(pu) - 3}l3 5h-6z` });
-      return h("circle.load", { r: 1.5, cx, cy: y(pu) });
-    }),
-  );
+  return chart("The voltage of each live bus", range, ticks, footer, (x, y) => {
+    const [dots, breaches] = [new Set(), new Set()]; // each spot once, however many buses share it
+    layout.buses.forEach(({ name }, index) => {
+      const pu = picture.voltage.get(name);
+      if (!pu) return;
+      const [cx, cy] = [x(index / layout.buses.length) + 2, y(pu)].map(Math.round);
+      if (picture.breachedBuses.has(name)) breaches.add(`M${cx} ${cy - 3}l3 5h-6z`);
+      else dots.add(`M${cx} ${cy}h0`);
+    });
+    return [
+      h("path.dots", { d: [...dots].join("") }),
+      h("path.breached", { d: [...breaches].join("") }),
+    ];
+  });
 }

@@ -44,7 +44,7 @@ function repair(picture, job) {
 }
 
 function bus({ layout, picture }, name) {
-  const { p_kw, solar_kw, critical, min_pu, max_pu } = layout.bus.get(name);
+  const { p_kw, solar_kw, customers, critical, min_pu, max_pu } = layout.bus.get(name);
   const status = picture.islanded.has(name)
     ? "live, in an island"
     : picture.voltage.has(name)
@@ -55,6 +55,8 @@ function bus({ layout, picture }, name) {
     status,
     {
       Load: `${number(p_kw * picture.load_scale)} kW${critical ? ", critical" : ""}`,
+      Customers: customers && number(customers),
+      Feeder: layout.feeders[picture.feederOf.get(name)]?.name,
       Solar: solar_kw && `${number(solar_kw * picture.solar.share)} kW while live`,
       "Cold load": picture.cold.has(name) && `${picture.cold.get(name)} times normal`,
       Voltage:

@@ -1,6 +1,6 @@
 // Everything that can be operated, as lists: the way round the map for a keyboard.
 
-import { h } from "./dom.js";
+import { button, h } from "./dom.js";
 import { called, clock, counted, duration, jobName, number } from "./format.js";
 import {
   crewStatus,
@@ -13,6 +13,8 @@ import {
   sourceStatus,
   unitStatus,
 } from "./model.js";
+
+const [FIRST_ROWS, MORE_ROWS] = [15, 100];
 
 export const icon = (name) =>
   h("svg.icon", { viewBox: "-12 -12 24 24", "aria-hidden": true }, h("use", { href: `#${name}` }));
@@ -38,6 +40,21 @@ function row(desk, { kind, name }, mark, title, status, needsAction = false) {
 
 export const group = (title, rows) =>
   rows.length > 0 && h("section", { key: title }, h("h3", {}, title), rows);
+
+/** A list as long as a large storm's shows its first rows, and more on request. */
+function longGroup(desk, title, things, toRow) {
+  const shown = desk.rowsShown?.[title] ?? FIRST_ROWS;
+  const showMore = () =>
+    desk.change({ rowsShown: { ...desk.rowsShown, [title]: shown + MORE_ROWS } });
+  const more =
+    things.length > shown &&
+    h(
+      "p",
+      { key: "more" },
+      button(`Show more of the ${number(things.length)}`, showMore, { class: "link" }),
+    );
+  return group(title, [...things.slice(0, shown).map(toRow), more].filter(Boolean));
+}
 
 function work(desk) {
   const { layout, picture, state } = desk;
@@ -65,11 +82,26 @@ function work(desk) {
     );
   };
   const released = picture.repaired.filter((name) => picture.open.has(name));
+  const isBusy = (crew) => Boolean(crew.job || crew.route.length);
+  const assigned = new Set(picture.crews.flatMap((crew) => [crew.job, ...crew.route]));
+  const faults = [
+    ...picture.faults.map(({ name, repair_h }) => [name, "fault", duration(repair_h)]),
+    ...picture.suspected.map((name) => [name, "suspect", "tripped"]),
+  ];
+  if (faults.length > FIRST_ROWS) faults.sort(([a], [b]) => assigned.has(a) - assigned.has(b));
+  const ties = layout.ties
+    .map((name) => layout.line.get(name))
+    .filter((tie) => picture.open.has(tie.name) && !picture.fault.has(tie.name))
+    .filter((tie) => picture.voltage.has(tie.from_bus) !== picture.voltage.has(tie.to_bus));
   return [
     layout.forecast && state.time_h < state.storm_arrives_h && forecast(desk),
-    group(
+    longGroup(
+      desk,
       "Crews",
-      picture.crews.map((crew) => {
+      picture.crews.length > FIRST_ROWS
+        ? picture.crews.toSorted((a, b) => isBusy(a) - isBusy(b))
+        : picture.crews,
+      (crew) => {
         const status = crewStatus(crew, state.time_h);
         const mark = h("i.badge.crew", {}, layout.crew.get(crew.name).badge);
         return row(
@@ -80,17 +112,14 @@ function work(desk) {
           status,
           status === "idle" || crew.blocked,
         );
-      }),
+      },
     ),
-    group("Faults", [
-      ...picture.faults.map(({ name, repair_h }) => fault(name, "fault", duration(repair_h))),
-      ...picture.suspected.map((name) => fault(name, "suspect", "tripped")),
-    ]),
-    group(
-      "Repaired, and still open",
-      released.map((name) => switchRow(desk, layout.line.get(name))),
+    longGroup(desk, "Faults", faults, (each) => fault(...each)),
+    longGroup(desk, "Repaired, and still open", released, (name) =>
+      switchRow(desk, layout.line.get(name)),
     ),
-    group("Sections to patrol", picture.sections.map(section)),
+    longGroup(desk, "Ties that reach a dark section", ties, (line) => switchRow(desk, line)),
+    longGroup(desk, "Sections to patrol", picture.sections, section),
     !picture.faults.length && !picture.patrols.length && h("p.soft", {}, "No damage is known."),
   ];
 }
@@ -188,10 +217,7 @@ function switches(desk) {
   const { operable, fault, open } = desk.picture;
   const lines = desk.layout.lines.filter(({ name }) => operable.has(name) && !fault.has(name));
   const rows = (title, belongs) =>
-    group(
-      title,
-      lines.filter(belongs).map((line) => switchRow(desk, line)),
-    );
+    longGroup(desk, title, lines.filter(belongs), (line) => switchRow(desk, line));
   return [
     rows("Ties", (line) => line.normally_open),
     rows("Open, and normally closed", (line) => !line.normally_open && open.has(line.name)),

@@ -3,7 +3,11 @@
 import { called, clock, counted, duration, jobName, number, output } from "./format.js";
 
 const named = (rows) => new Map(rows.map((row) => [row.name, row]));
-const table = (object) => new Map(Object.entries(object));
+function table(object) {
+  const map = new Map();
+  for (const name in object) map.set(name, object[name]);
+  return map;
+}
 
 export function indexLayout(layout) {
   const letters = { line: "C", gas: "G", patrol: "P" };
@@ -15,8 +19,20 @@ export function indexLayout(layout) {
     const alike = layout.units.filter((other) => other.has_engine === unit.has_engine);
     unit.badge = (unit.has_engine ? "D" : "S") + (alike.indexOf(unit) + 1);
   }
+  const linesAt = new Map(layout.buses.map(({ name }) => [name, []]));
+  for (const line of layout.lines) {
+    linesAt.get(line.from_bus).push(line);
+    linesAt.get(line.to_bus).push(line);
+  }
+  const namesOf = (rows, key) => rows.filter((row) => row[key]).map(({ name }) => name);
+  const critical = namesOf(layout.buses, "critical");
+  const special = new Set([...critical, ...layout.sources]);
   return {
     ...layout,
+    linesAt,
+    critical,
+    ties: namesOf(layout.lines, "normally_open"),
+    isPlain: (bus) => !special.has(bus),
     bus: named(layout.buses),
     line: named(layout.lines),
     node: named(layout.gas_nodes),
@@ -29,7 +45,28 @@ export function indexLayout(layout) {
   };
 }
 
-export function indexPicture(picture) {
+/** By each bus that a substation reaches, the number of the feeder that now feeds it. */
+function traceFeeders(layout, open) {
+  const heads = new Map(layout.feeders.map(({ line, bus }, index) => [line, { bus, index }]));
+  const feederOf = new Map(layout.sources.map((bus) => [bus, undefined]));
+  for (const [bus, feeder] of feederOf) {
+    for (const line of layout.linesAt.get(bus)) {
+      const [end, head] = [
+        line.from_bus === bus ? line.to_bus : line.from_bus,
+        heads.get(line.name),
+      ];
+      if (!open.has(line.name) && !feederOf.has(end))
+        feederOf.set(end, head?.bus === end ? head.index : feeder);
+    }
+  }
+  return feederOf;
+}
+
+const COLOURS = 6;
+export const feederClass = (index) => (index === undefined ? "supply" : `f${index % COLOURS}`);
+
+export function indexPicture(layout, picture) {
+  const open = new Set(picture.open);
   const patrolled = picture.patrols.flatMap((patrol) => patrol.lines.map((line) => [line, patrol]));
   const breaches = (...kinds) =>
     new Set(picture.breached.filter(([kind]) => kinds.includes(kind)).map(([, name]) => name));
@@ -45,7 +82,8 @@ export function indexPicture(picture) {
     shed: table(picture.gas_shed_m3h),
     cold: table(picture.cold_load),
     closedRoads: table(picture.closed_roads),
-    open: new Set(picture.open),
+    open,
+    feederOf: traceFeeders(layout, open),
     operable: new Set(picture.operable),
     islanded: new Set(picture.islanded),
     fault: named(picture.faults),

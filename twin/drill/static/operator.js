@@ -4,6 +4,7 @@ import { button, field, form, h } from "./dom.js";
 import { called, duration, jobName } from "./format.js";
 import { lineJob } from "./model.js";
 
+const MOST_OFFERED = 6;
 const PATROLLERS = ["line", "patrol"];
 
 export const ACTIONS = {
@@ -151,7 +152,7 @@ function dispatch(desk, wanted, skills) {
   if (!crews.length) return h("p.soft", {}, "No crew has the skill for this.");
   return (
     jobs.length > 0 &&
-    crews.map(({ name, route, job: present }) => {
+    nearest(desk, crews, jobs).map(({ name, route, job: present }) => {
       const others = route.filter((job) => !jobs.includes(job));
       const offer = (label, newRoute, kind) =>
         button(label, () => send(desk, name, newRoute), {
@@ -176,6 +177,14 @@ function dispatch(desk, wanted, skills) {
       );
     })
   );
+}
+
+/** Of a large fleet: whoever has the job, then the idle crews, the nearest first. */
+function nearest(desk, crews, jobs) {
+  if (crews.length <= MOST_OFFERED) return crews;
+  const rank = ({ route, job }) => (route.includes(jobs[0]) ? 0 : route.length || job ? 2 : 1);
+  const away = ({ name }) => desk.state.drive_h[name] ?? 1e9;
+  return crews.toSorted((a, b) => rank(a) - rank(b) || away(a) - away(b)).slice(0, MOST_OFFERED);
 }
 
 function setPoints(desk, source, { setting }, rated, [least, most]) {

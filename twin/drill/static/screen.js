@@ -4,10 +4,11 @@ import { Desk } from "./desk.js";
 import { button, byId, h, render } from "./dom.js";
 import { called, clock, duration, number, sentence } from "./format.js";
 import { alarms, tiles, trend, voltages } from "./gauges.js";
-import { drawMap, pointOf } from "./map.js";
-import { Viewport } from "./viewport.js";
+import { Sheets } from "./sheets/sheets.js";
 
 const SPEEDS = [1, 10, 30, 60, 120, 300, 600, 1800];
+const VIEWS = { map: "Map", both: "Both", diagram: "One-line" };
+const MOST_SUGGESTED = 200;
 const FINDABLE = {
   bus: "bus",
   line: "line",
@@ -23,13 +24,13 @@ const FINDABLE = {
 /** `drawOwn` draws the page's own parts, and `keys` gives its own shortcuts. */
 export async function openScreen({ token, drawOwn, keys }) {
   const desk = new Desk(await (await fetch("/api/layout")).json(), token, draw);
-  const viewport = new Viewport(byId("map"), desk.layout, draw);
+  const sheets = new Sheets(desk);
 
   function draw() {
     if (!desk.state) return;
-    Object.assign(desk, { places: viewport.places, zoom: viewport.zoom });
     document.body.classList.toggle("studying", desk.isStudying);
-    render(byId("drawing"), drawMap(desk));
+    sheets.draw();
+    render(byId("views"), views(desk));
     render(byId("clock"), clockFace(desk));
     render(byId("tiles"), tiles(desk));
     render(byId("alarms"), alarms(desk));
@@ -39,11 +40,11 @@ export async function openScreen({ token, drawOwn, keys }) {
     drawOwn(desk);
   }
 
-  desk.onSelect = () => viewport.reveal(pointOf(desk, desk.selected));
+  desk.onSelect = () => sheets.revealSelected();
   const zooms = {
-    "+": () => viewport.zoomBy(1.5),
-    "-": () => viewport.zoomBy(1 / 1.5),
-    0: () => viewport.reset(),
+    "+": () => sheets.zoomBy(1.5),
+    "-": () => sheets.zoomBy(1 / 1.5),
+    0: () => sheets.reset(),
   };
   for (const control of document.querySelectorAll("[data-zoom]"))
     control.onclick = zooms[control.dataset.zoom];
@@ -70,6 +71,11 @@ export function tabs(desk, names) {
     button(name, () => desk.change({ tab: name }), { "aria-pressed": desk.tab === name }),
   );
 }
+
+const views = (desk) =>
+  Object.entries(VIEWS).map(([view, name]) =>
+    button(name, () => desk.change({ view }), { "aria-pressed": desk.view === view }),
+  );
 
 const toggleClock = (desk) => desk.ask(desk.state.is_running ? "pause" : "resume");
 
@@ -152,9 +158,18 @@ function setUpFinding(desk) {
       [...desk.layout[kind].keys()].map((name) => [called(noun, name), [kind, name]]),
     ),
   );
-  const options = (values) => [...values].map((value) => h("option", { value }));
-  render(byId("things"), options(things.keys()));
-  render(byId("bus-names"), options(desk.layout.bus.keys()));
+  const names = { things: [...things.keys()], "bus-names": [...desk.layout.bus.keys()] };
+  const suggest = (list, typed = "") => {
+    const fitting = names[list].filter((name) => name.toLowerCase().includes(typed.toLowerCase()));
+    render(
+      byId(list),
+      fitting.slice(0, MOST_SUGGESTED).map((value) => h("option", { value })),
+    );
+  };
+  Object.keys(names).forEach((list) => suggest(list));
+  document.addEventListener("input", ({ target }) => {
+    if (names[target.list?.id]?.length > MOST_SUGGESTED) suggest(target.list.id, target.value);
+  });
   byId("find").onchange = async ({ target }) => {
     const typed = target.value.trim();
     const found = things.get(typed) ?? [...things.values()].find(([, name]) => name === typed);
