@@ -57,6 +57,7 @@ nav:
       - how-to/use-a-real-hurricane.md
       - how-to/fit-the-fragility.md
       - how-to/stage-storage.md
+      - how-to/size-crews.md
       - how-to/add-diesel-and-solar.md
       - how-to/run-live.md
       - how-to/connect-a-master.md

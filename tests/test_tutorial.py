@@ -2,6 +2,7 @@ import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from typer.testing import CliRunner
@@ -11,6 +12,7 @@ from adapters.case_folder.layout import PARTS
 from adapters.case_folder.load import BUILT_IN
 from adapters.files.damage_file import read_scenario
 from tests.support import ROOT
+from twin import restore
 from twin.cli.app import app
 
 DOCS = ROOT / "docs"
@@ -28,6 +30,10 @@ def test_the_tutorial_runs_from_files_to_report(tmp_path, monkeypatch):
         if language == "csv":
             Path(re.findall(r"`(\w+\.csv)`", prose)[-1]).write_text(text, encoding="utf-8")
             continue
+        if language == "toml":
+            with Path("town/case.toml").open("a", encoding="utf-8") as settings:
+                settings.write(f"\n{text}")
+            continue
         for line in text.splitlines():
             result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
             assert result.exit_code == 0, result.output
@@ -39,6 +45,13 @@ def test_the_tutorial_runs_from_files_to_report(tmp_path, monkeypatch):
     assert storm["staged"]
     assert storm["weighted_loss"] < unstaged["weighted_loss"]
     assert storm["electric_loss_mwh"] < unstaged["electric_loss_mwh"]
+    assert 0 < storm["gas_loss_m3"] < unstaged["gas_loss_m3"]
+    assert json.loads(Path("briefing/summary.json").read_text())["shown_to_help"]
+    town = load_case("town")
+    without_tie = replace(town.grid, lines=town.grid.lines[:-1])
+    for lesser in (replace(town, generators=()), replace(town, grid=without_tie)):
+        worse = restore(lesser, storm["faults"], staged=storm["staged"], linear=True)
+        assert worse.weighted_loss > storm["weighted_loss"] + 1
     assert plan["weighted_loss"] == checked["weighted_loss"] > 0
     assert "Hospital" in Path("storm/report.html").read_text(encoding="utf-8")
     assert Path("checked/report.html").is_file()

@@ -54,6 +54,7 @@ _KEYS = {
     "gust_factor": "a 3-second gust over the sustained wind",
     "faults_per_km": "by the track's wind in m/s; it sets the total of overhead faults",
     "asymmetric": "true: its motion strengthens the wind on one side",
+    "clock_utc": "when the track's time_h is 0",
     "grid_forming": "true: it can energise a dark section alone",
 }
 _EXAMPLES = {
