@@ -43,15 +43,19 @@ def _no_downloads(tmp_path_factory):
         yield
 
 
+def chromium_path():
+    """The one that CHROMIUM names, or else the one on the PATH."""
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
 @pytest.fixture(scope="module")
 def browser():
-    """Headless Chromium: the one that CHROMIUM names, or else the one on the PATH.
+    """Headless Chromium.
 
     It lasts for a module only, since Playwright's event loop would block `asyncio.run` elsewhere.
     """
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
+    if (path := chromium_path()) is None:
         give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         give_up("needs Chromium on the PATH, or its path in CHROMIUM")
     from playwright.sync_api import sync_playwright

@@ -28,7 +28,7 @@ from twin.physics import Physics
 PlanMethod = Callable[[Case, Situation, Corrections], Solution]
 
 MAX_ROUNDS = 10
-REPLAN_LOOKAHEAD = 24
+REPLAN_LOOKAHEAD, LARGE_REPLAN_LOOKAHEAD = 24, 4
 """How many steps of a later plan are rehearsed. Every step is checked again before it is played."""
 RULE_ADOPTED = "The priority rule's plan lost less than any that the optimiser found, and is used."
 
@@ -89,15 +89,16 @@ class Planner:
         self._lookahead: int | None = None
 
     def __call__(self, situation: Situation) -> VerifiedPlan:
-        tries = self._tightened(situation)
-        for _ in range(_PICK_UP_ROUNDS):
+        tries, is_large = self._tightened(situation), self._case.grid.is_large
+        # A large grid affords few probes, and they would cost more than the replan itself.
+        for _ in range(0 if is_large and self._lookahead else _PICK_UP_ROUNDS):
             if not self._loosen(self._refused_points(situation, tries), tries):
                 break
             tries += self._tightened(situation)
         rival = self._rule_plan(situation, tries)
         if rival and self._loosen(rival.points.values(), tries):
             tries += self._tightened(situation)
-        self._lookahead = REPLAN_LOOKAHEAD
+        self._lookahead = LARGE_REPLAN_LOOKAHEAD if is_large else REPLAN_LOOKAHEAD
         best = min(tries, key=_rank)
         if rival:
             best = min(best, rival, key=_standing)

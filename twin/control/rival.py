@@ -25,6 +25,8 @@ _PREVIEW_BUSES = 100
 """What a preview costs beyond its buses."""
 _PREVIEWS_PER_STEP = 10
 """The least to expect. A playing that could not afford even that is not begun."""
+_MOST_BUS_STEPS = 1_000_000
+"""Beyond this the rule takes several times as long as the search, and is kept as a last resort."""
 
 
 def is_affordable(case: Case) -> bool:
@@ -56,6 +58,7 @@ class Rival:
 
     def __init__(self, case: Case, setup: Setup, physics: Physics, previews: float = inf) -> None:
         self._start = partial(_Copy, case, setup, physics, previews)
+        self._is_last_resort = len(case.grid.buses) * case.horizon.steps > _MOST_BUS_STEPS
         self._step = 0
         self._least_loss = 0.0
 
@@ -72,7 +75,12 @@ class Rival:
         return rival if _essentials(rival._twin.situation()) == _essentials(situation) else None
 
     def below(self, weighted_loss: float) -> Result | None:
-        """The rule's run, if it loses less than this and is not given up."""
+        """The rule's run, if it loses less than this and is not given up.
+
+        The loss of a plan that breaks a limit counts as infinite.
+        """
+        if self._is_last_resort and not isinf(weighted_loss):
+            return None
         while self._least_loss < weighted_loss:
             twin, horizon = self._twin, self._twin.case.horizon
             if self._step == horizon.steps:

@@ -1,6 +1,7 @@
 """With the damage known, `run` and `restore` lose no more than the priority rule."""
 
 from dataclasses import replace
+from math import inf
 
 import pytest
 
@@ -15,6 +16,7 @@ from tests.small_feeder import small_feeder
 from twin import check, restore, run, validate
 from twin.control import planner, rival
 from twin.control.planner import RULE_ADOPTED
+from twin.physics import Physics
 from twin.plans import restoration
 
 FAULTS = ["AB", "BC"]
@@ -41,6 +43,15 @@ def test_the_rule_is_played_out_whatever_it_costs(poor_search):
         assert result.weighted_loss == pytest.approx(ruled.weighted_loss)
         assert RULE_ADOPTED in result.notes
     assert validate(case, restored.plan).weighted_loss == pytest.approx(ruled.weighted_loss)
+
+
+def test_on_a_whole_utility_the_rule_is_played_only_against_a_plan_that_fails(monkeypatch):
+    monkeypatch.setattr(rival, "_MOST_BUS_STEPS", 0)
+    case, setup = small_feeder(), Setup(scenario=Scenario(faults=(Fault(name="AB"),)))
+    physics = Physics(case)
+    contender = rival.Rival(case, setup, physics)
+    assert contender.below(1e9) is None and not physics.power_flows
+    assert 0 < contender.below(inf).weighted_loss < 1e9
 
 
 def test_a_run_with_a_surprise_is_not_chosen_with_hindsight(poor_search):

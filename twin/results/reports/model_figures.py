@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import cycle
+from math import inf
 from typing import Any, NamedTuple
 
 from plotly.graph_objects import Figure
@@ -9,6 +10,8 @@ from plotly.graph_objects import Figure
 from optimizer.model.linear_flow import Prediction
 from scenarios import Case
 from scenarios.network.feeders import feeders_around
+from scenarios.network.grid import Bus
+from scenarios.operating import VOLTAGE_TOLERANCE_PU
 from scenarios.resources.sources import StorageUnit
 from twin.results.reports.charts import COLOURS, DASHES, chart
 from twin.results.reports.comparison import Comparison
@@ -154,13 +157,18 @@ def _highest_loading(comparisons: Sequence[Comparison]) -> Figure:
 
 
 def _voltage_profile(case: Case, comparisons: Sequence[Comparison]) -> ModelPlot:
+    def margin(bus: Bus, pu: float) -> float:
+        """The upper limit is at stake only where something lifts the voltage above the supply's."""
+        return min(pu - bus.min_pu, bus.max_pu - pu if pu > supply_pu else inf)
+
     def least_margin(comparison: Comparison) -> tuple[float, str]:
         live = ((free[n], pu) for n, pu in comparison.spell.state.voltage_pu.items() if n in free)
-        margins = ((min(pu - bus.min_pu, bus.max_pu - pu), bus.name) for bus, pu in live)
+        margins = ((margin(bus, pu), bus.name) for bus, pu in live)
         return min(margins, default=(1.0, grid.source_buses[0]))
 
     # A substation's voltage is fixed, and files often give it that very value as its limits.
     grid = case.grid
+    supply_pu = max(source.voltage_pu for source in grid.sources) + VOLTAGE_TOLERANCE_PU
     free = {name: bus for name, bus in grid.bus.items() if name not in grid.source_buses}
     worst, linear = min(_predicted(comparisons), key=lambda pair: least_margin(pair[0])[0])
     _, weakest = least_margin(worst)
