@@ -54,6 +54,7 @@ nav:
       - how-to/validate-your-milp.md
       - how-to/make-a-case.md
       - how-to/run-a-storm.md
+      - how-to/run-a-whole-utility.md
       - how-to/use-a-real-hurricane.md
       - how-to/fit-the-fragility.md
       - how-to/stage-storage.md
@@ -78,9 +79,11 @@ nav:
       - reference/damage.md
       - reference/tables.md
       - reference/plans.md
+      - reference/switching.md
       - reference/results.md
       - reference/preparation.md
       - reference/wire.md
+      - reference/by-exception.md
       - reference/gateway.md
       - reference/drills.md
       - reference/control-room-rules.md

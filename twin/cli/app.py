@@ -1,5 +1,6 @@
 """The list of commands, and how errors become exit statuses."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -68,6 +69,7 @@ app.command()(keys)
 
 
 def main() -> None:
+    gc.set_threshold(10_000)  # at Python's 700, a large case spends a tenth of its time collecting
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold letters that its encoding lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
