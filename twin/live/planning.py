@@ -9,6 +9,7 @@ import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from queue import SimpleQueue
 from threading import Lock, Thread
 from typing import Any
@@ -23,11 +24,12 @@ class BackgroundPlanner:
     """A planner for `ClosedLoop` that answers with futures."""
 
     def __init__(self, case: Case) -> None:
-        self._case = case
+        # Not in the thread: the twin would add to the case's caches while they are being read.
+        self._case = pickle.dumps(case)
         self._process = _start()
         self._closed, self._closing = False, Lock()
         self._thread = ThreadPoolExecutor(1)
-        self._thread.submit(self._send, case)
+        self._thread.submit(self._send, self._case)
         self._answer: Future[VerifiedPlan] | None = None
         self.asked_h = 0.0
 
@@ -37,7 +39,7 @@ class BackgroundPlanner:
 
     def __call__(self, situation: Situation) -> Future[VerifiedPlan]:
         self.asked_h = situation.time_h
-        self._answer = self._thread.submit(self._plan, situation)
+        self._answer = self._thread.submit(self._plan, pickle.dumps(situation))
         return self._answer
 
     def close(self) -> None:
@@ -47,7 +49,7 @@ class BackgroundPlanner:
         self._thread.shutdown()
         _reap(self._process)
 
-    def _plan(self, situation: Situation) -> VerifiedPlan:
+    def _plan(self, situation: bytes) -> VerifiedPlan:
         with suppress(*_PIPE_ERRORS):
             return self._ask(situation)
         with self._closing:  # it was killed, perhaps for want of memory: try one more
@@ -61,7 +63,7 @@ class BackgroundPlanner:
             message = "the optimiser's process died twice; `replay --resume` carries the run on"
             raise ChildProcessError(message) from None
 
-    def _ask(self, situation: Situation) -> VerifiedPlan:
+    def _ask(self, situation: bytes) -> VerifiedPlan:
         self._send(situation)
         assert self._process.stdout
         answer = pickle.load(self._process.stdout)
@@ -69,9 +71,9 @@ class BackgroundPlanner:
             raise answer
         return answer
 
-    def _send(self, value: Case | Situation) -> None:
+    def _send(self, pickled: bytes) -> None:
         assert self._process.stdin
-        pickle.dump(value, self._process.stdin)
+        self._process.stdin.write(pickled)
         self._process.stdin.flush()
 
 
@@ -100,7 +102,7 @@ def _serve() -> None:
     while True:
         answer: VerifiedPlan | Exception
         try:
-            answer = planner(inbox.get())
+            answer = replace(planner(inbox.get()), points={})
         except Exception as error:
             answer = error
         pickle.dump(answer, answers)
@@ -108,10 +110,12 @@ def _serve() -> None:
 
 
 def _read_until_orphaned(inbox: "SimpleQueue[Any]") -> None:
-    with suppress(*_PIPE_ERRORS):
+    """Whatever ends the reading ends the process, or the twin would wait for it for ever."""
+    try:
         while True:
             inbox.put(pickle.load(sys.stdin.buffer))
-    os._exit(0)
+    finally:
+        os._exit(0)
 
 
 if __name__ == "__main__":
