@@ -35,6 +35,10 @@ class Readings(Mapping[str, float]):
     def column(self) -> Column:
         return np.concatenate(self._blocks) if self._blocks else np.zeros(0)
 
+    def blocks(self) -> Iterator[tuple[int, Column]]:
+        """The column in parts, each with its first row. One that is shared is the same object."""
+        return ((number * _BLOCK, block) for number, block in enumerate(self._blocks))
+
     def __getitem__(self, name: str) -> float:
         block, place = divmod(self.rows[name], _BLOCK)
         if isnan(reading := self._blocks[block].item(place)):

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic_core import from_json, to_json
 
+from adapters.run_log.tables_as_json import TableWriter, joined
 from scenarios.messages.commands import AnnouncePlan, Order
 from scenarios.messages.events import Event, PlanAdopted, RunStarted, Scan, StateSolved
 from scenarios.network.grid import Grid
@@ -93,11 +94,12 @@ class Unpacker:
     def __init__(self) -> None:
         self.is_by_exception = False
         self._tables: dict[str, Readings] = {}
+        self._writers: dict[str, TableWriter] = {}
         self._open_lines: list[str] = []
 
     def copy(self) -> Self:
         twin = copy(self)
-        twin._tables = dict(self._tables)
+        twin._tables, twin._writers = dict(self._tables), {}
         return twin
 
     def skip(self, line: bytes) -> None:
@@ -109,28 +111,26 @@ class Unpacker:
         """As format 1 has it."""
         if not self._may_be_packed(line):
             return line
-        event = self.whole(from_json(line))
-        return to_json(event, inf_nan_mode="null") if self.is_by_exception else line
-
-    def whole(self, event: Json) -> Json:
-        """As format 1 has it. The object that is given is used up."""
+        event = from_json(line)
         self.take(event)
         if not self.is_by_exception:
-            return event
+            return line
+        written = {}
         match event["type"]:
             case "run.started":
                 del event["buses"], event["lines"]
                 event["format"] = 1
             case "telemetry.state":
                 self._fill_point(event)
-                event["state"] |= {name: dict(self._tables[name].items()) for name in DECIMALS}
+                tables = {name: self._json(name) for name in DECIMALS}
+                written["state"] = joined(event.pop("state"), tables)
             case "telemetry.scan":
                 del event["changes"]
                 event.pop("points", None)
-                event["values"] = self.scanned()
+                written["values"] = self._json("values")
             case "plan.adopted":
                 _unpack_plan(event["plan"])
-        return event
+        return joined(event, written)
 
     def solved(self, event: Json) -> StateSolved:
         """A packed state as a value, which shares its unchanged readings with the one before."""
@@ -140,14 +140,6 @@ class Unpacker:
         solved = StateSolved.model_validate(event)
         tables: Json = {name: self._tables[name] for name in DECIMALS}
         return solved.model_copy(update={"state": replace(solved.state, **tables)})
-
-    def scanned(self) -> dict[str, float | None]:
-        """The values of the latest scan."""
-        readings = self._tables["values"]
-        values: list[Any] = (column := readings.column).tolist()
-        for row in np.flatnonzero(np.isnan(column)).tolist():
-            values[row] = None
-        return dict(zip(readings.rows, values, strict=True))
 
     def take(self, event: Json) -> None:
         if starts_by_exception(event):
@@ -167,6 +159,12 @@ class Unpacker:
                 for start, *readings in runs:
                     column[start : start + len(readings)] = np.array(readings, float)
                 self._tables[name] = Readings(before.rows, column, like=before)
+
+    def _json(self, name: str) -> bytes:
+        readings = self._tables[name]
+        if name not in self._writers:
+            self._writers[name] = TableWriter(readings.rows, with_nulls=name == "values")
+        return self._writers[name].json(readings)
 
     def _may_be_packed(self, line: bytes) -> bool:
         head = line[:_HEAD_BYTES].replace(b" ", b"")

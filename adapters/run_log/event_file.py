@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, BinaryIO, NamedTuple, Union
 
 from pydantic import Field, TypeAdapter
-from pydantic_core import from_json, to_json
+from pydantic_core import from_json
 
 from adapters.run_log.by_exception import Unpacker, starts_by_exception
 from adapters.run_log.lines import append, whole_lines
@@ -109,14 +109,15 @@ class EventFile:
             yield from (e for e in map(parse_event, self.lines()) if e.type not in without)
             return
         unpacker = Unpacker()
-        for seq, event in enumerate(map(from_json, self.lines()), 1):
+        for seq, line in enumerate(self.lines(), 1):
             with self._making_sense(seq):
+                event = from_json(line)
                 if event["type"] in without:
                     unpacker.take(event)
                 elif event["type"] == "telemetry.state":
                     yield unpacker.solved(event)
                 else:
-                    yield parse_event(to_json(unpacker.whole(event)))
+                    yield parse_event(unpacker.line(line))
 
     def extend(self, lines: list[bytes]) -> None:
         append(self.path, lines)

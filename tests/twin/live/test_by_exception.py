@@ -70,6 +70,8 @@ def test_the_log_gives_back_what_happened_from_any_place(large, tmp_path, monkey
     assert events.path.stat().st_size < sum(map(len, lines)) / 4
     for after in reversed(range(len(lines))):
         assert_close(events.page(after, 1), [json.loads(lines[after])])
+    streamed = map(Unpacker().line, events.lines())
+    assert_close(list(map(json.loads, streamed)), list(map(json.loads, lines)))
     read = list(events.read())
     assert_close([e.model_dump(mode="json") for e in read], list(map(json.loads, lines)))
     assert measure(result.case, read) == result.metrics
