@@ -53,6 +53,7 @@ nav:
   - How-to guides:
       - how-to/validate-your-milp.md
       - how-to/make-a-case.md
+      - how-to/use-an-opendss-feeder.md
       - how-to/run-a-storm.md
       - how-to/run-a-whole-utility.md
       - how-to/use-a-real-hurricane.md

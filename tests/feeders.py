@@ -1,6 +1,9 @@
 """Unbalanced feeders for tests, and OpenDSS run directly as the second method."""
 
+import os
+from contextlib import chdir
 from functools import cache
+from random import Random
 
 from dss import DSS
 
@@ -39,7 +42,8 @@ CalcV
 
 @cache
 def _engine():
-    engine = DSS.NewContext()
+    with chdir(os.curdir):
+        engine = DSS.NewContext()
     engine.AllowEditor = engine.AllowForms = engine.AllowChangeDir = False
     return engine
 
@@ -79,6 +83,23 @@ def written(folder, text, name="Master.dss"):
     (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
     return path
+
+
+def random_faults(case, seed):
+    """Three to eight lines."""
+    draw = Random(seed)
+    lines = [a.name for a in case.grid.lines if a.kind == "line" and not a.normally_open]
+    return draw.sample(lines, draw.randint(3, 8))
+
+
+def exported_error_pu(master, run_folder, step):
+    """How far OpenDSS is from the twin at the worst bus. The model must have no secondaries."""
+    from twin import export
+
+    state = export(run_folder, step, script := run_folder / f"step-{step}.dss").state
+    direct = Direct(master, f'redirect "{script}"')
+    assert {node.rpartition(".")[0] for node in direct.node_pu} == set(state.voltage_pu)
+    return max(abs(direct.lowest_pu(bus) - pu) for bus, pu in state.voltage_pu.items())
 
 
 def case_of(master):

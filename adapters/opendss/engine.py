@@ -1,8 +1,9 @@
 """The OpenDSS engine. A process has one, since each keeps tens of megabytes for good."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from functools import cache
 from threading import RLock
 from typing import Any
@@ -30,7 +31,8 @@ class Refused(Exception):
 @cache
 def context() -> Any:
     """Ours alone, so that a program's own use of `dss` is left as it is."""
-    engine = DSS.NewContext()
+    with chdir(os.curdir):  # a new context goes back to the folder in which `dss` was imported
+        engine = DSS.NewContext()
     engine.AllowForms = False
     return engine
 

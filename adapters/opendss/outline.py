@@ -20,6 +20,8 @@ MARGIN_PU = 0.03
 
 _NAMEPLATE = 1 / 1.1
 """A transformer's kVA, as a share of the normal rating that OpenDSS derives from it."""
+_Device = Literal["none", "breaker", "recloser", "fuse"]
+_DEVICES: dict[str, _Device] = {"recloser": "recloser", "relay": "breaker", "fuse": "fuse"}
 _SOURCES_OF_RATINGS = {
     "linecode": "linecode",
     "geometry": "linegeometry",
@@ -153,6 +155,7 @@ class Outline:
             kind=kind,
             normally_open=bank.is_open,
             switch=self._switch(bank),
+            device=self._device(bank),
             length_km=length_km and round(length_km, 6),
             phases=self._phases(bank),
         )
@@ -181,6 +184,11 @@ class Outline:
         if at_start:
             return "both" if at_end else "from"
         return "to" if at_end else "none"
+
+    def _device(self, bank: Bank) -> _Device:
+        switchgear = self.model.switchgear
+        kinds = {kind for span in bank.spans for kind, _ in switchgear.get(span.part.name, ())}
+        return next((device for kind, device in _DEVICES.items() if kind in kinds), "none")
 
     def _winding_ohm(self, span: Span) -> complex:
         windings = self.model.windings[span.part.name]

@@ -139,7 +139,7 @@ def _linear(
     anchoring: Anchoring, situation: Situation, solve: "_Method", conditions: Conditions
 ) -> Restoration:
     case = anchoring.case
-    solution = solve(anchoring.widened(), situation, Corrections())
+    solution = solve(anchoring.widened(), situation, Corrections(balanced=solve.method == "milp"))
     restoration = Restoration(
         case,
         solution.plan.model_copy(update={"conditions": conditions}),

@@ -12,7 +12,7 @@ from adapters.files.damage_file import read_scenarios
 from optimizer.hedging import Answer, choose_staging, score_staging
 from optimizer.interruption import Abandoned, abandonable, interrupted, interruptible
 from optimizer.model.risk import check_risk
-from optimizer.solution import TIMED_OUT
+from optimizer.solution import BALANCED_ONLY, TIMED_OUT
 from scenarios import Case, DamageScenario, Fault, InputError, Strategy
 from scenarios.damage.sampling import forecast_scenarios
 from scenarios.errors import unknown
@@ -109,6 +109,8 @@ def prepare(
                     parts = draft
 
     notes += cautions(choice.outcomes)
+    if hedging == "extensive" and buses is None and case.grid.is_unbalanced:
+        notes.append(BALANCED_ONLY)
     if not choice.converged and not interrupted():
         cause = "The solver ran out of time" if hedging == "extensive" else "Hedging hit its cap"
         notes.append(f"{cause} before it converged. The staging is the best that was found.")

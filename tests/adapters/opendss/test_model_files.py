@@ -1,10 +1,12 @@
 """Reading scripts as they are found, and as data only."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from adapters.opendss import PhaseFlow, read_model
+from adapters.opendss.engine import context
 from scenarios import InputError
 from tests.feeders import Direct, written
 
@@ -154,6 +156,19 @@ def test_what_cannot_be_read_is_named_with_its_file_and_line(tmp_path, line, wor
 def test_a_file_with_no_circuit_is_refused(tmp_path, text):
     with pytest.raises(InputError, match="defines no circuit"):
         read_model(written(tmp_path, text))
+
+
+def test_the_working_folder_stays_where_a_program_put_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    context.__wrapped__()
+    written(tmp_path, HEAD + TAIL, "feeder/Master.dss")
+    PhaseFlow(read_model("feeder/Master.dss").grid).solve(frozenset())
+    assert Path.cwd() == tmp_path
+
+
+def test_a_model_that_needs_a_library_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"line \d: .* UserModel, which is a library"):
+        model(tmp_path, "New Generator.g bus1=b kv=12.47 kw=10 model=6 UserModel=lib\nSolve")
 
 
 def test_a_cases_own_copy_is_data_too(tmp_path):

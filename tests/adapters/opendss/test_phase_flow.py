@@ -87,6 +87,10 @@ def test_the_outline_is_the_primary_network_by_phase():
         **dict.fromkeys(("tie1", "tie3"), "both"),
     }
     assert [grid.line[name].phases for name in ("reg_a", "tie1", "tie3")] == ["abc", "b", "abc"]
+    assert {a.name: a.device for a in grid.lines if a.device != "none"} == {
+        **dict.fromkeys(("north", "ridge", "south"), "recloser"),
+        "orchard": "fuse",
+    }
     assert "farm" not in grid.bus
     assert (grid.bus["b2"].p_kw, grid.bus["b2"].phases) == (60, "b")
     assert grid.bus["s1"].embedded_p_kw == pytest.approx(150, abs=0.1)

@@ -201,12 +201,16 @@ def _middle(points: Sequence[complex]) -> complex:
 
 
 def _powered(pump: Pump, networks: Networks) -> Pump:
-    """A pump that names no bus takes the nearest one that is live, and is no substation."""
+    """A pump that names no bus takes the nearest live one with three phases, but no substation."""
     if pump.bus != UNASSIGNED_BUS:
         return pump
     grid, at = networks.grid, position(networks.gas.node[pump.from_node])
     live = grid.trace(grid.source_buses, grid.ties)
-    bus = min(live, key=lambda name: (live[name] is None, abs(position(grid.bus[name]) - at)))
+
+    def rank(name: str) -> tuple[bool, int, float]:
+        return live[name] is None, -len(grid.bus[name].phases), abs(position(grid.bus[name]) - at)
+
+    bus = min(live, key=rank)
     sentence = f"Pump {pump.name} is powered from the nearest bus, {bus}."
     networks.assumed.append(Remark(sentence, "gas.pumps.bus"))
     return replace(pump, bus=bus)
