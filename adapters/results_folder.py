@@ -168,16 +168,34 @@ def next_folder(stem: str, parent: Path = Path("runs")) -> Path:
         return folder
 
 
-def write_text(path: Path, text: str, newline: str | None = None) -> None:
-    """Replace the file in one move, so that an interruption leaves the old one whole."""
+def write_text(path: Path, text: str, newline: str | None = None, *, durable: bool = False) -> None:
+    """Replace the file in one move, so that an interruption leaves the old one whole.
+
+    If `durable`, it is on the disk when this returns, and so outlasts a power cut.
+    """
     draft = path.with_name(f".{path.name}.part")
     try:
         with writing(path):
             draft.write_text(text, encoding="utf-8", newline=newline)
+            if durable:
+                sync(draft)
             draft.replace(path)
+            if durable:
+                sync(path.parent)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    if path.is_dir() and os.name == "nt":  # which cannot open a folder
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def write_json(path: Path, data: Any) -> None:

@@ -1,6 +1,6 @@
 """A training drill: a case, what befalls it, and what the trainee is asked to achieve."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -39,6 +39,24 @@ class Objective(Message):
         return self
 
 
+class GuideStep(Message):
+    """One instruction for a newcomer. The next one comes when `until` holds of `line`."""
+
+    text: Name
+    until: Literal[
+        "read", "selected", "studying", "studied", "crew_sent", "closed", "open", "repaired"
+    ] = "read"
+    line: Name | None = None
+    press: Name | None = None
+    """The label of a button to point at. If none is in sight, `line` is pointed at."""
+
+    @model_validator(mode="after")
+    def _names_its_line(self) -> Self:
+        if self.line is None and self.until not in ("read", "studying"):
+            raise ValueError(f"give the line that is to be {self.until}")
+        return self
+
+
 @value
 class Penalties:
     """Points taken off the score."""
@@ -67,6 +85,7 @@ class Briefing:
     objectives: tuple[Objective, ...] = ()
     penalties: Penalties = Penalties()
     speed: Speed = 120.0
+    guide: tuple[GuideStep, ...] = ()
 
 
 @value

@@ -21,7 +21,7 @@ from adapters.wire import Request
 from scenarios import Case, InputError, Scenario, Strategy
 from scenarios.damage.faults import Fault, RoadClosure
 from scenarios.damage.sampling import draw_closures, draw_damage
-from scenarios.drill import SURPRISE, Briefing, Drill, Objective
+from scenarios.drill import SURPRISE, Briefing, Drill, GuideStep, Objective
 from scenarios.errors import FileProblems, Problem, unknown
 from scenarios.messages.commands import (
     CloseRoad,
@@ -68,8 +68,12 @@ class _File(Briefing):
 
 def built_in_drills() -> dict[str, Briefing]:
     """By name, easiest first."""
-    briefs = {path.stem: _briefing(_read(path)) for path in sorted(BUILT_IN.glob("*.toml"))}
+    briefs = {path.stem: read_briefing(path) for path in sorted(BUILT_IN.glob("*.toml"))}
     return dict(sorted(briefs.items(), key=lambda item: item[1].level))
+
+
+def read_briefing(path: Path) -> Briefing:
+    return _briefing(_read(path))
 
 
 def _draw(case: Case, seed: int) -> Drawn:
@@ -78,7 +82,7 @@ def _draw(case: Case, seed: int) -> Drawn:
 
 def load_drill(name_or_file: str | Path, *, draw: Callable[[Case, int], Drawn] = _draw) -> Drill:
     """The drill in a file, or else a built-in one. `draw` gives the damage, if it lists none."""
-    path = _find(name_or_file)
+    path = find_drill(name_or_file)
     file, top = _read(path), toml_place(path)
     problems: list[Problem] = []
     with noting(problems, top, "case"):
@@ -91,6 +95,7 @@ def load_drill(name_or_file: str | Path, *, draw: Callable[[Case, int], Drawn] =
             raise InputError("with before_storm, it is the trainee who stages the units")
         staged = checked_staging(case, file.staged, file.strategy)
     objectives = tuple(_objectives(file, case, top, problems))
+    guide = tuple(_guide(file, case, top, problems))
     surprises = sorted(_surprises(file, case, top, problems), key=lambda order: order.time_h)
     try:
         scenario = _damage(file, case, top.under("damage"), draw)
@@ -99,7 +104,7 @@ def load_drill(name_or_file: str | Path, *, draw: Callable[[Case, int], Drawn] =
     _raise(problems)
     return Drill(
         name=path.stem,
-        brief=replace(_briefing(file), objectives=objectives),
+        brief=replace(_briefing(file), objectives=objectives, guide=guide),
         case=case,
         setup=Setup(
             scenario=scenario,
@@ -186,7 +191,7 @@ def checked_incident(data: Any, case: Case) -> Incident:
     return incident
 
 
-def _find(name_or_file: str | Path) -> Path:
+def find_drill(name_or_file: str | Path) -> Path:
     path = Path(name_or_file)
     if path.is_file() or path.suffix == ".toml":
         return path
@@ -265,6 +270,13 @@ def _objectives(
         with noting(problems, top.under("objectives", index), "live"):
             live = tuple(case.grid.find_bus(bus).name for bus in objective.live)
             yield objective.model_copy(update={"live": live})
+
+
+def _guide(file: _File, case: Case, top: Place, problems: list[Problem]) -> Iterator[GuideStep]:
+    for index, step in enumerate(file.guide):
+        with noting(problems, top.under("guide", index), "line"):
+            line = step.line and case.grid.find_line(step.line).name
+            yield step.model_copy(update={"line": line})
 
 
 def _timed(entry: Any) -> tuple[float, dict[str, Any]]:

@@ -26,6 +26,16 @@ def drill(
     solve: Annotated[
         Path | None, Option(metavar="FILE", help="Write the optimiser's commands as a script.")
     ] = None,
+    from_case: Annotated[
+        str | None, Option(metavar="CASE", help="Make a drill from this case, in place of NAME.")
+    ] = None,
+    faults: options.Faults = None,
+    damage: options.Damage = None,
+    seed: options.Seed = 0,
+    save: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write the --from-case drill here, and exit."),
+    ] = None,
     fresh: Annotated[
         bool, Option("--fresh", help="Do not carry on an unfinished attempt.")
     ] = False,
@@ -40,6 +50,16 @@ def drill(
     ] = None,
     allow_host: Annotated[
         list[str] | None, Option(metavar="NAME", help="A further name that the server goes by.")
+    ] = None,
+    join_code: Annotated[
+        str | None,
+        Option(metavar="CODE", help="Trainees must give this. Beyond loopback, one is made up."),
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, Option(metavar="FILE", help="Serve HTTPS with this PEM certificate.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, Option(metavar="FILE", help="Its private key, if that is in a file apart.")
     ] = None,
     browser: Annotated[bool, Option(help="Open the control room in a browser.")] = True,
     publish: Annotated[
@@ -56,12 +76,23 @@ def drill(
     as_json: options.Json = False,
 ) -> None:
     """Train in a browser control room, scored against the optimiser."""
-    from adapters.results_folder import check_folder_is_free
+    from adapters.results_folder import check_file_is_free, check_folder_is_free
     from scenarios import InputError
 
     if list_drills:
         return _list(as_json)
     check_folder_is_free(out, overwrite)
+    if from_case is None and (save or damage or seed or faults is not None):
+        raise InputError("--save, --faults, --damage and --seed need --from-case")
+    if from_case is not None:
+        if name is not None:
+            raise InputError("give a drill's name or --from-case, and not both")
+        if save and (script or solve):
+            raise InputError("--save exits at once; play the saved file with a second command")
+        check_file_is_free(save, overwrite)
+        name = str(_from_case(from_case, faults, damage, seed, save, records))
+        if save:
+            return print_json({"drill": name}) if as_json else print_rows([("Drill", name)])
     if script or solve:
         if name is None:
             raise InputError("name the drill to play; `stormtwin drill --list` shows them")
@@ -80,8 +111,15 @@ def drill(
         fresh=fresh,
         out=out,
         wire=wire,
+        join_code=join_code,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
     ) as server:
         addresses = {"url": server.url, "instructor_url": server.instructor_url}
+        if server.join_code:
+            addresses["join_code"] = server.join_code
+            if not tls_cert:
+                note("The traffic is not encrypted; --tls-cert turns that on.")
         if wire:
             addresses |= {"publish": wire.publish_address, "control": wire.control_address}
         return _serve(server, addresses, browser, as_json)
@@ -98,6 +136,33 @@ def _list(as_json: bool) -> None:
         print_json({"drills": rows})
     else:
         print_rows((name, f"{brief.title}. {brief.summary}") for name, brief in drills)
+
+
+def _from_case(
+    source: str,
+    faults: str | None,
+    damage: Path | None,
+    seed: int,
+    save: Path | None,
+    records: Path,
+) -> Path:
+    """With no --save, the file goes among the records, so that its attempts can be carried on."""
+    from adapters.case_folder import load_case
+    from adapters.files.drill_writing import write_first_drill
+    from twin.cases.arguments import checked_faults
+    from twin.cli.inputs import given_faults
+
+    loaded = load_case(source)
+    case, listed = given_faults(loaded, faults, damage)
+    for sentence in case.notes[len(loaded.notes) :]:
+        note(sentence)
+    if save is None:
+        stem = "".join(letter if letter.isalnum() else "-" for letter in case.name)
+        save = records / "from-case" / f"{stem}.toml"
+        save.parent.mkdir(parents=True, exist_ok=True)
+    known = None if listed is None else checked_faults(case, listed)
+    write_first_drill(save, source, case, known, seed)
+    return save
 
 
 def _play(
@@ -152,10 +217,12 @@ def _serve(server: "ControlRoom", addresses: dict[str, str], browser: bool, as_j
     import time
     import webbrowser
     from threading import Thread
+    from urllib.parse import quote
 
     labels = {
         "url": "Trainees",
         "instructor_url": "Instructor",
+        "join_code": "Join code",
         "publish": "Events",
         "control": "Requests",
     }
@@ -171,6 +238,7 @@ def _serve(server: "ControlRoom", addresses: dict[str, str], browser: bool, as_j
     note("Ctrl-C stops the server. The same command carries on from there.")
     if browser and sys.stderr.isatty():
         page = server.url + ("/briefing" if server.room.is_open else "/")
+        page = f"{server.url}/join#{quote(server.join_code)}" if server.join_code else page
         Thread(target=webbrowser.open, args=(page,), daemon=True).start()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):

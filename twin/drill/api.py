@@ -12,6 +12,8 @@ from scenarios.errors import describe_invalid, unknown
 from scenarios.messages.commands import Command
 from scenarios.values import Message
 from twin.drill.attempt import INSTRUCTOR, Attempt
+from twin.drill.editing import Draft, draft_of
+from twin.drill.roles import Role, check_roles
 from twin.drill.room import Room
 from twin.drill.scoring import UNSAFE
 from twin.drill.state import state, truth
@@ -22,8 +24,8 @@ CommandBatch = Annotated[tuple[Any, ...], Field(max_length=200)]
 
 CLOCK = ("pause", "resume", "speed", "skip", "finish")
 """The trainees' too, until the instructor locks the clock."""
-TRAINEES = ("view", *CLOCK, "command", "order", "hint", "open", "replay")
-INSTRUCTORS = ("view", *CLOCK, "inject", "snapshot", "rewind", "restore", "lock")
+TRAINEES = ("view", *CLOCK, "command", "order", "hint", "open", "replay", "roles")
+INSTRUCTORS = ("view", *CLOCK, "inject", "snapshot", "rewind", "restore", "lock", "draft", "save")
 
 
 class Ask(Message):
@@ -47,6 +49,9 @@ class Ask(Message):
     drill: str = ""
     fresh: bool = False
     record: str = ""
+    roles: Annotated[tuple[Role, ...], Field(max_length=3)] = ()
+    draft: Draft | None = None
+    overwrite: bool = False
 
 
 def answer(room: Room, action: str, body: bytes, is_instructor: bool) -> Json:
@@ -91,10 +96,17 @@ def _act(room: Room, action: str, ask: Ask, is_instructor: bool) -> Json | None:
     attempt = room.attempt
     if ask.attempt not in (None, attempt.folder.name):
         raise InputError("another drill has been opened")
+    if action == "draft":
+        return {"ok": True, "draft": draft_of(attempt).model_dump(mode="json")}
+    if action == "save":
+        path = room.save(_given(ask.draft, "draft"), ask.overwrite)
+        if ask.fresh:
+            room.open(path, fresh=True)
+        return {"ok": True, "saved": str(path)}
     if attempt.is_over and action not in ("rewind", "restore"):
         raise InputError("the drill is over")
     if action == "command":
-        return _give(attempt, _commands([ask.command], attempt)[0], ask.name)
+        return _give(attempt, _theirs([ask.command], ask.name, room)[0], ask.name)
     _deeds(room, attempt, ask)[action]()
     return None
 
@@ -108,7 +120,8 @@ def _deeds(room: Room, attempt: Attempt, ask: Ask) -> dict[str, Callable[[], obj
         "speed": lambda: pacer.set_speed(_given(ask.speed, "speed"), now_h),
         "skip": attempt.skip,
         "finish": attempt.finish,
-        "order": lambda: attempt.give_all(_commands(ask.commands, attempt), ask.name),
+        "order": lambda: attempt.give_all(_theirs(ask.commands, ask.name, room), ask.name),
+        "roles": lambda: room.take_roles(ask.name, ask.roles),
         "hint": lambda: room.coach.ask_for_hint(attempt),
         "inject": lambda: attempt.give(checked_incident(ask.incident, case), INSTRUCTOR),
         "snapshot": lambda: attempt.snapshot(ask.label),
@@ -120,6 +133,14 @@ def _deeds(room: Room, attempt: Attempt, ask: Ask) -> dict[str, Callable[[], obj
 
 def _commands(given: Iterable[Any], attempt: Attempt) -> list[Command]:
     return [checked_command(command, attempt.stage.drill.case) for command in given]
+
+
+def _theirs(given: Iterable[Any], name: str, room: Room) -> list[Command]:
+    """The commands, unless one is for another trainee's desk."""
+    commands = _commands(given, room.attempt)
+    room.greet(name)
+    check_roles(commands, name, room.roles, room.attempt.stage.drill.case)
+    return commands
 
 
 def _given(value: Any, what: str) -> Any:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from adapters.case_folder import load_case, save_case
 from adapters.files.drill_file import load_drill, written_digest
-from adapters.results_folder import write_text
+from adapters.results_folder import sync, write_text
 from adapters.run_log import read_stored
 from scenarios.drill import Briefing, Drill
 from scenarios.messages.commands import Order
@@ -43,7 +43,9 @@ def keep_drill(folder: Path, drill: Drill, source: str) -> None:
         forecasts=drill.forecasts,
         written=written_digest(Path(source)) if is_file_drill(source) else None,
     )
-    write_text(folder / _FILE, kept.model_dump_json(indent=2) + "\n")
+    for path in (*(folder / KEPT_CASE).iterdir(), folder / KEPT_CASE, folder, folder.parent):
+        sync(path)
+    write_text(folder / _FILE, kept.model_dump_json(indent=2) + "\n", durable=True)
 
 
 def kept_drill(folder: Path, source: str) -> Drill:

@@ -23,6 +23,7 @@ def layout(drill: Drill) -> dict[str, Any]:
         "is_on_earth": case.origin is not None,
         "end_h": case.horizon.end_h,
         "hint_points": brief.penalties.hint,
+        "guide": [step.model_dump() for step in brief.guide],
         "forecast": _forecast(drill),
         "sources": grid.source_buses,
         "buses": [bus | {"cell": cells[bus["name"]]} for bus in buses],

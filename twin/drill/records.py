@@ -9,16 +9,18 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from adapters.results_folder import write_text, writing
+from adapters.results_folder import sync, write_text, writing
 from scenarios import InputError
 from scenarios.drill import Speed
 from scenarios.errors import describe_invalid
 from scenarios.messages.commands import Order
 from scenarios.values import Message
+from twin.drill.gate import new_code
 from twin.drill.hints import Hint
+from twin.drill.roles import Role
 
 SESSION_FILE = "session.json"
-_TOKEN_FILE = "instructor-token"
+_TOKEN_FILE, _CODE_FILE = "instructor-token", "join-code"
 
 
 class Moment(Message):
@@ -39,13 +41,15 @@ class Session(BaseModel):
     speed: Speed
     is_clock_locked: bool = False
     trainees: list[str] = []
+    roles: dict[str, tuple[Role, ...]] = {}
+    """By trainee."""
     snapshots: list[Moment] = []
     rewinds: int = 0
     stage: Literal["playing", "over", "closed"] = "playing"
     """It is closed once its debrief is written, or when it is given up for a fresh start."""
 
     def save(self, folder: Path) -> None:
-        write_text(folder / SESSION_FILE, self.model_dump_json() + "\n")
+        write_text(folder / SESSION_FILE, self.model_dump_json() + "\n", durable=True)
 
 
 def open_sessions(records: Path) -> Iterator[tuple[Path, Session]]:
@@ -85,14 +89,22 @@ def past_scores(records: Path) -> dict[str, dict[str, Any]]:
 
 def instructor_token(records: Path) -> str:
     """It is kept, for its owner's eyes only, so that the instructor's link outlasts a restart."""
-    path = records / _TOKEN_FILE
+    return _kept_secret(records / _TOKEN_FILE, secrets.token_urlsafe(18))
+
+
+def kept_join_code(records: Path) -> str:
+    return _kept_secret(records / _CODE_FILE, new_code())
+
+
+def _kept_secret(path: Path, new: str) -> str:
     if not (path.is_file() and path.read_text().strip()):
-        records.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with (
             writing(path),
             open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file,
         ):
-            file.write(secrets.token_urlsafe(18) + "\n")
+            file.write(new + "\n")
+        sync(path)
     return path.read_text().strip()
 
 

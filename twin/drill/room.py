@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from threading import RLock
 
-from adapters.files.drill_file import built_in_drills, load_drill
+from adapters.files.drill_file import built_in_drills, load_drill, read_briefing
 from adapters.held_folders import holding
 from adapters.results_folder import next_folder
 from scenarios import InputError
@@ -15,6 +15,7 @@ from scenarios.drill import Briefing, Drill
 from twin.drill.attempt import Attempt
 from twin.drill.broadcast import Broadcast
 from twin.drill.coach import Coach
+from twin.drill.editing import Draft, save_draft, saved_drills
 from twin.drill.kept_drill import (
     KEPT_CASE,
     is_file_drill,
@@ -25,6 +26,7 @@ from twin.drill.kept_drill import (
 )
 from twin.drill.play import Stage
 from twin.drill.records import Moment, Session, finished_session, open_sessions
+from twin.drill.roles import Role
 
 SAVE_EVERY_S = 1.0
 PRESENT_FOR_S = 5.0
@@ -39,7 +41,7 @@ class Room:
     ) -> None:
         self.records = records
         self.lock = RLock()
-        self.drills: dict[str, Briefing] = built_in_drills()
+        self.drills: dict[str, Briefing] = built_in_drills() | saved_drills(records)
         """What may be opened from the browser, by name or by full path."""
         self.notes: list[str] = []
         """What people should know of earlier attempts at the drill that was last opened."""
@@ -70,6 +72,11 @@ class Room:
         since_s = time.monotonic() - PRESENT_FOR_S
         return [name for name, seen_s in self._seen_s.items() if seen_s > since_s]
 
+    @property
+    def roles(self) -> dict[str, tuple[Role, ...]]:
+        """Of those who are present. Whoever leaves gives up their desks."""
+        return {name: self.attempt.session.roles.get(name, ()) for name in self.people}
+
     def open(self, name_or_file: str | Path, fresh: bool = False) -> None:
         """Carry on the drill's unfinished attempt, or else begin one."""
         drill = load_drill(name_or_file)
@@ -93,6 +100,16 @@ class Room:
             if attempt := self._reopened(folder, session):
                 return self._seat(attempt)
         return None
+
+    def save(self, draft: Draft, overwrite: bool) -> Path:
+        path = save_draft(draft, self.attempt, self.records, overwrite)
+        self.drills[str(path)] = read_briefing(path)
+        return path
+
+    def take_roles(self, name: str, roles: tuple[Role, ...]) -> None:
+        self.greet(name)
+        if name in self.attempt.session.trainees:
+            self.attempt.session.roles[name] = roles
 
     def greet(self, name: str) -> None:
         trainees = self.attempt.session.trainees

@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import ssl
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -10,12 +11,14 @@ from threading import Event, Thread
 from typing import Self
 
 import uvicorn
+from starlette.applications import Starlette
 
 from adapters.run_log.log import lock_file
 from adapters.wire import WireServer
 from scenarios import InputError
 from twin.drill.broadcast import Broadcast
-from twin.drill.records import instructor_token
+from twin.drill.gate import is_loopback
+from twin.drill.records import instructor_token, kept_join_code
 from twin.drill.room import Room
 from twin.drill.site import site
 
@@ -40,18 +43,28 @@ class ControlRoom:
         fresh: bool = False,
         out: Path | None = None,
         wire: WireServer | None = None,
+        join_code: str | None = None,
+        tls_cert: str | Path | None = None,
+        tls_key: str | Path | None = None,
     ) -> None:
         """With no drill, the last one is carried on, or else one is chosen in the browser.
 
-        With no port, it takes 8765 if that is free. SCADA clients can watch on `wire`.
+        With no port, it takes 8765 if that is free. SCADA clients can watch on `wire`. Beyond
+        loopback, trainees need `join_code`, which is made up if none is given. With `tls_cert`, a
+        PEM file, it serves HTTPS.
         """
         records = Path(records)
         self.room = Room(records, out, Broadcast(wire) if wire else None)
         self._stopping = Event()
         with ExitStack() as stack:
             stack.callback(self.room.close)
+            _check_certificate(tls_cert, tls_key)
             listener = stack.enter_context(_listen(host, port))
             self.token = instructor_token(records)
+            needs_code = join_code is None and not is_loopback(host)
+            self.join_code = kept_join_code(records) if needs_code else join_code
+            names = (name.strip("[]") for name in (*allow_hosts, *_own_names(host)))
+            app = site(self.room, self.token, list(names), self.join_code)
             lock = stack.enter_context((records / ".lock").open("w"))
             lock_file(lock.fileno(), f"another control room uses {records}; give other --records")
             if drill is not None:
@@ -60,8 +73,9 @@ class ControlRoom:
                 self.room.carry_on()
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_INTERVAL_S)
-            self._start(stack, listener, [*allow_hosts, *_own_names(host)])
-            self.url = f"http://{_own_names(host)[0]}:{listener.getsockname()[1]}"
+            self._start(stack, listener, app, tls_cert, tls_key)
+            scheme = "https" if tls_cert else "http"
+            self.url = f"{scheme}://{_own_names(host)[0]}:{listener.getsockname()[1]}"
             self.close = stack.pop_all().close
 
     @property
@@ -74,9 +88,18 @@ class ControlRoom:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _start(self, stack: ExitStack, listener: socket.socket, names: list[str]) -> None:
+    def _start(
+        self,
+        stack: ExitStack,
+        listener: socket.socket,
+        app: Starlette,
+        tls_cert: str | Path | None,
+        tls_key: str | Path | None,
+    ) -> None:
         config = uvicorn.Config(
-            site(self.room, self.token, (name.strip("[]") for name in names)),
+            app,
+            ssl_certfile=tls_cert,
+            ssl_keyfile=tls_key,
             log_config=None,
             log_level="error",
             access_log=False,
@@ -107,6 +130,22 @@ class ControlRoom:
                     logging.getLogger(__name__).error("The drill is paused: %s", error)
                     self.room.attempt.pacer.pause(self.room.attempt.time_h)
                     self._stopping.wait(1.0)
+
+
+def _check_certificate(cert: str | Path | None, key: str | Path | None) -> None:
+    if key and not cert:
+        raise InputError("--tls-key needs the certificate too; give --tls-cert")
+    for path in filter(None, (cert, key)):
+        if not Path(path).is_file():
+            raise InputError(f"{path}: no such file")
+    try:
+        if cert:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(cert, key, password=b"")
+    except OSError:
+        raise InputError(
+            f"{cert} should be a PEM certificate, and {key or 'the same file, or --tls-key,'} "
+            "should hold its private key with no password"
+        ) from None
 
 
 def _own_names(host: str) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from secrets import compare_digest
 from typing import Any
 
+from pydantic import BaseModel, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.middleware import Middleware
@@ -14,22 +15,34 @@ from starlette.staticfiles import StaticFiles
 
 from scenarios import InputError
 from twin.drill import api
+from twin.drill.gate import Gate, MembersOnly
 from twin.drill.guard import Guard
 from twin.drill.layout import layout
 from twin.drill.records import finished_session, past_scores
+from twin.drill.roles import ROLES
 from twin.drill.room import Room
 from twin.drill.state import debrief_progress
 from twin.results.reports.pages import render_page
 from twin.results.reports.wording import clock
 
 MAX_REQUEST_BYTES = 64 * 1024
+MAX_DRAFT_BYTES = 1024 * 1024
 _SERVED = (".html", ".csv", ".json", ".geojson")
 
 
-def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
-    pages = _Pages(room, token)
+class _Joining(BaseModel):
+    code: str
+
+
+def site(
+    room: Room, token: str, host_names: Iterable[str] = (), join_code: str | None = None
+) -> Starlette:
+    gate = None if join_code is None else Gate(join_code, token)
+    pages = _Pages(room, token, gate, join_code)
     routes = [
         Route("/", pages.locked(pages.lobby, needs_drill=False)),
+        Route("/join", pages.join),
+        Route("/api/join", pages.try_code, methods=["POST"]),
         Route("/scores", pages.locked(pages.scores, needs_drill=False)),
         Route("/records/{attempt}/replay", pages.locked(pages.replay, needs_drill=False)),
         Route("/records/{attempt}/{file}", pages.locked(pages.record, needs_drill=False)),
@@ -46,7 +59,17 @@ def site(room: Room, token: str, host_names: Iterable[str] = ()) -> Starlette:
             StaticFiles(packages=[("twin.drill", "static"), ("twin.results.reports", "static")]),
         ),
     ]
-    return Starlette(routes=routes, middleware=[Middleware(Guard, names=host_names)])
+    members = [Middleware(MembersOnly, gate=gate)] if gate else []
+    return Starlette(routes=routes, middleware=[Middleware(Guard, names=host_names), *members])
+
+
+async def _body(request: Request, most_bytes: int) -> bytes | None:
+    """None if it is too long."""
+    body = b""
+    async for chunk in request.stream():
+        if len(body := body + chunk) > most_bytes:
+            return None
+    return body
 
 
 def _page(template: str, status: int = 200, **context: Any) -> Response:
@@ -58,9 +81,20 @@ def _refusal(reason: str, status: int) -> Response:
 
 
 class _Pages:
-    def __init__(self, room: Room, token: str) -> None:
-        self._room = room
-        self._token = token
+    def __init__(self, room: Room, token: str, gate: Gate | None, code: str | None) -> None:
+        self._room, self._token, self._gate, self._code = room, token, gate, code
+
+    def join(self, request: Request) -> Response:
+        if self._gate and not self._gate.has_admitted(request):
+            return _page("join")
+        return RedirectResponse("/briefing", 303)
+
+    async def try_code(self, request: Request) -> Response:
+        try:
+            code = _Joining.model_validate_json(await _body(request, MAX_REQUEST_BYTES) or b"").code
+        except ValidationError:
+            return _refusal('send {"code": "..."}', 400)
+        return self._gate.answer(request, code) if self._gate else JSONResponse({"ok": True})
 
     def locked(
         self, respond: Callable[[Request], Response], needs_drill: bool = True
@@ -91,6 +125,7 @@ class _Pages:
             has_begun=attempt.has_begun,
             is_over=attempt.is_over,
             notes=self._room.notes,
+            roles=ROLES,
         )
 
     def control_room(self, request: Request) -> Response:
@@ -100,11 +135,13 @@ class _Pages:
         token = request.query_params.get("token", "")
         if not self._is_token(token):
             return _page("token", 403, was_tried=bool(token))
-        if not self._room.is_open:
-            return _page(
-                "message", title="No drill is open", text="Open one, then reload this page."
-            )
-        return _page("room", brief=self._room.attempt.stage.drill.brief, is_instructor=True)
+        if self._room.is_open:
+            brief = self._room.attempt.stage.drill.brief
+            page = _page("room", brief=brief, is_instructor=True, join_code=self._code)
+        else:
+            text = "Open one, then reload this page."
+            page = _page("message", title="No drill is open", text=text)
+        return self._gate.admit(request, page) if self._gate else page
 
     def layout(self, request: Request) -> Response:
         attempt = self._room.attempt
@@ -167,10 +204,9 @@ class _Pages:
     ) -> Response:
         if (action := request.path_params["action"]) not in actions:
             return _refusal(f"the actions are {', '.join(actions)}", 404)
-        body = b""
-        async for chunk in request.stream():
-            if len(body := body + chunk) > MAX_REQUEST_BYTES:
-                return _refusal(f"a request may have {MAX_REQUEST_BYTES} bytes at most", 413)
+        most_bytes = MAX_DRAFT_BYTES if action == "save" else MAX_REQUEST_BYTES
+        if (body := await _body(request, most_bytes)) is None:
+            return _refusal(f"a request may have {most_bytes} bytes at most", 413)
         try:
             reply = await run_in_threadpool(api.answer, self._room, action, body, is_instructor)
         except InputError as error:

@@ -6,6 +6,7 @@ from scenarios import LinkOutage, RoadClosure
 from scenarios.messages.commands import CloseRoad, Command, CutLink, InjectFault
 from twin.drill import view
 from twin.drill.attempt import Attempt
+from twin.drill.roles import ROLES
 from twin.drill.room import Room
 from twin.drill.view import Json
 from twin.drill.words import command_text, incident_text
@@ -28,6 +29,7 @@ def state(room: Room, study: list[Command], target: str | None, has: int | None 
         "is_over": attempt.is_over,
         "is_clock_locked": attempt.session.is_clock_locked,
         "people": room.people,
+        "roles": {name: [ROLES[role] for role in roles] for name, roles in room.roles.items()},
         "loss_mwh": round(electric_mwh, 6),
         "loss_m3": round(gas_m3, 3),
         "picture": None if has == edition else picture,

@@ -266,3 +266,50 @@ def test_a_large_network_shows_detail_by_zoom(page, enter, tmp_path):
     for sheet in ("#map", "#diagram"):
         expect(page.locator(f"{sheet} .labels").first).to_contain_text("S0F0N55")
         assert 0 < page.locator(f'{sheet} [href="#bus"]').count() < len(case.grid.buses) / 2
+
+
+def test_a_newcomer_who_clicks_only_what_the_guide_rings_scores_100(page, enter):
+    enter("one-tie")
+    click(page, "Next", exact=True)
+    card = page.locator(".guide h2")
+    for _ in range(20):
+        if page.locator("dialog[open]").count():
+            break
+        page.locator("[data-ringed]").last.click()
+        for _ in range(3):  # the page has then heard what came of it
+            page.wait_for_event("requestfinished")
+    expect(card).to_contain_text("Step 11 of 11")
+    click(page, "Finish and see the debrief")
+    expect(page.locator("#score")).to_have_text("100.0")
+
+
+def test_the_instructor_edits_a_drill_on_the_map_and_a_trainee_joins_it(page, browser, tmp_path):
+    page.set_default_timeout(120_000)
+    with ControlRoom("one-tie", port=0, records=tmp_path, join_code="storm-room") as server:
+        page.goto(server.instructor_url)
+        expect(page.locator("#list")).to_contain_text("with the code storm-room")
+        click(page, "Edit")
+        click(page, "Remove: Fault on 20-21")
+        find(page, "line 48-49")
+        page.get_by_label("Repair, h").fill("2")
+        click(page, "Break this line")
+        page.locator('[data-thing="bus 13"]').click()
+        page.get_by_label("At, h:mm").fill("1:30")
+        click(page, "Cut its link")
+        expect(page.locator("#map")).to_contain_text("Bus 13 loses its link, at 1:30")
+        page.get_by_label("Title").fill("Mill road")
+        click(page, "Save and open")
+        expect(page.locator("h1")).to_have_text("Mill road")
+        expect(page.locator("#list")).to_contain_text("1:30The link to bus 13 is lost")
+        with browser.new_page() as trainee:
+            trainee.set_default_timeout(120_000)
+            trainee.goto(server.url)
+            trainee.get_by_label("Code").fill("STORM ROOM")
+            click(trainee, "Join")
+            trainee.get_by_label("Your name").fill("Ana")
+            trainee.get_by_text("Take a desk").click()
+            trainee.get_by_label("Crew dispatch").check()
+            click(trainee, "Enter the control room")
+            expect(trainee.locator("#list")).to_contain_text("48-492 h · no crew")
+            expect(page.locator("#list")).to_contain_text("Ana · crew dispatch")
+        page.goto("about:blank")

@@ -10,6 +10,9 @@ const KEPT = {
   isStudying: false,
   order: [],
   hintsRead: 0,
+  guideStep: 0,
+  guideTime: -1e9,
+  draft: null,
 };
 
 export class Desk {
@@ -46,10 +49,14 @@ export class Desk {
 
   /** Change what this person sees. It is kept over a reload. */
   change(changes) {
+    this.keep(changes);
+    this.redraw();
+  }
+
+  keep(changes) {
     Object.assign(this, changes);
     const kept = Object.keys(KEPT).map((key) => [key, this[key]]);
     sessionStorage.setItem(this.#shelf, JSON.stringify(Object.fromEntries(kept)));
-    this.redraw();
   }
 
   select(kind, name) {
@@ -90,6 +97,7 @@ export class Desk {
       this.#shown = turn;
       this.#take(answer.state);
     }
+    if (action !== "view") this.answer = answer;
     this.redraw();
     return answer.ok;
   }
@@ -110,6 +118,7 @@ export class Desk {
       },
       body: JSON.stringify({ ...look, ...fields }),
     });
+    if (response.status === 401) location.assign("/join");
     return response.json();
   }
 

@@ -2,15 +2,18 @@
 
 import { button, byId, field, form, h, render } from "./dom.js";
 import { clock } from "./format.js";
+import * as editing from "./editor.js";
 import { log } from "./gauges.js";
 import { inspector } from "./inspector.js";
-import { LISTS, group } from "./lists.js";
+import { LISTS, group, people } from "./lists.js";
 import { finishButton, openScreen, tabs } from "./screen.js";
 
 const ADVICE =
   "Select a line or a pipe to break it, a road to close it, a pump to trip it, or a bus to cut its link.";
 
 function incident(desk, label, target, timeKey, timeLabel, hours = "") {
+  if (editing.isEditing(desk))
+    return editing.adding(desk, label, target, timeKey, timeLabel, hours);
   const inject = ({ time }) =>
     desk.ask("inject", { incident: { ...target, [timeKey]: Number(time) || undefined } });
   const time = field(timeLabel, {
@@ -52,6 +55,7 @@ const ACTIONS = {
 const PAGES = {
   Drill: truth,
   Rewind: rewinding,
+  Edit: editing.editor,
   Work: LISTS.Work,
   Sources: LISTS.Sources,
   Goals: LISTS.Goals,
@@ -71,7 +75,14 @@ const desk = await openScreen({
     );
     render(byId("tabs"), tabs(desk, Object.keys(PAGES)));
     render(byId("list"), PAGES[desk.tab](desk));
-    render(byId("inspector"), inspector(desk, ACTIONS, ADVICE));
+    const isEditing = editing.isEditing(desk);
+    if (desk.tab === "Edit" && !desk.draft) editing.beginDraft(desk);
+    document.body.classList.toggle("editing", isEditing);
+    render(
+      byId("inspector"),
+      inspector(desk, ACTIONS, isEditing ? editing.ADVICE : ADVICE),
+      isEditing && desk.selected && h("div.actions.drafted", {}, editing.entriesHere(desk)),
+    );
     const back = ({ time_h }) =>
       button("Rewind", () => desk.ask("rewind", { time_h }), {
         class: "link",
@@ -80,21 +91,27 @@ const desk = await openScreen({
     render(byId("journal"), h("h2", {}, "Log"), h("ul.lines", { tabindex: 0 }, log(desk, back)));
   },
 });
+desk.draftMarks = () => editing.isEditing(desk) && editing.draftMarks(desk);
 if (!desk.selected && desk.tab === "Work") desk.change({ tab: "Drill" });
 
 function truth(desk) {
-  const { instructor, people } = desk.state;
+  const [{ instructor }, { code }] = [desk.state, document.body.dataset];
   const hidden = (name) => button(name, () => desk.select("line", name));
   const coming = ({ time_h, text }) =>
     h("p.goal", {}, h("b.soft", {}, clock(time_h)), h("span", {}, text));
   const orNone = (rows, none) => (rows.length ? rows : [h("p.soft", {}, none)]);
   return [
     group("Trainees", [
+      orNone(people(desk.state), "Nobody is in the room."),
       h(
         "p",
         {},
-        people.join(", ") || "Nobody is in the room.",
-        h("small", {}, `They join at ${location.origin}/briefing`),
+        h(
+          "small",
+          {},
+          `They join at ${location.origin}/join`,
+          code && [", with the code ", h("b", {}, code)],
+        ),
       ),
     ]),
     group(

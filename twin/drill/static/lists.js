@@ -42,7 +42,7 @@ export const group = (title, rows) =>
   rows.length > 0 && h("section", { key: title }, h("h3", {}, title), rows);
 
 /** A list as long as a large storm's shows its first rows, and more on request. */
-function longGroup(desk, title, things, toRow) {
+export function longGroup(desk, title, things, toRow) {
   const shown = desk.rowsShown?.[title] ?? FIRST_ROWS;
   const showMore = () =>
     desk.change({ rowsShown: { ...desk.rowsShown, [title]: shown + MORE_ROWS } });
@@ -225,6 +225,11 @@ function switches(desk) {
   ];
 }
 
+export const people = ({ roles }) =>
+  Object.entries(roles).map(([name, held]) =>
+    h("p", {}, name, held.length > 0 && h("span.soft", {}, ` · ${held.join(", ")}`)),
+  );
+
 function goals({ state, layout }) {
   const marks = { met: ["good", "✓ Met"], missed: ["bad", "✗ Missed"], open: ["soft", "○ Open"] };
   const objective = ({ text, status }) =>
@@ -244,6 +249,6 @@ function goals({ state, layout }) {
   return [
     group("Objectives", state.objectives.map(objective)),
     group(`Hints, at ${counted(layout.hint_points, "point")} each`, state.hints.map(hint)),
-    group("In the room", state.people.length ? [h("p", {}, state.people.join(", "))] : []),
+    group("In the room", people(state)),
   ];
 }

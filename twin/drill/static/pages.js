@@ -38,11 +38,34 @@ for (const button of document.querySelectorAll("[data-replay]")) {
 const joining = document.getElementById("join");
 if (joining) {
   joining.elements.trainee.value = localStorage.getItem("name") ?? "";
-  joining.onsubmit = (event) => {
+  const held = JSON.parse(localStorage.getItem("roles")) ?? [];
+  for (const box of joining.elements.role) box.checked = held.includes(box.value);
+  joining.querySelector("details").open = held.length > 0;
+  joining.onsubmit = async (event) => {
     event.preventDefault();
-    localStorage.setItem("name", joining.elements.trainee.value.trim());
+    const [name, roles] = [
+      joining.elements.trainee.value.trim(),
+      new FormData(joining).getAll("role"),
+    ];
+    if (roles.length && !name)
+      return complain("Give your name, so that the others know whose desk it is.");
+    localStorage.setItem("name", name);
+    localStorage.setItem("roles", JSON.stringify(roles));
+    await post("roles", { name: name || undefined, roles });
     location.assign("/room");
   };
+}
+
+const asking = document.getElementById("enter-code");
+if (asking) {
+  asking.onsubmit = async (event) => {
+    event.preventDefault();
+    const answer = await post("join", { code: asking.elements.code.value });
+    if (answer.ok) location.assign("/briefing");
+    else complain(answer.reason);
+  };
+  asking.elements.code.value = decodeURIComponent(location.hash.slice(1));
+  if (location.hash) asking.requestSubmit();
 }
 
 const waiting = document.querySelector("[data-until]");

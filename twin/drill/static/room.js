@@ -3,6 +3,7 @@
 import { button, byId, h, render } from "./dom.js";
 import { counted, sentence } from "./format.js";
 import { log } from "./gauges.js";
+import { guide, ringTarget } from "./guide.js";
 import { inspector } from "./inspector.js";
 import { LISTS } from "./lists.js";
 import { ACTIONS } from "./operator.js";
@@ -43,7 +44,8 @@ openScreen({
         ? order(desk)
         : [h("h2", {}, "Log"), h("ul.lines", { key: "log", tabindex: 0 }, log(desk))],
     );
-    render(byId("advice"), hint(desk));
+    render(byId("advice"), guide(desk), hint(desk));
+    ringTarget(desk);
   },
 });
 

@@ -183,7 +183,7 @@ function setUpFinding(desk) {
 function listenForKeys(keys) {
   document.addEventListener("keydown", (event) => {
     const isTyping =
-      event.target.matches("input, select") || document.querySelector("dialog[open]");
+      event.target.matches("input, select, textarea") || document.querySelector("dialog[open]");
     if (
       isTyping ||
       event.ctrlKey ||

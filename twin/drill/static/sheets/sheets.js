@@ -76,7 +76,13 @@ export class Sheets {
     const { picture, layers, state } = desk;
     sheet.isFirst = sheet.isMap || desk.view === "diagram";
     const part = (name, inputs, make) => kept(sheet, name, [sheet.sight, ...inputs], make);
-    const known = [picture, layers, sheet.isFirst, String(state.instructor?.hidden), desk.draft];
+    const known = [
+      picture,
+      layers,
+      sheet.isFirst,
+      String(state.instructor?.hidden),
+      desk.tab === "Edit" && desk.draft,
+    ];
     render(
       sheet.svg.firstElementChild,
       h("g", {}, layers.roads && part("roads", [], () => roads(sheet))),

@@ -71,8 +71,8 @@ function busMark({ picture }, name, shape, more) {
 /** Substations, damage and all else that calls for action. */
 function* urgent(desk) {
   const { layout, picture, state } = desk;
-  for (const mark of desk.extraMarks?.() ?? []) yield { role: "extra", isSure: true, ...mark };
   for (const name of layout.sources) yield busMark(desk, name, "substation", { isSure: true });
+  if (desk.draftMarks?.()) return yield* desk.draftMarks();
   for (const { name, tagged_by } of picture.faults) {
     const target = faultTarget(layout, name);
     const gas = target.kind !== "line" && { label: `Gas ${target.name}: broken`, role: "fault" };
