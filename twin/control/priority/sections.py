@@ -1,8 +1,9 @@
 """An area cut at the lines that can be operated, and the ways to join its dark sections."""
 
+from bisect import insort
 from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from operator import itemgetter
 
 from scenarios.network.grid import Grid
 from scenarios.operating import NetLoad
@@ -97,21 +98,16 @@ def islands_from(
     def fits(kva: complex) -> bool:
         return kva.real <= most_kva.real and abs(kva.imag) <= most_kva.imag
 
-    @cache
-    def worth_per_kva(section: Section) -> float:
-        return (valuer.gain(section.buses, live) + 1e-6) / (abs(section.kva) + 1e-6)
-
-    island = Block().joined(first)
+    island, inside = Block().joined(first), {first}
+    beside: list[tuple[float, str, Section]] = []
     while fits(island.kva):
         yield island
-        beside = {
-            line: other
-            for section in island.sections
-            for line, other in section.links.items()
-            if other.is_waiting(live) and other not in island.sections
-            if fits(island.kva + other.kva)
-        }
-        if not beside:
+        for line, other in island.sections[-1].links.items():
+            if other not in inside and other.is_waiting(live):
+                worth_per_kva = (valuer.gain(other.buses, live) + 1e-6) / (abs(other.kva) + 1e-6)
+                insort(beside, (-worth_per_kva, line, other), key=itemgetter(0))
+        if not (best := next((way for way in beside if fits(island.kva + way[2].kva)), None)):
             return
-        line = max(beside, key=lambda line: worth_per_kva(beside[line]))
-        island = island.joined(beside[line], line)
+        _, line, section = best
+        island, beside = island.joined(section, line), [w for w in beside if w[2] is not section]
+        inside.add(section)
