@@ -40,6 +40,7 @@ NO_LIMIT_S = 3600
 REPLANNED_H = 3 if QUICK else 12
 HURRICANE = """
 [storm]
+name = "Hurricane"
 latitude = 27.0
 track_error_km = 20.0
 wind_error = 0.1
