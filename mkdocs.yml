@@ -64,6 +64,7 @@ nav:
       - how-to/run-live.md
       - how-to/connect-a-master.md
       - how-to/run-a-drill.md
+      - how-to/work-a-fault.md
       - how-to/write-a-drill.md
       - how-to/write-a-controller.md
       - how-to/solve-exactly.md

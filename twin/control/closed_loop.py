@@ -65,6 +65,9 @@ class ClosedLoop:
             self._replan(desk, reason, this_step=bool(in_trouble) or desk.world.is_switching)
         if self._played_step != desk.step or in_trouble or desk.world.has_just_switched:
             self._play_step(desk, is_fresh=is_new or bool(reason))
+        self._do_paperwork(desk)
+
+    def _do_paperwork(self, desk: Desk) -> None:
         see_to_clearances(desk)
         if self._current:
             give_estimates(desk, self._current.solution.plan)

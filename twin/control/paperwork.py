@@ -2,6 +2,7 @@
 
 from scenarios import Plan
 from scenarios.messages.commands import Estimate, IssueClearance, Open, Tag, TakeBack, Untag
+from scenarios.network.outages import outages
 from scenarios.values import TIME_TOLERANCE_H
 from twin.engine import Desk
 from twin.engine.clearances import isolation_points
@@ -10,48 +11,61 @@ from twin.results.estimates import by_time, planned_restoration_h
 
 
 def see_to_clearances(desk: Desk) -> None:
-    """Isolate and tag each fault that a crew is bound for, and undo that when it is repaired."""
-    world = desk.world
-    if not desk.case.rules.clearances:
-        return
-    bound_for = _faults_in_hand(world)
-    held = world.clearances.items()
-    desk.submit_if_allowed([TakeBack(fault=f) for f, crew in held if bound_for.get(f) != crew])
-    points = {fault: isolation_points(desk.case, fault) for fault in bound_for}
-    needed = {line for lines in points.values() for line in lines}
-    spare = [n for n in world.tags if n not in needed and ("line", n) not in world.taken_over]
-    desk.submit_if_allowed(Untag(line=line) for line in spare)
-    for fault, crew in bound_for.items():
-        for line in points[fault]:
-            if line not in world.open_lines and line not in world.awaited:
-                desk.submit_if_allowed([Open(line=line, purpose="isolate")])
-            if line not in world.tags:
-                desk.submit_if_allowed([Tag(line=line)])
-        if fault not in world.clearances:
-            desk.submit_if_allowed([IssueClearance(fault=fault, crew=crew)])
+    if desk.case.rules.clearances:
+        desk.submit_if_allowed(releases(desk.world))
+        desk.submit_if_allowed(isolations(desk.world))
 
 
 def give_estimates(desk: Desk, plan: Plan) -> None:
-    """Tell each outage the plan's time, where that is news to it.
+    for command in estimates(desk.world, plan):
+        desk.submit(command)
+
+
+def releases(world: World) -> list[TakeBack | Untag]:
+    """Take back the clearances, and take off the tags, that no crew needs any longer."""
+    in_hand = _faults_in_hand(world)
+    needed = {line for fault in in_hand for line in isolation_points(world.case, fault)}
+    spare = (n for n in world.tags if n not in needed and ("line", n) not in world.taken_over)
+    return [
+        *(TakeBack(fault=f) for f, crew in world.clearances.items() if in_hand.get(f) != crew),
+        *(Untag(line=line) for line in spare),
+    ]
+
+
+def isolations(world: World) -> list[Open | Tag | IssueClearance]:
+    """What is left to do for each fault that a crew is bound for, in its order."""
+    commands: list[Open | Tag | IssueClearance] = []
+    for fault, crew in _faults_in_hand(world).items() if world.case.rules.clearances else ():
+        for line in isolation_points(world.case, fault):
+            if line not in world.open_lines and line not in world.awaited:
+                commands.append(Open(line=line, purpose="isolate"))
+            if line not in world.tags:
+                commands.append(Tag(line=line))
+        if fault not in world.clearances:
+            commands.append(IssueClearance(fault=fault, crew=crew))
+    return list(dict.fromkeys(commands))
+
+
+def estimates(world: World, plan: Plan) -> list[Estimate]:
+    """The plan's time for each outage, where that is news to it.
 
     After a storm nothing is promised until the patrols are done. A trip in calm weather is taken
     to need one repair.
     """
-    world, horizon = desk.world, desk.case.horizon
-    is_assessing = world.unpatrolled and world.storm_arrives_h < 0
-    if not desk.case.rules.trouble_calls or is_assessing:
-        return
-    outages = world.outages_by_device()
-    dark = world.case.grid.bus.keys() - world.energised()
-    lit_h = planned_restoration_h(desk.case, plan, dark, desk.time_h)
-    for outage, buses in outages.items():
+    case, horizon = world.case, world.case.horizon
+    if not case.rules.trouble_calls or (world.unpatrolled and world.storm_arrives_h < 0):
+        return []
+    dark = case.grid.bus.keys() - world.energised()
+    lit_h, commands = planned_restoration_h(case, plan, dark, world.time_h), []
+    for outage, buses in outages(case.grid, dark, world.open_lines).items():
         for planned_h, together in by_time(buses, lit_h).items():
             time_h = _with_driving_h(world, planned_h)
-            if world.unpatrolled and planned_h > desk.time_h:
-                time_h += desk.case.rules.repair_h * _awaits_patrol(world, buses)
+            if planned_h > world.time_h and _awaits_patrol(world, buses):
+                time_h += case.rules.repair_h
             time_h = min(time_h, horizon.end_h + horizon.step_h)
             if any(world.estimates_h.get(bus) != time_h for bus in together):
-                desk.submit(Estimate(outage=outage, buses=tuple(together), restored_h=time_h))
+                commands.append(Estimate(outage=outage, buses=tuple(together), restored_h=time_h))
+    return commands
 
 
 def _awaits_patrol(world: World, buses: list[str]) -> bool:
@@ -60,10 +74,13 @@ def _awaits_patrol(world: World, buses: list[str]) -> bool:
 
 def _with_driving_h(world: World, planned_h: float) -> float:
     """A plan takes no account of switchers, and what it wanted by now has not happened."""
+    horizon = world.case.horizon
     if world.case.rules.manual_switching or planned_h <= world.time_h + TIME_TOLERANCE_H:
-        horizon = world.case.horizon
-        due_h = max([world.time_h, *(each.due_h for each in world.awaited.values())])
-        return max(planned_h + horizon.step_h, horizon.start_h(horizon.first_step_from(due_h)))
+        due_h = max((each.due_h for each in world.awaited.values()), default=0.0)
+        step = max(
+            horizon.step_at(min(planned_h, horizon.end_h)) + 1, horizon.first_step_from(due_h)
+        )
+        return horizon.start_h(step)
     return planned_h
 
 

@@ -5,9 +5,10 @@ from itertools import count, cycle
 from pathlib import Path
 
 from scenarios import InputError
-from scenarios.messages.commands import Command, Incident, Order
+from scenarios.messages.commands import Command, Incident, Order, Step, WriteOrder
 from scenarios.messages.events import Alarm
 from scenarios.values import TIME_TOLERANCE_H
+from twin.control.switching_order.remote_first import needs_switcher
 from twin.drill.display import Display
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Stage, given_by_people, incidents_among
@@ -98,12 +99,17 @@ class Attempt:
         return all(outcome.ok for outcome in self.play.twin.preview(commands).outcomes)
 
     def give_all(self, commands: Sequence[Command], by: str) -> None:
-        """A switching order is carried out whole, or not at all."""
+        """It is carried out whole, or not at all. One with a manual switch in it takes time."""
         for number, outcome in enumerate(self.play.twin.preview(commands).outcomes, start=1):
             if not outcome.ok:
                 raise InputError(f"step {number} cannot be done, so none was: {outcome.reason}")
+        if any(needs_switcher(self.stage.drill.case, command) for command in commands):
+            steps = tuple(command for command in commands if isinstance(command, Step))
+            desk_work = (command for command in commands if not isinstance(command, Step))
+            commands = [*desk_work, WriteOrder(steps=steps, run=True)]
         for command in commands:
-            self.give(command, by)
+            if reason := self.give(command, by).reason:
+                raise InputError(reason)
 
     def snapshot(self, label: str) -> None:
         if len(self.session.snapshots) >= MOST_SNAPSHOTS:
@@ -143,6 +149,7 @@ class Attempt:
     def _work_in_hand(self) -> set[tuple[str, str]]:
         world = self.play.twin.world
         busy = {("crew", crew.name) for crew in world.crews.values() if crew.job or crew.route}
+        busy |= {("switch", line) for line in world.awaited}
         return busy | {("section", section.name) for section in unpatrolled_sections(world)}
 
     def _moment(self, label: str = "") -> Moment:

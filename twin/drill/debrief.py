@@ -14,7 +14,7 @@ from adapters.files.drill_file import load_drill, read_script, script_from, writ
 from adapters.results_folder import new_results, write_json
 from scenarios.drill import Drill
 from scenarios.messages.commands import Order
-from scenarios.messages.events import CommandRefused
+from scenarios.messages.events import ClosedOntoFault, CommandRefused
 from twin.drill import scoring
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Played, Stage, commands_among, incidents_among
@@ -22,6 +22,7 @@ from twin.drill.review import Decision, costly_decisions
 from twin.drill.words import breach_text, command_text, incident_text
 from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
+from twin.results.estimates import communication
 from twin.results.reports.charts import COLOURS
 from twin.results.reports.figures import time_chart
 from twin.results.reports.pages import write_page
@@ -130,7 +131,9 @@ class Debrief:
         yield "Safety", parts["safety"], rows("safety")
         if marks.estimates:
             text = "Restoration times: {:.0f} of 100, and {:.0f} by the optimiser"
-            yield "Communication", parts["communication"], [(text.format(*marks.estimates), None)]
+            told = communication(self.result.case, self.result.events)
+            lines = [text.format(*marks.estimates), *(told.lines if told else ())]
+            yield "Communication", parts["communication"], [(line, None) for line in lines]
         else:
             yield "Communication", None, [("This drill asks for no restoration times", None)]
         if marks.hints:
@@ -151,7 +154,10 @@ class Debrief:
             time_h = breach.operation.time_h
             yield time_h, "Violation in passing", rates.violation, breach_text(breach)
         for event in marks.unsafe:
-            cause = f"{command_text(event.command)}: {event.reason}"
+            if isinstance(event, ClosedOntoFault):
+                cause = f"Close {event.line}: that energised a fault, and protection tripped"
+            else:
+                cause = f"{command_text(event.command)}: {event.reason}"
             yield event.time_h, "Unsafe attempt", rates.unsafe, cause
         for hint in self.hints:
             yield (

@@ -4,7 +4,7 @@ from typing import Literal
 
 from scenarios.errors import listing
 from scenarios.messages import commands, events
-from twin.results.reports.wording import called, clock, number
+from twin.results.reports.wording import clock, number
 
 Tone = Literal["bad", "good", "news", "order", "plain"]
 
@@ -41,8 +41,8 @@ def desk_text(command: commands.Tagging | commands.Paperwork) -> str:
     match command:
         case commands.Acknowledge(alarm=alarm):
             return f"Acknowledge {alarm or 'all alarms'}"
-        case commands.Estimate(outage=outage, restored_h=time_h):
-            return _promise(outage, time_h)
+        case commands.Estimate(outage=outage, restored_h=time_h, buses=buses):
+            return _promise(f"at {listing(buses, 4)}" if buses else f"behind {outage}", time_h)
     return _COMMANDS[command.op].format(command)
 
 
@@ -56,14 +56,10 @@ def field_news(event: events.Event) -> tuple[Tone, str] | None:
             when = "no road is open" if due_h is None else f"due at {clock(due_h)}"
             return "order", f"{event.by}: Send {switcher} to {action} {line}; {when}"
         case events.OutageEstimated(outage=outage, restored_h=time_h):
-            return "order", f"{event.by}: {_promise(outage, time_h)}"
-        case events.OutageReported(type="outage.meter", bus=bus):
-            return "plain", f"A meter at {called('bus', bus)} has lost supply"
-        case events.OutageReported(bus=bus):
-            return "plain", f"A customer at {called('bus', bus)} calls: no supply"
+            return "order", f"{event.by}: {_promise(f'behind {outage}', time_h)}"
     tone, text = _EVENTS.get(event.type, (None, ""))
     return (tone, text.format(event)) if tone else None
 
 
-def _promise(outage: str, time_h: float) -> str:
-    return f"Tell the customers behind {outage} to expect supply by {clock(time_h)}"
+def _promise(where: str, time_h: float) -> str:
+    return f"Tell the customers {where} to expect supply by {clock(time_h)}"

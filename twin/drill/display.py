@@ -3,6 +3,7 @@
 from itertools import count
 
 from twin.drill import view
+from twin.drill.operations import alarm_lines
 from twin.drill.play import Play, Stage
 from twin.drill.story import Story
 from twin.drill.view import Json
@@ -19,7 +20,9 @@ class Display:
     def picture(self) -> tuple[int, Json]:
         """With a number that changes whenever the picture does, and only then."""
         if (now := (self._twin.seq, self._twin.time_h)) != self._drawn_at:
-            picture, self._drawn_at = view.picture(self._stage, self._twin.preview(())), now
+            preview, self._drawn_at = self._twin.preview(()), now
+            picture = view.picture(self._stage, preview)
+            picture["alarm_list"] = alarm_lines(self._twin.alarms(preview.after))
             if picture != self._picture:
                 self._edition, self._picture = next(self._editions), picture
         return self._edition, self._picture

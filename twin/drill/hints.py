@@ -14,6 +14,7 @@ from twin.control.follower import crew_commands, step_commands, truck_commands
 from twin.control.planner import VerifiedPlan
 from twin.control.severity import severity
 from twin.control.switching_order.issuing import switching_order
+from twin.drill.field_hints import FieldAdviser, Move
 from twin.drill.play import Stage
 from twin.drill.seat import back_to_normal
 from twin.drill.words import buses_text, job_name
@@ -35,8 +36,6 @@ class Hint(Message):
 NOTICEABLE_KW = 5.0
 _BACK_TO_NORMAL = "All repairs are done, so the network can go back to its normal arrangement."
 
-Move = tuple[Sequence[Command], str]
-
 
 def hint(optimiser: Optimiser, stage: Stage, world: World) -> Hint:
     """`world` is a copy, and the hint's own."""
@@ -44,7 +43,7 @@ def hint(optimiser: Optimiser, stage: Stage, world: World) -> Hint:
     trial = partial(preview, world, stage.physics, planned=False)
     if world.time_h < 0:
         commands, reason = _before_the_storm(optimiser, world)
-    elif (normal := back_to_normal(world, trial)) is not None:
+    elif not world.tags and (normal := back_to_normal(world, trial)) is not None:
         commands = switching_order(world, normal, trial).commands
         reason = _BACK_TO_NORMAL if commands else "Nothing needs doing. The network is as normal."
     else:
@@ -79,10 +78,16 @@ class _Adviser:
         """What gains at once comes first, and then what takes longest to bear fruit."""
         step = self._plan.at(self.world.step)
         settings = self._sound(step_commands(self.world, step) if step else [])
+        field = FieldAdviser(self.world, self._plan, self._try)
+        at_once, settings = field.divide(settings)
         return (
-            self._switching(settings)
+            field.release()
+            or self._switching(at_once)
+            or field.with_drives(self._switching(settings))
             or self._crews()
+            or field.clearance()
             or self._trucks()
+            or field.estimate()
             or self._trimming(settings)
             or ((), f"Nothing needs doing now. {self._outlook()}")
         )
@@ -101,6 +106,8 @@ class _Adviser:
         return (c for c in commands if carry_out(self.world.copy(), c, "hint", planned=False).ok)
 
     def _switching(self, commands: list[Command]) -> Move | None:
+        if not commands:
+            return None
         before, after = self._try(()).after, self._try(commands).after
         reasons = []
         if gain := _gain(self.world.case, before.state, after.state):
@@ -134,6 +141,8 @@ class _Adviser:
             if ahead and crew.route[:1] != (ahead[0],):
                 job, ends_h = ahead[0], self.verified.job_ends_h[ahead[0]]
                 done = f"It can finish {job_name(job)} by {clock(ends_h)}"
+                if self.world.case.rules.clearances and job in self.world.case.grid.line:
+                    done += " if its clearance is ready"
                 return [command], f"{done}, {self._fruit_of(job, ends_h)}."
         return None
 

@@ -8,6 +8,7 @@ from scenarios.damage.exposure import Exposure, exposed_lines
 from scenarios.damage.passage import Passage
 from scenarios.drill import Drill
 from twin.drill.one_line import OneLine
+from twin.drill.operations import switchgear
 
 
 def layout(drill: Drill) -> dict[str, Any]:
@@ -17,6 +18,9 @@ def layout(drill: Drill) -> dict[str, Any]:
     cells, radial = diagram.cells(), {line.name for line in diagram.fed_by.values() if line}
     buses = _rows(grid.buses, "name x_km y_km p_kw solar_kw customers critical min_pu max_pu")
     lines = _rows(grid.lines, "name from_bus to_bus kind normally_open device")
+    for row, line in zip(lines, grid.lines, strict=True):
+        if line.device == "none" and case.is_manual(line):
+            row["device"] = "manual"
     return {
         "title": brief.title,
         "case": case.name,
@@ -28,6 +32,7 @@ def layout(drill: Drill) -> dict[str, Any]:
         "sources": grid.source_buses,
         "buses": [bus | {"cell": cells[bus["name"]]} for bus in buses],
         "lines": [line | {"is_radial": line["name"] in radial} for line in lines],
+        "switchgear": switchgear(case),
         "feeders": _rows(diagram.feeders(), "name line bus"),
         "has_few_switches": len(grid.switches) < len(grid.lines) / 2,
         "gas_nodes": _rows(gas.nodes, "name x_km y_km demand_m3h min_bar max_bar"),

@@ -8,6 +8,7 @@ from scenarios import Case, Violation
 from scenarios.drill import Objective, Penalties
 from scenarios.messages.events import (
     Alarm,
+    ClosedOntoFault,
     CommandRefused,
     DamageRepaired,
     Event,
@@ -19,10 +20,11 @@ from scenarios.values import TIME_TOLERANCE_H
 from twin.drill.play import Played
 from twin.drill.referee import PassingBreach, switch_operations
 from twin.drill.yardstick import Yardstick
+from twin.results.estimates import communication
 from twin.results.history import spells
 from twin.results.result import Result
 
-UNSAFE = ("not_repaired", "not_patrolled", "loop", "tagged")
+UNSAFE = ("not_repaired", "not_patrolled", "loop", "tagged", "not_isolated")
 """The refusals that would have put people or plant at risk."""
 
 Status = Literal["met", "missed", "open"]
@@ -45,7 +47,7 @@ class Score:
     """The first of each kind in each step, less those that the yardstick's runs had too."""
     unsound: float
     """The points that were gained by serving load outside its limits."""
-    unsafe: tuple[CommandRefused, ...]
+    unsafe: tuple[CommandRefused | ClosedOntoFault, ...]
     hints: int
     penalties: Penalties
     passing: tuple[PassingBreach, ...] = ()
@@ -109,13 +111,25 @@ def score(result: Played, yardstick: Yardstick, hints: int, penalties: Penalties
         restoration=yardstick.points(yardstick.idle.weighted_loss - result.weighted_loss),
         violations=tuple(charged.values()),
         unsound=yardstick.points(_unsound_supply(result, charged)),
-        unsafe=tuple(event for event in result.of(CommandRefused) if event.kind in UNSAFE),
+        unsafe=(
+            *(event for event in result.of(CommandRefused) if event.kind in UNSAFE),
+            *result.of(ClosedOntoFault),
+        ),
         hints=hints,
         penalties=penalties,
         passing=tuple(passing.values()),
         operations=(switch_operations(result.events), switch_operations(best.events)),
         repairs=(_repairs(result), _repairs(best)),
+        estimates=_estimates(result, best),
     )
+
+
+def _estimates(*runs: Result) -> tuple[float, float] | None:
+    """Whoever leaves nobody dark for long owes no estimate."""
+    if not runs[0].case.rules.trouble_calls:
+        return None
+    own, best = (communication(run.case, run.events) for run in runs)
+    return (100 * own.share if own else 100.0), (100 * best.share if best else 100.0)
 
 
 def _key(violation: Violation) -> tuple[int, str]:

@@ -7,8 +7,10 @@ from scenarios.messages.commands import Close, Command, SetOutput
 from scenarios.plan import PlanStep
 from twin.control.closed_loop import ClosedLoop
 from twin.control.follower import step_commands
+from twin.control.paperwork import see_to_clearances
 from twin.control.planner import VerifiedPlan
 from twin.control.switching_order.issuing import issue
+from twin.control.switching_order.remote_first import needs_switcher
 from twin.control.switching_order.sequence import Trial
 from twin.drill.play import Play
 from twin.engine import Desk
@@ -34,6 +36,7 @@ class Seat:
         if self._play.incident_is_due(desk.time_h):
             return
         desk = _OperatorsDesk(self._play.twin, self.name, self._news)
+        see_to_clearances(desk)
         if (commands := back_to_normal(desk.world, desk.preview)) is not None:
             issue(desk, commands)
             self._news = ("the network was back to normal",)
@@ -49,6 +52,8 @@ def back_to_normal(world: World, trial: Trial) -> list[Command] | None:
     grid = world.case.grid
     mended = tuple(name for name in world.repaired if name in grid.line and name not in grid.ties)
     commands = step_commands(world, PlanStep(step=max(world.step, 1), closed=mended))
+    if any(needs_switcher(world.case, command) for command in commands):
+        return None  # customers would be dark for the length of a drive
     after = trial(commands)
     is_whole = loss_rates(world.case, after.after.state)[2] < _ROUND_OFF
     return commands if is_whole and not after.violations else None
@@ -81,7 +86,8 @@ class _PromptLoop(ClosedLoop):
         if has_changed and not desk.step_is_starting and _could_pick_up(desk):
             if not desk.case.grid.is_large:
                 self._replan(desk, "; ".join(desk.news) or "work has ended", this_step=True)
-                return self._play_step(desk, is_fresh=True)
+                self._play_step(desk, is_fresh=True)
+                return self._do_paperwork(desk)
             self._close_early(desk)
         return super().act(desk)
 

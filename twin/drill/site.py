@@ -129,15 +129,18 @@ class _Pages:
         )
 
     def control_room(self, request: Request) -> Response:
-        return _page("room", brief=self._room.attempt.stage.drill.brief, is_instructor=False)
+        drill = self._room.attempt.stage.drill
+        return _page("room", brief=drill.brief, case=drill.case, is_instructor=False)
 
     def instructor(self, request: Request) -> Response:
         token = request.query_params.get("token", "")
         if not self._is_token(token):
             return _page("token", 403, was_tried=bool(token))
         if self._room.is_open:
-            brief = self._room.attempt.stage.drill.brief
-            page = _page("room", brief=brief, is_instructor=True, join_code=self._code)
+            drill = self._room.attempt.stage.drill
+            page = _page(
+                "room", brief=drill.brief, case=drill.case, is_instructor=True, join_code=self._code
+            )
         else:
             text = "Open one, then reload this page."
             page = _page("message", title="No drill is open", text=text)

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from scenarios.drill import Drill
-from scenarios.messages.events import Alarm, Event, StateSolved, StormMoved
+from scenarios.messages.events import Alarm, Event, StateSolved, StormMoved, Switched
 from twin.drill.play import Play
 from twin.drill.scoring import Status, served_pct, status
 from twin.drill.view import Json
@@ -56,6 +56,8 @@ class Story:
                 # Only changes, since even the moment of a solve could tell of a hidden failure.
                 if not self._trend or self._trend[-1][1:] != shares:
                     self._trend.append((event.time_h, *shares))
+            case Switched(by="protection") if self._drill.case.rules.protection:
+                return  # the lockout, or the fault that was found, has a line of its own
             case StormMoved():
                 self._wind_ms = event.peak_ms
             case Alarm():  # those of one kind that come together take one line

@@ -15,6 +15,7 @@ from scenarios.operating import Injection
 from scenarios.resources.sources import Generator
 from scenarios.situation import repair_job
 from twin.control.severity import severity
+from twin.drill.operations import marks, operations
 from twin.drill.play import Stage
 from twin.drill.scoring import served_pct
 from twin.drill.sections import unpatrolled_sections
@@ -72,6 +73,8 @@ def picture(stage: Stage, preview: Preview) -> Json:
         "generators": [_generator(world, each, flows.get(each.name)) for each in case.generators],
         "alarms": _alarms(preview.after.violations),
         "breached": sorted({(v.kind, v.element) for v in preview.after.violations}),
+        "operations": operations(world),
+        "marks": marks(world),
         "warnings": list(_warnings(stage, preview)),
     }
 
@@ -127,6 +130,7 @@ def _crew(stage: Stage, world: World, crew: CrewStatus) -> Json:
     return _vehicle(stage, world, crew, place) | {
         "job": crew.job,
         "ends_h": crew.repair_ends_h,
+        "awaits_clearance": crew.awaits_clearance,
         "route": [job for job in route if job in world.patrols or job not in world.repaired],
         "shift_h": on_duty_h,
     }

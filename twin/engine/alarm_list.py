@@ -27,10 +27,11 @@ class AlarmList:
         self._dark_buses = 0
 
     def __iter__(self) -> Iterator[ListedAlarm]:
-        """The unacknowledged first, then by priority, and then the newest first."""
+        """The unacknowledged first; then those that stand, the most urgent, and the newest."""
 
-        def place(alarm: ListedAlarm) -> tuple[bool, int, float]:
-            return alarm.acknowledged_by is not None, alarm.priority, -alarm.raised_h
+        def place(alarm: ListedAlarm) -> tuple[bool, bool, int, float]:
+            is_seen, is_cleared = alarm.acknowledged_by is not None, alarm.cleared_h is not None
+            return is_seen, is_cleared, alarm.priority, -alarm.raised_h
 
         return iter(sorted(self._alarms.values(), key=place))
 

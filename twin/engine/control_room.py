@@ -73,9 +73,9 @@ class ControlRoom:
             return self._tell(refused(world, command, by, refusal))
         return self._operate(command, by, planned)
 
-    def alarms(self) -> list[ListedAlarm]:
+    def alarms(self, now: Instant) -> list[ListedAlarm]:
         alarms = self._alarms.copy()
-        alarms.read(self._now(), self._world.time_h)
+        alarms.read(now, self._world.time_h)
         return list(alarms)
 
     def note(self, recorded: Instant | None) -> None:

@@ -104,7 +104,7 @@ class Relays:
         if hits := self._hits(self._damage.broken):
             self._simulation.emit(ClosedOntoFault(line=line, by=by))
             self._clear(hits, reclosures=0)
-            self._damage.trip(name for name in world.faults if name in self._grid.line)
+        self._damage.trip(world.faults.keys() & {line})  # a broken line never stays closed
         self._prove_live_lines()
         return True
 

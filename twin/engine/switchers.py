@@ -13,7 +13,7 @@ from twin.engine.driving import Traffic, Trip
 from twin.engine.effects import Outcome, carry_out
 from twin.engine.interlocks import check_storm_is_over
 from twin.engine.protection import may_close_regardless
-from twin.engine.simulation import Process, Simulation
+from twin.engine.simulation import Process, Simulation, ticks
 from twin.engine.world import ManualOperation, Switcher
 
 
@@ -78,10 +78,12 @@ class Switchers:
         trip = Trip(self._place(line), still_wanted=lambda: world.awaited.get(line) is operation)
         if not (yield from self._traffic.drive(switcher, trip)):
             return
-        yield simulation.until(world.time_h + self._rule.operate_h)
-        if not trip.still_wanted():
-            return
-        world.switched_by_hand_h, simulation.needs_attention = world.time_h, True
+        # A controller has a turn a tick before the switch moves, for a last word, and one after.
+        for wait in (max(ticks(self._rule.operate_h) - 1, 0), 1):
+            yield simulation.env.timeout(wait)
+            if not trip.still_wanted():
+                return
+            world.switched_by_hand_h, simulation.needs_attention = world.time_h, True
         if reason := self._objection(operation.command, operation.planned):
             return self._call_off(line, reason)
         del world.awaited[line]

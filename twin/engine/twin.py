@@ -134,9 +134,9 @@ class Twin:
             self._last_look = self.on_record, self.preview(()).after
         return self._last_look[1]
 
-    def alarms(self) -> list[ListedAlarm]:
-        """The alarm list at this moment, the most pressing first."""
-        return self._room.alarms()
+    def alarms(self, now: Instant | None = None) -> list[ListedAlarm]:
+        """The alarm list at this moment, the most pressing first. Give `now` if it is at hand."""
+        return self._room.alarms(now or self.now())
 
     def situation(self, this_step: bool = False) -> Situation:
         return knowledge.situation(self.world, self.roads, self.now().state, this_step, self._jobs)

@@ -195,7 +195,7 @@ class World:
 
     @property
     def has_just_switched(self) -> bool:
-        """Whether a switcher has come to the end of an operation at this very moment."""
+        """Whether a manual switch has moved at this very moment, or is about to."""
         return self.switched_by_hand_h == self.time_h
 
     @property

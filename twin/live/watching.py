@@ -70,7 +70,7 @@ class Watch:
                 for unit in world.units.values()
             },
             "alarms": now.violations,
-            "alarm_list": twin.alarms(),
+            "alarm_list": twin.alarms(now),
             "unserved_kw": sum(now.state.unserved_kw.values()),
             "unserved_m3h": sum(now.state.unserved_m3h.values()),
             "event_loss_mwh": event_mwh,

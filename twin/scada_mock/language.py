@@ -21,15 +21,23 @@ _FIELDS = {
     "shed_gas": "node m3h",
     "set_pump": "pump ratio",
     "hand_back": "name",
+    "acknowledge": "alarm",
+    "tag": "line",
+    "untag": "line",
+    "issue_clearance": "fault crew",
+    "take_back": "fault",
+    "estimate": "outage restored_h",
     "speed": "speed",
     "events": "after",
 }
 """By op, the fields that may be given without their names."""
-_NAMES = ("line", "crew", "unit", "bus", "generator", "node", "pump", "name", "fault")
+_NAMES = ("line", "crew", "unit", "bus", "generator", "node", "pump", "name", "fault", "outage")
 
 HELP = (
     "close|open|select|operate|cancel LINE, send_crew CREW JOB..., send_storage UNIT BUS, "
     "set_output UNIT KW [KVAR], set_output generator=NAME p_kw=KW, hand_back NAME, "
+    "acknowledge [ALARM], tag|untag LINE, issue_clearance FAULT CREW, take_back FAULT, "
+    "estimate OUTAGE HOUR, "
     "pause, resume, speed X, show [TEXT], quit"
 )
 

@@ -12,7 +12,7 @@ from tests.support import PAPER_FAULTS
 
 def test_the_built_in_drills_load_and_rise_in_difficulty():
     drills = built_in_drills()
-    assert [brief.level for brief in drills.values()] == [1, 2, 3, 4, 5, 6]
+    assert [brief.level for brief in drills.values()] == [1, 2, 3, 4, 5, 6, 7, 8]
     assert all(load_drill(name).brief.objectives for name in drills)
     paper = load_drill("paper-damage").setup
     assert tuple(fault.name for fault in paper.scenario.faults) == PAPER_FAULTS

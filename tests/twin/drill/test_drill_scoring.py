@@ -189,7 +189,7 @@ def next_hint(name, attempt):
     return hint(optimiser, stage, attempt.play.twin.world.copy())
 
 
-@pytest.mark.parametrize("name", ["weak-tie", "second-wave"])
+@pytest.mark.parametrize("name", ["weak-tie", "second-wave", "find-the-fault", "clearance"])
 def test_a_trainee_who_does_as_the_hints_say_matches_the_optimiser(name, tmp_path):
     attempt = attempt_at(name, tmp_path)
     for _ in range(200):

@@ -7,9 +7,15 @@ that has moved, and then writes the order anew from the state that it finds.
 from collections.abc import Iterable, Sequence
 
 from scenarios.messages.commands import AnnounceSwitching, Close, Command, Open, SetOutput
+from scenarios.operating import POWER_TOLERANCE_KW
 from twin.control.safeguard import made_safe
 from twin.control.switching_order.order import SwitchingOrder
-from twin.control.switching_order.remote_first import is_no_worse, openings_for, standing
+from twin.control.switching_order.remote_first import (
+    is_no_worse,
+    needs_switcher,
+    openings_for,
+    standing,
+)
 from twin.control.switching_order.work import buses_of
 from twin.engine import Desk
 
@@ -17,7 +23,7 @@ from twin.engine import Desk
 def give_by_hand(desk: Desk, pieces: Iterable[SwitchingOrder], wanted: Sequence[Command]) -> None:
     _call_off_the_unwanted(desk, wanted)
     for piece in pieces:
-        if not any(_is_manual(desk, command) for command in piece.commands):
+        if not any(needs_switcher(desk.case, command) for command in piece.commands):
             _announce(desk, piece, piece.commands)
             desk.submit_if_allowed(piece.commands)
         elif not piece.interruptions or _gains(desk, piece.commands):
@@ -31,12 +37,12 @@ def _begin(desk: Desk, piece: SwitchingOrder) -> None:
     is_waiting = False
     for command in piece.commands:
         moves = [command]
-        if is_waiting and isinstance(command, Close) and not _is_manual(desk, command):
+        if is_waiting and isinstance(command, Close) and not needs_switcher(desk.case, command):
             moves[:0] = openings_for(desk.world, command)  # to pick up a part meanwhile
         if not is_waiting or _is_harmless(desk, moves):
             _announce(desk, piece, [command], by_hand=True)
             desk.submit_if_allowed(moves)
-        is_waiting |= _is_manual(desk, command)
+        is_waiting |= needs_switcher(desk.case, command)
 
 
 def _call_off_the_unwanted(desk: Desk, wanted: Sequence[Command]) -> None:
@@ -66,14 +72,12 @@ def _announce(
         desk.submit(AnnounceSwitching(interruptions=notices, cautions=cautions))
 
 
-def _is_manual(desk: Desk, command: Command) -> bool:
-    line = isinstance(command, Open | Close) and desk.case.grid.line[command.line]
-    return bool(line and desk.case.is_manual(line))
-
-
 def _gains(desk: Desk, commands: Sequence[Command]) -> bool:
     """Customers are not cut off for the length of a drive to tidy the network."""
-    return standing(desk, desk.preview(commands).after) < standing(desk, desk.now())
+    now, after = desk.now(), desk.preview(commands).after
+    drawn_kw = [sum(max(flow.p_kw, 0) for flow in each.state.storage) for each in (now, after)]
+    spares_storage = drawn_kw[0] > POWER_TOLERANCE_KW >= drawn_kw[1]
+    return spares_storage or standing(desk.case, after) < standing(desk.case, now)
 
 
 def _is_harmless(desk: Desk, commands: Sequence[Command]) -> bool:
@@ -84,6 +88,6 @@ def _is_harmless(desk: Desk, commands: Sequence[Command]) -> bool:
     for before in ((), [each.command for each in world.awaited.values()]):
         without, trial = desk.preview(before).after, desk.preview([*before, *commands])
         is_allowed = all(each.ok for each in trial.outcomes[len(before) :])
-        if not (is_allowed and is_no_worse(desk, trial.after, without)):
+        if not (is_allowed and is_no_worse(desk.case, trial.after, without)):
             return False
     return True

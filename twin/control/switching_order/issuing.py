@@ -10,7 +10,7 @@ from twin.control.switching_order.by_hand import give_by_hand
 from twin.control.switching_order.interruptions import interruptions
 from twin.control.switching_order.order import SwitchingOrder
 from twin.control.switching_order.purposes import effects, purpose
-from twin.control.switching_order.remote_first import with_remote_closings
+from twin.control.switching_order.remote_first import with_plainer_closings
 from twin.control.switching_order.sequence import Trial, in_safe_order
 from twin.control.switching_order.work import SetPoint, Switch, divide, element
 from twin.engine import Desk
@@ -60,8 +60,9 @@ def issue(desk: Desk, commands: Sequence[Command]) -> list[Command]:
     for command in commands:
         is_accepted = carry_out(scratch, command, "preview", planned=True).ok
         (accepted if is_accepted else refused).append(command)
+    if desk.case.rules.slows_switching:
+        accepted = with_plainer_closings(desk.case, accepted, desk.preview)
     if desk.case.rules.manual_switching:
-        accepted = with_remote_closings(desk, accepted)
         pieces = list(_pieces(desk.world, accepted, desk.preview, _departed(desk)))
         give_by_hand(desk, pieces, accepted)
         return refused

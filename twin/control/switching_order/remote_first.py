@@ -2,37 +2,52 @@
 
 from collections.abc import Iterator, Sequence
 
+from scenarios import Case
 from scenarios.messages.commands import Close, Command, Open
 from scenarios.network.grid import Line, way_up
 from twin.control.severity import severity
-from twin.engine import Desk, Instant
+from twin.control.switching_order.sequence import Trial
+from twin.engine import Instant
 from twin.engine.instant import loss_rates
 from twin.engine.world import World
 
 MOST_STAND_INS = 4
-"""How many remote switches are tried in the place of one manual switch."""
+"""How many remote switches are tried in the place of one that a plan closes."""
 
 
-def standing(desk: Desk, instant: Instant) -> tuple[float, float]:
+def standing(case: Case, instant: Instant) -> tuple[float, float]:
     """How far limits are broken, and the rate of loss."""
-    return round(severity(instant.violations), 9), round(loss_rates(desk.case, instant.state)[2], 9)
+    return round(severity(instant.violations), 9), round(loss_rates(case, instant.state)[2], 9)
 
 
-def is_no_worse(desk: Desk, instant: Instant, than: Instant) -> bool:
-    return all(a <= b for a, b in zip(standing(desk, instant), standing(desk, than), strict=True))
+def is_no_worse(case: Case, instant: Instant, than: Instant) -> bool:
+    return all(a <= b for a, b in zip(standing(case, instant), standing(case, than), strict=True))
 
 
-def with_remote_closings(desk: Desk, commands: Sequence[Command]) -> list[Command]:
-    """Feed a section through a remote switch, where that does as well as the plan's manual one."""
-    commands = list(commands)
-    for manual in [c for c in commands if isinstance(c, Close) and _is_manual(desk.world, c.line)]:
-        planned = desk.preview(commands).after
-        rest = [command for command in commands if command is not manual]
-        for line in list(_stand_ins(desk.preview(rest).world, manual.line))[:MOST_STAND_INS]:
+def needs_switcher(case: Case, command: Command) -> bool:
+    return isinstance(command, Open | Close) and case.is_manual(case.grid.find_line(command.line))
+
+
+def with_plainer_closings(case: Case, commands: Sequence[Command], trial: Trial) -> list[Command]:
+    """Feed a section another way than the plan does, where that does as well.
+
+    A remote switch goes before a manual one, and the device that has tripped before a tie.
+    """
+    commands, ties = list(commands), case.grid.ties
+    for closing in [command for command in commands if isinstance(command, Close)]:
+        is_manual = needs_switcher(case, closing)
+        if not (is_manual or (closing.line in ties and not case.grid.is_large)):
+            continue
+        rest = [command for command in commands if command is not closing]
+        found = (
+            n for n in _stand_ins(trial(rest).world, closing.line) if is_manual or n not in ties
+        )
+        for line in sorted(found, key=ties.__contains__)[:MOST_STAND_INS]:
             others = [c for c in rest if not (isinstance(c, Open) and c.line == line)]
             tried = others if len(others) < len(rest) else [*rest, Close(line=line)]
-            trial = desk.preview(tried)
-            if all(each.ok for each in trial.outcomes) and is_no_worse(desk, trial.after, planned):
+            result = trial(tried)
+            is_allowed = all(outcome.ok for outcome in result.outcomes)
+            if is_allowed and is_no_worse(case, result.after, trial(commands).after):
                 commands = tried
                 break
     return commands
@@ -54,19 +69,15 @@ def openings_for(world: World, closing: Close) -> list[Open]:
     return [Open(line=name, purpose="isolate") for name in cuts]
 
 
-def _stand_ins(world: World, manual: str) -> Iterator[str]:
+def _stand_ins(world: World, planned: str) -> Iterator[str]:
     """The open remote switches between live buses and what this one would light."""
-    grid, line = world.case.grid, world.case.grid.line[manual]
+    grid, line = world.case.grid, world.case.grid.line[planned]
     dark_ends = [bus for bus in (line.from_bus, line.to_bus) if not world.source_of(bus)]
     for bus in grid.trace(dark_ends, world.open_lines) if len(dark_ends) == 1 else ():
         for other in grid.lines_at[bus]:
             is_free = other.name in world.open_lines and _is_remote(world, other)
             if is_free and world.source_of(other.other_end(bus)):
                 yield other.name
-
-
-def _is_manual(world: World, line: str) -> bool:
-    return world.case.is_manual(world.case.grid.line[line])
 
 
 def _is_remote(world: World, line: Line) -> bool:

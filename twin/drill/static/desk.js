@@ -74,8 +74,8 @@ export class Desk {
   /** Give a command; or in study mode add it to the order, where it replaces one that it revises. */
   give(command) {
     if (!this.isStudying) return this.ask("command", { command });
-    const subject = ({ op, unit, generator, crew, pump, node }) =>
-      JSON.stringify([op, unit, generator, crew, pump, node]);
+    const subject = ({ op, unit, generator, crew, pump, node, fault }) =>
+      JSON.stringify([op, unit, generator, crew, pump, node, fault]);
     const last = this.order.at(-1);
     const isRevision = last && !command.line && subject(last) === subject(command);
     return this.study([...this.order.slice(0, isRevision ? -1 : undefined), command]);

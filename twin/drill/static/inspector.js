@@ -12,6 +12,7 @@ import {
   sourceStatus,
   unitStatus,
 } from "./model.js";
+import { switchStatus, switchgearFacts } from "./operations/switchgear.js";
 
 const KINDS = { bus, line, node, pipe, pump, road, section, crew, unit, generator };
 
@@ -76,9 +77,10 @@ function line({ layout, picture, state }, name) {
   const loading = picture.loading.has(name) ? `, ${picture.loading.get(name)}% of its rating` : "";
   return [
     found.normally_open ? `Tie ${name}` : called("Line", name),
-    lineStatus(picture, found),
+    switchStatus(layout, picture, name) ?? lineStatus(picture, found),
     {
       ...repair(picture, name),
+      ...switchgearFacts({ layout, picture }, name),
       Ends: [found.from_bus, found.to_bus]
         .map((end) => `${end}: ${volts(picture, end)}`)
         .join(" · "),

@@ -13,6 +13,7 @@ import {
   sourceStatus,
   unitStatus,
 } from "./model.js";
+import { switchKind, switchStatus, switcherRows } from "./operations/switchgear.js";
 
 const [FIRST_ROWS, MORE_ROWS] = [15, 100];
 
@@ -89,6 +90,8 @@ function work(desk) {
     ...picture.suspected.map((name) => [name, "suspect", "tripped"]),
   ];
   if (faults.length > FIRST_ROWS) faults.sort(([a], [b]) => assigned.has(a) - assigned.has(b));
+  const { lockouts, predicted } = picture.operations;
+  const tripped = [...lockouts.map(({ name }) => name), ...predicted];
   const ties = layout.ties
     .map((name) => layout.line.get(name))
     .filter((tie) => picture.open.has(tie.name) && !picture.fault.has(tie.name))
@@ -110,10 +113,12 @@ function work(desk) {
           mark,
           crew.name,
           status,
-          status === "idle" || crew.blocked,
+          status === "idle" || crew.blocked || crew.awaits_clearance,
         );
       },
     ),
+    longGroup(desk, "Switchers", switcherRows(desk), (each) => each),
+    longGroup(desk, "Tripped", tripped, (name) => switchRow(desk, layout.line.get(name))),
     longGroup(desk, "Faults", faults, (each) => fault(...each)),
     longGroup(desk, "Repaired, and still open", released, (name) =>
       switchRow(desk, layout.line.get(name)),
@@ -201,7 +206,11 @@ function switchRow(desk, line) {
   const sides = isOpen
     ? ` · ${["both sides dark", "one side dark", "both sides live"][liveEnds]}`
     : "";
-  const status = lineStatus(picture, line).replace("repaired, ", "") + sides;
+  const state = switchStatus(desk.layout, picture, line.name) ?? lineStatus(picture, line);
+  const kind = !picture.repaired.includes(line.name) && switchKind(desk.layout, line.name);
+  const isPlain = state === lineStatus(picture, line);
+  const status =
+    (kind ? `${kind} · ` : "") + state.replace("repaired, ", "") + (isPlain ? sides : "");
   const mark = icon(isOpen ? "switch-open" : "switch-closed");
   return row(
     desk,

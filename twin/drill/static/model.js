@@ -118,6 +118,7 @@ export function jobStatus(picture, job) {
   if (worker) return `${worker.name} is on it`;
   const crew = picture.crews.find((each) => each.route.includes(job));
   if (!crew) return "no crew";
+  if (crew.awaits_clearance && crew.route[0] === job) return `${crew.name} needs a clearance`;
   const place = crew.route.indexOf(job) + (crew.job ? 1 : 0);
   return place ? `${crew.name}, after ${counted(place, "job")}` : `${crew.name} on the way`;
 }
@@ -142,6 +143,7 @@ export function crewStatus(crew, nowH) {
   if (crew.shift_h && crew.shift_h[0] > Math.max(nowH, 0))
     return `rests until ${clock(crew.shift_h[0])}`;
   if (crew.blocked) return "waits: no open road";
+  if (crew.awaits_clearance) return "waits for a clearance";
   if (crew.ends_h != null) return `repairs ${jobName(crew.job)} until ${clock(crew.ends_h)}`;
   if (crew.job) return `on ${jobName(crew.job)}`;
   if (!crew.route.length) return "idle";

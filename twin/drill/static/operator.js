@@ -3,6 +3,8 @@
 import { button, field, form, h } from "./dom.js";
 import { called, duration, jobName } from "./format.js";
 import { lineJob } from "./model.js";
+import { tagButton } from "./operations/clearances.js";
+import { operateButton } from "./operations/switchgear.js";
 
 const MOST_OFFERED = 6;
 const PATROLLERS = ["line", "patrol"];
@@ -14,14 +16,14 @@ export const ACTIONS = {
     const section = picture.sections.find(({ jobs }) =>
       jobs.includes(picture.patrolOf.get(name)?.name),
     );
-    const operate = () => desk.give({ op: isOpen ? "close" : "open", line: name });
     return [
       job && dispatch(desk, [job], job === name ? ["line"] : PATROLLERS),
       h(
         "p",
         { key: "switch" },
         (isOpen || picture.operable.has(name)) &&
-          button(`${isOpen ? "Close" : "Open"} ${name}`, operate, { class: !job && "primary" }),
+          operateButton(desk, name, { class: !job && "primary" }),
+        tagButton(desk, name),
         section && button("Patrol the whole section…", () => desk.select("section", section.name)),
       ),
     ];

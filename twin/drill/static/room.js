@@ -6,6 +6,8 @@ import { log } from "./gauges.js";
 import { guide, ringTarget } from "./guide.js";
 import { inspector } from "./inspector.js";
 import { LISTS } from "./lists.js";
+import { writeRow } from "./operations/clearances.js";
+import { operationLists } from "./operations/lists.js";
 import { ACTIONS } from "./operator.js";
 import { finishButton, openScreen, tabs } from "./screen.js";
 
@@ -31,8 +33,11 @@ openScreen({
       ),
       finishButton(desk),
     );
-    render(byId("tabs"), tabs(desk, Object.keys(LISTS)));
-    render(byId("list"), LISTS[desk.tab](desk));
+    const lists = { Work: LISTS.Work, ...operationLists(desk), ...LISTS };
+    if (!layout.units.length && !layout.generators.length && !layout.pumps.length)
+      delete lists.Sources;
+    render(byId("tabs"), tabs(desk, Object.keys(lists)));
+    render(byId("list"), (lists[desk.tab] ?? lists.Work)(desk));
     const advice =
       state.time_h < state.storm_arrives_h
         ? "Select a bus to stage a storage unit on it, before the gales arrive."
@@ -92,7 +97,7 @@ function order(desk) {
       "ul.lines",
       { key: "order" },
       steps.length
-        ? steps.map(line)
+        ? [steps.map(line), writeRow(desk, isSound)]
         : h(
             "li.soft",
             {},

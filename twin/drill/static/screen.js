@@ -4,6 +4,7 @@ import { Desk } from "./desk.js";
 import { button, byId, h, render } from "./dom.js";
 import { called, clock, duration, number, sentence } from "./format.js";
 import { alarms, tiles, trend, voltages } from "./gauges.js";
+import { acknowledgeAll, alarmList } from "./operations/alarms.js";
 import { Sheets } from "./sheets/sheets.js";
 
 const SPEEDS = [1, 10, 30, 60, 120, 300, 600, 1800];
@@ -33,7 +34,8 @@ export async function openScreen({ token, drawOwn, keys }) {
     render(byId("views"), views(desk));
     render(byId("clock"), clockFace(desk));
     render(byId("tiles"), tiles(desk));
-    render(byId("alarms"), alarms(desk));
+    render(byId("alarms"), desk.isStudying ? alarms(desk) : alarmList(desk));
+    render(byId("acknowledge"), acknowledgeAll(desk));
     render(byId("trend"), trend(desk));
     render(byId("voltages"), voltages(desk));
     render(byId("notice"), notice(desk));
