@@ -168,7 +168,9 @@ def next_folder(stem: str, parent: Path = Path("runs")) -> Path:
         return folder
 
 
-def write_text(path: Path, text: str, newline: str | None = None, *, durable: bool = False) -> None:
+def write_text(
+    path: Path, text: str | Iterable[str], newline: str | None = None, *, durable: bool = False
+) -> None:
     """Replace the file in one move, so that an interruption leaves the old one whole.
 
     If `durable`, it is on the disk when this returns, and so outlasts a power cut.
@@ -176,7 +178,8 @@ def write_text(path: Path, text: str, newline: str | None = None, *, durable: bo
     draft = path.with_name(f".{path.name}.part")
     try:
         with writing(path):
-            draft.write_text(text, encoding="utf-8", newline=newline)
+            with draft.open("w", encoding="utf-8", newline=newline) as file:
+                file.writelines([text] if isinstance(text, str) else text)
             if durable:
                 sync(draft)
             draft.replace(path)

@@ -59,7 +59,7 @@ def write_log(
         (record / _ORDERS, (to_json(writer.order(order)) for order in orders)),
         (folder / EVENTS_FILE, map(writer.event, events)),
     ):
-        write_text(path, "".join(line.decode() + "\n" for line in lines))
+        write_text(path, (line.decode() + "\n" for line in lines))
     write_text(record / _SETUP, setup.model_dump_json(indent=2) + "\n")
 
 
