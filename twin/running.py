@@ -120,10 +120,10 @@ def staging_for(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> tuple[str, ...]:
-    """Where preparation stages storage for the case's forecast."""
+    """Where preparation stages storage for the case's forecast; nowhere, if it has none."""
     from twin.preparation.staging import prepare
 
-    if not (strategy_named(strategy).stages and case.units):
+    if not (strategy_named(strategy).stages and case.units and case.storm):
         return ()
     return prepare(
         case,
