@@ -34,6 +34,7 @@ PATIENCE_S = 900
 
 _TIMING_PLANS = """
 import sys, time
+from optimizer.search import budget
 from twin.cli import main
 from twin.control.planner import Planner
 
@@ -44,6 +45,7 @@ def timed(planner, situation, plan=Planner.__call__):
     return verified
 
 Planner.__call__ = timed
+budget.perf_counter = time.process_time  # or other programs could make a search time out
 main()
 """
 

@@ -44,13 +44,23 @@ def compare(result: RunRecord) -> list[Comparison]:
     linear, chosen = cache(partial(_predict, case)), _chosen(case, history)
     comparisons: list[Comparison] = []
     plan: Plan | None = None
+    step: PlanStep | None = None
     planned: Planned | None = None
     for index, spell in enumerate(history):
         earlier = (event.plan for event in reversed(adopted) if event.time_h <= spell.start_h)
         before, plan = plan, next((each for each in earlier if each.at(spell.step)), None)
         start_kwh = planned.end_kwh if planned and plan is before else spell.energy_kwh
-        step = plan and plan.at(spell.step)
-        planned = _planned(case, plan, step, spell, start_kwh) if plan and step else None
+        step_before, step = step, plan.at(spell.step) if plan else None
+        if plan and step:
+            is_same = step is step_before and spell.step == history[index - 1].step
+            kw = (
+                planned.unserved_kw
+                if planned and is_same
+                else _unserved_kw(case, plan, step, spell)
+            )
+            planned = Planned(kw, plan.stored_after_kwh(case, step, start_kwh, spell.hours))
+        else:
+            planned = None
         expected = linear(spell.point) if index in chosen else None
         comparisons.append(Comparison(spell, expected, planned))
     return comparisons
@@ -79,15 +89,11 @@ def _predict(case: Case, point: OperatingPoint) -> Prediction:
     )
 
 
-def _planned(
-    case: Case, plan: Plan, step: PlanStep, spell: Spell, start_kwh: Mapping[str, float]
-) -> Planned:
+def _unserved_kw(case: Case, plan: Plan, step: PlanStep, spell: Spell) -> float:
     grid, state = case.grid, spell.state
-    end_kwh = plan.stored_after_kwh(case, step, start_kwh, spell.hours)
     open_lines, islands = step.open_lines(grid, plan.faults), set(step.island_buses)
     as_planned = open_lines == spell.point.open_lines and islands == set(state.islands.values())
     if as_planned and not state.violations:
-        return Planned(spell.unserved_kw, end_kwh)
+        return spell.unserved_kw
     live = grid.trace([*grid.source_buses, *islands], open_lines)
-    dark_kw = sum(bus.p_kw for bus in grid.buses if bus.name not in live)
-    return Planned(dark_kw * spell.point.electric_scale, end_kwh)
+    return sum(bus.p_kw for bus in grid.buses if bus.name not in live) * spell.point.electric_scale
