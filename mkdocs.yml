@@ -63,6 +63,7 @@ nav:
       - how-to/add-diesel-and-solar.md
       - how-to/run-live.md
       - how-to/connect-a-master.md
+      - how-to/co-simulate.md
       - how-to/run-a-drill.md
       - how-to/work-a-fault.md
       - how-to/write-a-drill.md

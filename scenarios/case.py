@@ -1,5 +1,6 @@
 """A case: one utility's networks, resources and rules."""
 
+from dataclasses import replace
 from functools import cached_property
 from math import ceil, exp, floor
 from typing import Annotated, Any
@@ -192,6 +193,13 @@ class Case:
         if step < 1 or not self.grid.solar_kw:
             return 0.0
         return (self.solar or Solar()).mean_share(self.horizon.start_h(step), self.horizon.step_h)
+
+    def at_source_voltages(self, source_pu: tuple[tuple[str, float], ...]) -> "Case":
+        """With these substations, by bus, at these voltages."""
+        if not (held := dict(source_pu)):
+            return self
+        sources = (replace(s, voltage_pu=held.get(s.bus, s.voltage_pu)) for s in self.grid.sources)
+        return replace(self, grid=replace(self.grid, sources=tuple(sources)))
 
     def point_in(self, step: int, load_factor: float = 1.0, **settings: Any) -> OperatingPoint:
         """With the step's demand and sun. The networks are as normal, but for the `settings`."""

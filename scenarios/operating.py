@@ -121,6 +121,8 @@ class OperatingPoint(_WithSources):
     gas_shed_m3h: tuple[tuple[str, float], ...] = ()
     pump_ratio: tuple[tuple[str, float], ...] = ()
     """A pump that is not listed holds the lowest ratio that keeps its nodes within limits."""
+    source_pu: Annotated[tuple[tuple[str, float], ...], Field(exclude_if=lambda pu: not pu)] = ()
+    """By bus, the substations that stand at another voltage than the case's."""
 
     def with_injections(self, injections: Iterable[Injection], units: Container[str]) -> Self:
         """In a fixed order, so that equal points share a solution. `units` names the mobile."""

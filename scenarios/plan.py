@@ -10,7 +10,7 @@ from scenarios.damage.faults import Scenario
 from scenarios.network.grid import Grid
 from scenarios.operating import Injection
 from scenarios.switching import Operation, PlannedInterruption
-from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
+from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive, SourcePu
 
 
 class CrewRoute(Message):
@@ -98,6 +98,14 @@ class Arrival(Message):
     time_h: NonNegative
 
 
+class SourceVoltage(Message):
+    """From this moment on, the transmission system holds a substation at this voltage."""
+
+    bus: BusName
+    voltage_pu: SourcePu
+    time_h: Number = 0.0
+
+
 class Conditions(Message):
     """Where the run that a plan records differed from its case."""
 
@@ -113,6 +121,7 @@ class Conditions(Message):
     """When crews and trucks really arrived, where the case's roads cannot tell."""
     patrolled_h: dict[str, tuple[NonNegative, ...]] = Field(default_factory=dict)
     """By line, each time that a patrol cleared it."""
+    source_voltages: tuple[SourceVoltage, ...] = Field(default=(), exclude_if=lambda rows: not rows)
 
 
 class Plan(Message):

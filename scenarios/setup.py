@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from scenarios.damage.faults import Scenario
-from scenarios.plan import Arrival
+from scenarios.plan import Arrival, SourceVoltage
 from scenarios.resources.strategy import Strategy
 from scenarios.values import Message
 
@@ -28,5 +28,7 @@ class Setup(Message):
     """Recorded times, which take the place of driving."""
     patrolled_h: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """Recorded times, which take the place of patrols."""
+    source_voltages: tuple[SourceVoltage, ...] = Field(default=(), exclude_if=lambda rows: not rows)
+    """Recorded voltages, which take the place of a transmission system."""
     excuses_full_battery: Annotated[bool, Field(exclude_if=lambda excuses: not excuses)] = False
     """A battery that fills up just stops charging. Otherwise that counts as a violation."""

@@ -91,6 +91,8 @@ class Situation:
     """Units and generators at an operator's set-point, which a plan must work around."""
     closed_roads: Mapping[str, float] = field(default_factory=dict)
     """When each reopens; infinite for never. `travel` and the jobs allow for them already."""
+    source_pu: tuple[tuple[str, float], ...] = ()
+    """By bus, the substations that stand at another voltage than the case's."""
 
 
 def repair_job(case: Case, fault: str, work_h: float | None = None) -> Job:

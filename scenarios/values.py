@@ -54,6 +54,8 @@ NameSet = Annotated[frozenset[str], PlainSerializer(sorted, list[str], when_used
 Number = Annotated[float, Field(strict=True)]
 """Refuses `true`, which would otherwise pass for 1."""
 Positive = Annotated[float, Field(gt=0)]
+SourcePu = Annotated[float, Field(ge=0.5, le=1.5)]
+"""A substation's voltage. The loss of the transmission system is not modelled."""
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(gt=0, le=1)]

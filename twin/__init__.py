@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twin.drill.debrief import play_drill
     from twin.drill.server import ControlRoom
     from twin.engine import Controller, Desk, Twin
+    from twin.federation.running import run_federate
     from twin.fitting.fit import fit
     from twin.gateway.serving import serve_gateway
     from twin.live.playback import replay
@@ -50,6 +51,7 @@ __all__ = [
     "restore",
     "resume",
     "run",
+    "run_federate",
     "run_live",
     "serve_gateway",
     "study",
@@ -76,6 +78,7 @@ _HOMES = {
     "restore": "twin.plans.restoration",
     "resume": "twin.live.running",
     "run": "twin.running",
+    "run_federate": "twin.federation.running",
     "run_live": "twin.live.running",
     "serve_gateway": "twin.gateway.serving",
     "study": "twin.studies",

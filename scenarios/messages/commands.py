@@ -8,7 +8,7 @@ from scenarios.errors import InputError, describe_invalid
 from scenarios.operating import Injection
 from scenarios.plan import Plan
 from scenarios.switching import PlannedInterruption, StatedPurpose
-from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive
+from scenarios.values import BusName, Message, Name, NonNegative, Number, Positive, SourcePu
 
 Duration = Annotated[float, Field(gt=0, le=1e6)]
 
@@ -239,6 +239,14 @@ class CutLink(Message):
     """By default for good."""
 
 
+class SetSourceVoltage(Message):
+    """Hold a substation at another voltage. Only the transmission system can."""
+
+    op: Literal["set_source_voltage"] = "set_source_voltage"
+    bus: BusName
+    voltage_pu: SourcePu
+
+
 class AnnouncePlan(Message):
     """Put on record the plan that a controller follows from now on."""
 
@@ -276,7 +284,9 @@ class Order(Message):
     by: str
     planned: bool = False
     """From a plan or a controller: it waits for the switching delay; a refusal is a violation."""
-    command: Annotated[Command | Incident | Announcement, Field(discriminator="op")]
+    command: Annotated[
+        Command | Incident | SetSourceVoltage | Announcement, Field(discriminator="op")
+    ]
 
     @field_validator("command")
     @classmethod

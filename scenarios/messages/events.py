@@ -123,6 +123,12 @@ class RoadChanged(Event):
     until_h: float | None = None
 
 
+class SourceVoltageChanged(Event):
+    type: Literal["source.voltage"] = "source.voltage"
+    bus: BusName
+    voltage_pu: float
+
+
 class Switched(Event):
     type: Literal["switch.closed", "switch.opened"]
     line: str

@@ -219,6 +219,12 @@ class Grid:
             return bus
         raise unknown("bus", name, self.bus)
 
+    def find_source(self, bus: str | int) -> Source:
+        name = self._spelt(str(bus))
+        if found := next((source for source in self.sources if source.bus == name), None):
+            return found
+        raise unknown("substation", bus, self.source_buses)
+
     def find_line(self, name: str) -> Line:
         """The line with this name, or between the two buses of `a-b`, in either order."""
         if line := self.line.get(name := self._spelt(name)):

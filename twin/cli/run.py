@@ -1,15 +1,19 @@
 """`stormtwin run`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from twin.cli import live, options
 from twin.cli.console import progress_bars
+from twin.cli.federate import run_federate
 from twin.cli.inputs import given_buses, given_faults
 from twin.cli.outcome import conclude
 from twin.cli.saving import saved
+
+if TYPE_CHECKING:
+    from twin.results.result import Result
 
 
 def run(
@@ -49,6 +53,10 @@ def run(
     scan_s: live.ScanPeriod = None,
     select_before_operate: live.SelectFirst = False,
     linger_s: live.Linger = None,
+    helics: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Join a HELICS federation, with this configuration."),
+    ] = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -76,7 +84,9 @@ def run(
         "select_before_operate": select_before_operate,
         "linger_s": linger_s,
     }
-    live.check_options(is_live, open_loop, pace)
+    if helics and is_live:
+        raise InputError("with --helics the broker grants the time, so it does not go with --live")
+    live.check_options(is_live, open_loop, pace | ({"manual": False} if helics else {}))
     check_folder_is_free(out, overwrite)
     system = open_case(
         case,
@@ -103,7 +113,14 @@ def run(
     if is_live:
         live.run_live(system, as_json, out=out, overwrite=overwrite, **given, **pace)
         return
+
+    def finish(result: "Result") -> None:
+        with saved(lambda: result.write(out or next_folder(system.name), overwrite)) as folder:
+            conclude(result.summary(), as_json, folder)
+
+    if helics:
+        run_federate(system, helics, finish, manual=manual, **given)
+        return
     with progress_bars() as progress:
         result = running.run(system, progress=progress, **given)
-    with saved(lambda: result.write(out or next_folder(system.name), overwrite)) as folder:
-        conclude(result.summary(), as_json, folder)
+    finish(result)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from math import inf
 
@@ -87,8 +87,11 @@ class Planner:
         self._tries_rule, self._rival = tries_rule, rival
         self._corrections = self._uncorrected = Corrections(balanced=not models_losses)
         self._lookahead: int | None = None
+        self._planner_at = lru_cache(1)(self._at_source_voltages)
 
     def __call__(self, situation: Situation) -> VerifiedPlan:
+        if situation.source_pu:
+            return self._planner_at(situation.source_pu)(replace(situation, source_pu=()))
         tries, is_large = self._tightened(situation), self._case.grid.is_large
         # A large grid affords few probes, and they would cost more than the replan itself.
         for _ in range(0 if is_large and self._lookahead else _PICK_UP_ROUNDS):
@@ -111,6 +114,13 @@ class Planner:
             solve_seconds=sum(each.solution.solve_seconds for each in tries),
             timed_out=any(each.solution.timed_out for each in tries),
         )
+
+    def _at_source_voltages(self, source_pu: tuple[tuple[str, float], ...]) -> "Planner":
+        """It takes the voltages to last, and must learn its corrections anew."""
+        case = self._case.at_source_voltages(source_pu)
+        planner = Planner(case, None, self._solver, self._models_losses, tries_rule=False)
+        planner._lookahead = self._lookahead
+        return planner
 
     @cached_property
     def _anchoring(self) -> Anchoring:

@@ -108,6 +108,7 @@ def _operating_point(world: World) -> OperatingPoint:
         gas_out=world.gas_out,
         gas_shed_m3h=tuple(sorted(world.gas_shed_m3h.items())),
         pump_ratio=tuple(sorted(world.pump_ratio.items())),
+        source_pu=tuple(sorted(world.source_pu.items())),
     )
     return point.with_injections(world.outputs.values(), case.unit)
 

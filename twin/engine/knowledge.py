@@ -65,6 +65,7 @@ def situation(
         staged=tuple(unit.staged_on for unit in world.units.values() if unit.staged_on),
         held=tuple(s for s in world.outputs.values() if ("output", s.name) in world.taken_over),
         closed_roads=dict(world.closed_roads),
+        source_pu=tuple(sorted(world.source_pu.items())),
     )
 
 

@@ -13,6 +13,7 @@ from scenarios.messages.commands import (
     Incident,
     Order,
     SendStorage,
+    SetSourceVoltage,
 )
 from scenarios.messages.events import (
     CautionGiven,
@@ -40,6 +41,7 @@ from twin.engine.instant import Instant, Preview, preview
 from twin.engine.ledger import Ledger
 from twin.engine.simulation import TICKS_PER_H, Process, Simulation, ticks
 from twin.engine.timing import timed
+from twin.engine.transmission import Transmission
 from twin.engine.trucks import truck_day
 from twin.engine.world import CrewStatus, UnitStatus, World
 from twin.physics import Physics
@@ -75,6 +77,7 @@ class Twin:
         self._ledger = Ledger(simulation, self.physics)
         self._damage = Damage(simulation, setup.scenario.repair_factor)
         self._hazards = Hazards(simulation, self._damage, setup.seed)
+        self._transmission = Transmission(simulation)
         self._traffic = Traffic(
             simulation, self.roads, setup.scenario.travel_factor, setup.arrivals
         )
@@ -146,7 +149,7 @@ class Twin:
 
     def submit(
         self,
-        command: Command | Incident | Announcement,
+        command: Command | Incident | SetSourceVoltage | Announcement,
         by: str = "operator",
         *,
         planned: bool = False,
@@ -169,6 +172,8 @@ class Twin:
                 self.emit(CautionGiven(message=message, by=by))
         elif isinstance(command, Incident):
             self._hazards.inject(command)
+        elif isinstance(command, SetSourceVoltage):
+            self._transmission.hold(command.bus, command.voltage_pu)
         else:
             outcome = self._room.take(command, by, planned)
         self._simulation.finish_moment()
@@ -262,6 +267,7 @@ class Twin:
         process = simulation.env.process
         process(self._steps())
         process(self._recorded_patrols())
+        process(self._transmission.as_recorded(setup.source_voltages))
         for crew in self.world.crews.values():
             process(CrewAtWork(crew, simulation, self._traffic, self._damage).day())
         for unit in self.world.units.values():

@@ -134,6 +134,8 @@ class World:
     """By bus, each generator's output at the end of the step before."""
     gas_shed_m3h: dict[str, float] = field(default_factory=dict)
     pump_ratio: dict[str, float] = field(default_factory=dict)
+    source_pu: dict[str, float] = field(default_factory=dict)
+    """By bus, the substations that stand at another voltage than the case's."""
     outages: OutageHistory = field(default_factory=OutageHistory)
     taken_over: set[Equipment] = field(default_factory=set)
     """What an operator has set by hand, which the optimiser leaves alone."""

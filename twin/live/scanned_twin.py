@@ -6,7 +6,7 @@ from typing import Any
 
 from adapters.run_log import RunLog
 from scenarios import Case
-from scenarios.messages.commands import Announcement, Command, Incident
+from scenarios.messages.commands import Announcement, Command, Incident, SetSourceVoltage
 from scenarios.messages.events import Cause, Event
 from twin.engine import Outcome, Twin
 from twin.engine.simulation import TICKS_PER_H, ticks
@@ -49,7 +49,7 @@ class ScannedTwin(Twin):
 
     def submit(
         self,
-        command: Command | Incident | Announcement,
+        command: Command | Incident | SetSourceVoltage | Announcement,
         by: str = "operator",
         *,
         cause: Cause | None = None,

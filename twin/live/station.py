@@ -131,7 +131,7 @@ class Station:
         """The order and its answer are on the disk before the answer goes out."""
         by = f"scada:{request.name}" if request.name else "scada"
         outcome = self._twin.submit(command, by, cause=Cause(client=request.name, id=request.id))
-        reply = _verdict(outcome) | {"seq": self._twin.seq, "time_h": self._twin.time_h}
+        reply = verdict(outcome) | {"seq": self._twin.seq, "time_h": self._twin.time_h}
         self._publish(receipt(request, reply))
         return reply
 
@@ -141,7 +141,7 @@ class Station:
         command = Close(line=line) if closes else Open(line=line)
         preview = self._twin.preview([command])
         if not preview.outcomes[0].ok:
-            return _verdict(preview.outcomes[0])
+            return verdict(preview.outcomes[0])
         self._selections.select(command, request.sender)
         return {
             "line": line,
@@ -155,7 +155,7 @@ class Station:
         return self._twin.case.grid.find_line(name).name
 
 
-def _verdict(outcome: Outcome) -> Reply:
+def verdict(outcome: Outcome) -> Reply:
     if refusal := outcome.refusal:
         return {
             "ok": False,

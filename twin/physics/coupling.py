@@ -1,6 +1,6 @@
 """Power and gas, solved to a fixed point: pumps need power, and generators need gas."""
 
-from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from threading import Lock
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _KEPT_VALUES = 500_000
 """About how many numbers each cache holds, so that a large network keeps fewer solutions."""
+_KEPT_VOLTAGES = 4
 _ROUNDS = 50
 _OUTPUT_TOLERANCE_KW = 1e-3
 
@@ -63,6 +64,7 @@ class Physics:
         self._power = _power_flow_of(case)
         self._hydraulics = Hydraulics(case.gas, kept)
         self._power_flow = lru_cache(kept)(self._power.solve)
+        self._flow_at = lru_cache(_KEPT_VOLTAGES)(self._flow_at_other_voltages)
         self._state = lru_cache(kept)(self._settle)
         self._unserved: Readings | None = None
         self._lock = Lock()
@@ -89,6 +91,22 @@ class Physics:
         with self._lock:
             self._settle(point)
             return self._asked
+
+    def source_kva(self, point: OperatingPoint) -> dict[str, complex]:
+        """By bus, what each substation draws from the transmission system."""
+        with self._lock:
+            self._settle(point)
+            slack_kva = self._solve_power(point).slack_kva
+        return {bus: slack_kva.get(bus, 0j) for bus in self.case.grid.source_buses}
+
+    def _solve_power(self, point: OperatingPoint) -> AcSolution:
+        solve = self._flow_at(point.source_pu) if point.source_pu else self._power_flow
+        return solve(*self._asked)
+
+    def _flow_at_other_voltages(
+        self, source_pu: tuple[tuple[str, float], ...]
+    ) -> Callable[..., AcSolution]:
+        return lru_cache(128)(_power_flow_of(self.case.at_source_voltages(source_pu)).solve)
 
     def _settle(self, point: OperatingPoint) -> SystemState:
         """Take out what has no solution, and what that brings down, until the rest stands."""
@@ -168,7 +186,7 @@ class Physics:
                 injected,
                 isolated,
             )
-            power = self._power_flow(*self._asked)
+            power = self._solve_power(point)
             if power.unsolved:
                 return gas, power, generators
             before, asked = asked, _with_slacks(asked, power)

@@ -168,6 +168,9 @@ class _NameResolver:
             replace(fault, name=name, time_h=fault.time_h if abs(fault.time_h) > ROUND_OFF else 0.0)
             for fault, name in zip(scenario.faults, names, strict=True)
         )
+        substations = _among("substation", self._case.grid.source_buses)
+        for index, change in enumerate(conditions.source_voltages):
+            self._name(f"conditions.source_voltages[{index}].bus", change.bus, substations)
         arrivals = enumerate(conditions.arrivals)
         lines = self._names("conditions.patrolled_h", conditions.patrolled_h, self._line)
         return conditions.model_copy(

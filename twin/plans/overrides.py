@@ -21,6 +21,7 @@ def overrides(
         *_resources(case, conditions),
         *_damage(case, conditions.scenario),
         *_surroundings(conditions.scenario),
+        *_source_voltages(case, conditions),
         *_recorded_times(played, conditions, roads, events),
     )
 
@@ -33,6 +34,15 @@ def _resources(case: Case, conditions: Conditions) -> Iterator[str]:
         yield f"fleet: {conditions.fleet} for storage, where the case has {len(case.units)}"
     if conditions.damage_known and case.rules.inspection:
         yield "damage_known: all damage is known at once, where the case has patrols find it"
+
+
+def _source_voltages(case: Case, conditions: Conditions) -> Iterator[str]:
+    for source in case.grid.sources:
+        if held := [c.voltage_pu for c in conditions.source_voltages if c.bus == source.bus]:
+            yield (
+                f"source_voltages: bus {source.bus} stands at {min(held):g} to {max(held):g} p.u., "
+                f"where the case has {source.voltage_pu:g}"
+            )
 
 
 def _damage(case: Case, scenario: Scenario) -> Iterator[str]:

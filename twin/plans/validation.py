@@ -85,5 +85,6 @@ def _setup(case: Case, plan: Plan, staged: Mapping[str, str]) -> Setup:
         staged={unit: bus for unit, bus in staged.items() if unit in case.unit},
         arrivals=conditions.arrivals,
         patrolled_h=conditions.patrolled_h,
+        source_voltages=conditions.source_voltages,
     )
     return from_first_failure(setup)

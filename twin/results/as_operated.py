@@ -13,6 +13,7 @@ from scenarios.messages.events import (
     DamageFound,
     Event,
     PlanAdopted,
+    SourceVoltageChanged,
     StateSolved,
     StorageReached,
     StorageSent,
@@ -25,6 +26,7 @@ from scenarios.plan import (
     CrewRoute,
     GeneratorSetting,
     PlanStep,
+    SourceVoltage,
     StorageSetting,
 )
 from twin.results.record import RunRecord
@@ -77,6 +79,10 @@ def conditions_of(result: RunRecord) -> Conditions:
         crews=sum(crew.skill == "line" for crew in case.crews),
         arrivals=() if drove_as_the_case_says else tuple(_arrivals(result)),
         patrolled_h=_patrolled_h(result),
+        source_voltages=tuple(
+            SourceVoltage(bus=event.bus, voltage_pu=event.voltage_pu, time_h=event.time_h)
+            for event in result.of(SourceVoltageChanged)
+        ),
     )
 
 

@@ -23,7 +23,7 @@ def export(folder: str | Path, step: int, out: str | Path, *, overwrite: bool = 
     if step not in last:
         known = f"steps {min(last)} to {max(last)}" if last else "no whole step"
         raise InputError(f"there is no step {step}: the run in {folder} has {known}")
-    case = load_case(folder / RECORD_FOLDER / "case")
+    case = load_case(folder / RECORD_FOLDER / "case").at_source_voltages(last[step].point.source_pu)
     asked = Physics(case).power_point(last[step].point)
     if case.grid.native_dss:
         from adapters.opendss import PhaseFlow

@@ -12,6 +12,7 @@ from statistics import mean, stdev
 
 import pytest
 from jsonschema import Draft202012Validator
+from pydantic_core import to_json
 
 from adapters.run_log import RunLog
 from adapters.wire import Request, WireServer
@@ -228,6 +229,17 @@ def test_events_carry_the_wall_clock_and_the_request_that_caused_them(tmp_path, 
         ("switch.opened", "scada:key", {"client": "key", "id": "k"}),
     ]
     assert "request" not in events[-1]
+
+
+def test_an_alarm_is_acknowledged_over_the_wire(tmp_path, case):
+    with paused(tmp_path, case) as desk:
+        desk.twin.advance(0.1)
+        alarm, *_ = json.loads(to_json(desk.ask("snapshot")["alarm_list"]))
+        assert not alarm["acknowledged_by"] and desk.ask("acknowledge", alarm=alarm["name"])["ok"]
+        after = json.loads(to_json(desk.ask("snapshot")["alarm_list"]))
+        assert [each["name"] for each in after if each["acknowledged_by"]] == [alarm["name"]]
+        (event,) = desk.events("alarm.acknowledged")
+        assert (event["alarms"], event["request"]["client"]) == ([alarm["name"]], "a")
 
 
 def test_a_departure_at_the_end_of_time_cannot_overflow_the_clock(tmp_path, case):

@@ -1,0 +1,1 @@
+"""A run as a member of a HELICS co-simulation."""
