@@ -82,7 +82,7 @@ class PhaseFlow:
             settled = list(model.controlled_state(dss.circuit))
         yield from ("set mode=snapshot", f"set loadmult={model.load_multiplier!r}")
         yield from self._settings.prelude
-        yield "! Switches, loads, and what is off because it is dark"
+        yield "! Switches and loads. What is dark is off, and grounded by a source of 0 p.u."
         yield from commands(self._settings.changes(point, live), self._settings.added(point, live))
         if model.keeps_state:
             yield "! The controls act from where the model leaves them"

@@ -10,6 +10,9 @@ from adapters.opendss.outline import Outline
 from adapters.power.point import PowerPoint
 from scenarios.network.grid import Bus, Grid
 
+_STIFF_PU = 1e-6
+_GROUND_OHM = 100.0
+
 
 class Settings:
     """How to lead a model from its normal state to any other."""
@@ -59,10 +62,10 @@ class Settings:
         return changes | {name: f"disable {named(name)}" for name in dark}
 
     def added(self, point: PowerPoint, live: Container[str]) -> dict[str, str]:
-        """By new element, its properties: a source for each island, and each injection."""
+        """By new element, its properties: islands' sources, injections, and grounds."""
         added = {
-            f"vsource.stormtwin_{n}": self._island_source(self._grid.bus[bus])
-            for n, bus in enumerate(point.island_buses, start=1)
+            f"vsource.stormtwin_{n}": self._source(bus, 1.0, _STIFF_PU * bus.base_kv**2)
+            for n, bus in enumerate(map(self._grid.bus.__getitem__, point.island_buses), start=1)
         }
         injected: dict[str, complex] = defaultdict(complex)
         factors = dict(point.factors)
@@ -72,7 +75,18 @@ class Settings:
             injected[bus] -= kva * point.scale * factors.get(bus, 1.0)
         for n, bus in enumerate(filter(live.__contains__, injected), start=1):
             added[f"generator.stormtwin_{n}"] = self._injection(self._grid.bus[bus], injected[bus])
+        for n, dark in enumerate(self._dark_sections(point, live), start=1):
+            added[f"vsource.stormtwin_ground_{n}"] = self._source(dark, 0.0, _GROUND_OHM)
         return added
+
+    def _dark_sections(self, point: PowerPoint, live: Container[str]) -> Iterator[Bus]:
+        """A bus of each, with all its phases. Left floating, one may make the matrix singular."""
+        grid, seen = self._grid, set[str]()
+        for name in grid.bus:
+            if name not in live and name not in seen:
+                seen.update(section := grid.trace([name], point.open_lines))
+                if len(section) > 1:
+                    yield max(map(grid.bus.__getitem__, section), key=lambda bus: len(bus.phases))
 
     def _switched(self, line: str, how: str) -> str:
         model, commands = self._outline.model, []
@@ -103,13 +117,12 @@ class Settings:
         )
 
     @staticmethod
-    def _island_source(bus: Bus) -> str:
+    def _source(bus: Bus, pu: float, x_ohm: float) -> str:
         count = len(bus.phases)
         kv = bus.base_kv / sqrt(3) if count == 1 else bus.base_kv
-        stiff_ohm = 1e-6 * bus.base_kv**2
         return (
-            f"phases={count} bus1={connection(bus.name, bus.phases)} basekv={kv!r} pu=1 angle=0 "
-            f"r1=0 x1={stiff_ohm!r} r0=0 x0={stiff_ohm!r}"
+            f"phases={count} bus1={connection(bus.name, bus.phases)} basekv={kv!r} pu={pu:g} "
+            f"angle=0 r1=0 x1={x_ohm!r} r0=0 x0={x_ohm!r}"
         )
 
 

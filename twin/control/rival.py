@@ -27,6 +27,8 @@ _PREVIEWS_PER_STEP = 10
 """The least to expect. A playing that could not afford even that is not begun."""
 _MOST_BUS_STEPS = 1_000_000
 """Beyond this the rule takes several times as long as the search, and is kept as a last resort."""
+_MOST_BUS_FAULTS = 100_000
+"""The same in OpenDSS, where each of the rule's trials solves the whole model and its controls."""
 
 
 def is_affordable(case: Case) -> bool:
@@ -58,7 +60,7 @@ class Rival:
 
     def __init__(self, case: Case, setup: Setup, physics: Physics, previews: float = inf) -> None:
         self._start = partial(_Copy, case, setup, physics, previews)
-        self._is_last_resort = len(case.grid.buses) * case.horizon.steps > _MOST_BUS_STEPS
+        self._is_last_resort = _is_slow(case, len(setup.scenario.faults))
         self._step = 0
         self._least_loss = 0.0
 
@@ -138,6 +140,13 @@ class _Copy(Twin):
         if self._previews_left < 0 or interrupted():
             raise _GivenUp
         return super().preview(commands, planned)
+
+
+def _is_slow(case: Case, faults: int) -> bool:
+    buses, is_opendss = len(case.grid.buses), case.grid.native_dss is not None
+    return buses * case.horizon.steps > _MOST_BUS_STEPS or (
+        is_opendss and buses * faults > _MOST_BUS_FAULTS
+    )
 
 
 def _previews(case: Case) -> int:

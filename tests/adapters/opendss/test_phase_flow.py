@@ -4,6 +4,7 @@ import random
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from adapters.case_folder import load_case
@@ -38,6 +39,16 @@ SMART = (
     DELTA.replace("New RegControl.cb", "~ reversible=yes revvreg=121\nNew RegControl.cb")
     + "New Generator.g bus1=c conn=delta kv=4.8 kw=1800 kvar=100 model=3 maxkvar=300 minkvar=-300"
 )
+FLOATING = """
+New Circuit.floating basekv=12.47 bus1=a
+New Line.main bus1=a bus2=b length=2
+New Load.b bus1=b kv=12.47 kw=900
+New Line.spur bus1=b bus2=c length=1
+New Line.gate bus1=c bus2=d switch=yes r1=0.001 r0=0.001 x1=0.001 x0=0.001 c1=0 c0=0 length=0.001
+New Generator.d bus1=d kv=12.47 kw=20
+Set VoltageBases=[12.47]
+CalcV
+"""
 INVERTERS = """
 New Circuit.sunny basekv=12.47 bus1=a pu=1.04
 New Line.one bus1=a bus2=b length=20
@@ -143,6 +154,16 @@ def test_regulators_and_capacitors_act_as_after_switching_in_opendss():
     assert solution.loading_pct["quarry"] == pytest.approx(
         direct.amps("line.quarry").max() / 2.3, 0.01
     )
+
+
+def test_a_dark_section_with_no_way_to_the_ground_spoils_nothing(tmp_path):
+    master = written(tmp_path, FLOATING)
+    flow, point = PhaseFlow(read_model(master).grid), PowerPoint(frozenset({"spur"}))
+    solution = flow.solve(*point)
+    assert list(solution.voltage_pu) == ["a", "b"]
+    direct = Direct(master, *flow.script(point))
+    assert np.isfinite(direct.circuit.AllBusVmagPu).all()
+    assert solution.voltage_pu["b"] == pytest.approx(direct.lowest_pu("b"), abs=1e-6)
 
 
 def test_an_island_is_fed_by_its_own_source():

@@ -11,6 +11,7 @@ from scenarios.damage.faults import LinkOutage
 from scenarios.messages.events import StateSolved
 from scenarios.operating import PRESSURE_TOLERANCE_BAR
 from scenarios.setup import Setup
+from tests.feeders import millbrook
 from tests.random_gas import random_gas_case
 from tests.small_feeder import small_feeder
 from twin import check, restore, run, validate
@@ -52,6 +53,13 @@ def test_on_a_whole_utility_the_rule_is_played_only_against_a_plan_that_fails(mo
     contender = rival.Rival(case, setup, physics)
     assert contender.below(1e9) is None and not physics.power_flows
     assert 0 < contender.below(inf).weighted_loss < 1e9
+
+
+def test_so_it_is_in_a_large_storm_on_an_opendss_case(monkeypatch):
+    monkeypatch.setattr(rival, "_MOST_BUS_FAULTS", 0)
+    for case, line, is_played in ((millbrook(), "creek", False), (small_feeder(), "AB", True)):
+        setup = Setup(scenario=Scenario(faults=(Fault(name=line),)))
+        assert bool(rival.Rival(case, setup, Physics(case)).below(1e9)) == is_played
 
 
 def test_a_run_with_a_surprise_is_not_chosen_with_hindsight(poor_search):
