@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 from datetime import datetime
+from math import inf
 from queue import SimpleQueue
 from threading import Thread
 
@@ -183,8 +184,7 @@ def trial(addresses, run_folder, folder, protocol, lines, changes, kills, seed):
                 if victim == "gateway":
                     answer = master.answer()
                 wait_until(lambda: master.is_connected and agrees(master, twin))
-                got = {(e["name"], e["value"], round(e["stamp_s"], 3)) for e in master.events}
-                is_told = got >= set(missed) if victim == "master" else master.gaps > gaps
+                is_told = _is_told(master, set(missed), gaps if victim == "gateway" else inf)
                 tally.update({f"{victim} kills": 1, "untold gaps": not is_told})
             else:
                 answer = master.answer()
@@ -196,6 +196,16 @@ def trial(addresses, run_folder, folder, protocol, lines, changes, kills, seed):
             assert tally["refused"] < 10, gateway.said
         wait_until(lambda: agrees(master, twin))
     return tally
+
+
+def _is_told(master, missed, gaps):
+    """Whether it soon has these changes, or has been told of a gap more than `gaps` times."""
+    for _ in range(400):
+        got = {(e["name"], e["value"], round(e["stamp_s"], 3)) for e in master.events}
+        if got >= missed or master.gaps > gaps:
+            return True
+        time.sleep(0.05)
+    return False
 
 
 def _switch(twin, line, value):

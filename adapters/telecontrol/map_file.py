@@ -43,9 +43,12 @@ class _BadCell(Exception):
 
 
 def read_map(
-    path: Path, points: Sequence[TwinPoint], protocols: Collection[Protocol]
+    path: Path,
+    points: Sequence[TwinPoint],
+    protocols: Collection[Protocol],
+    notes: list[str] | None = None,
 ) -> list[MappedPoint]:
-    """The rows of these protocols. All that is wrong with the file is raised together."""
+    """The rows of these protocols. What is left out, or read with a doubt, is added to `notes`."""
     by_element = defaultdict(list)
     for point in points:
         by_element[point["element"]].append(point)
@@ -68,6 +71,8 @@ def read_map(
     for protocol in protocols:
         if not any(entry.protocol == protocol for entry in found):
             raise InputError(f"{path} has no point for {protocol}; add some, or do not serve it")
+    if notes is not None:
+        notes += table.notes()
     return [entry for entry in found if entry.protocol in protocols]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from adapters.wire import ScadaClient
-from tests.bench.table import QUICK, percentile, print_table
+from tests.bench.table import QUICK, UNTIMED, percentile, print_table
 from tests.gateways import PROTOCOLS, Gateway, Master, trial
 from tests.live import FREE_PORTS, PATIENCE_S, serving, wait_until
 from tests.territory import write_territory
@@ -92,4 +92,5 @@ def kills(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(row for part in (delays, kills) for row in part(Path(scratch)))
+        parts = (kills,) if UNTIMED else (delays, kills)
+        print_table(row for part in parts for row in part(Path(scratch)))

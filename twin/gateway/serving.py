@@ -19,6 +19,8 @@ from scenarios import InputError
 from twin.gateway.controls import TwinControls
 from twin.gateway.follower import Follower, wait_for_points
 
+_CLOSING_S = 5.0
+"""A master that has stopped reading must not keep the gateway from ending."""
 _Server = Callable[..., AbstractAsyncContextManager[int]]
 
 
@@ -62,7 +64,10 @@ def serve_gateway(
         return
     protocols = [door.protocol for door in doors]
     if point_map:
-        mapped = read_map(Path(point_map), twin_points, protocols)
+        notes: list[str] = []
+        mapped = read_map(Path(point_map), twin_points, protocols, notes)
+        for note in notes:
+            say(note)
     else:
         mapped = default_map(twin_points, protocols, station_size)
     stations = Stations(mapped)
@@ -137,7 +142,7 @@ def _event_loop() -> Iterator[tuple[asyncio.AbstractEventLoop, AsyncExitStack]]:
         yield loop, stack
     finally:
         loop.call_soon_threadsafe(ended.set)
-        thread.join()
+        thread.join(_CLOSING_S)
 
 
 def _as(addresses: Iterable[int]) -> str:

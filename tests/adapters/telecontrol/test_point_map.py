@@ -47,8 +47,9 @@ def test_a_case_that_is_too_large_is_split_by_substation(tmp_path):
 
 
 def test_a_name_that_a_spreadsheet_made_a_date_is_understood(points, tmp_path):
-    (tmp_path / "map.csv").write_text(HEADER + "DNP3,Status,0,12-Nov,closed,,\n")
-    (entry,) = read_map(tmp_path / "map.csv", points, ["dnp3"])
+    (tmp_path / "map.csv").write_text(HEADER + "DNP3,Status,0,12-Nov,closed,,n/a\n")
+    (entry,) = read_map(tmp_path / "map.csv", points, ["dnp3"], notes := [])
+    assert "'n/a' is no value" in notes[0]
     assert (entry.name, entry.station) == ("line.11-12.closed", 10)
 
 
