@@ -10,6 +10,7 @@ from scenarios import Case, DamageScenario
 
 _PASSES = 16
 _POLISHING_PASSES = 24
+_PATIENCE = 36
 _FEWEST_SCENARIOS = 12
 """Fewer than this get the polishing of so many, since it takes them little time."""
 _MOST_ROOM = 20.0
@@ -22,6 +23,8 @@ class StagingBudget(NamedTuple):
     """Hedging solves about this many subproblems for each scenario at most."""
     polishing: int
     """How many losses the polishing may ask for."""
+    patience: int
+    """How many of its moves may fail in a row."""
     sample: int
     """How many scenarios selective hedging solves in an iteration."""
 
@@ -33,6 +36,7 @@ def budget_for(
     return StagingBudget(
         passes=ceil(_PASSES * effort * min(2 * room, 1.0)),
         polishing=int(_POLISHING_PASSES * effort * room * max(len(scenarios), _FEWEST_SCENARIOS)),
+        patience=max(ceil(_PATIENCE * effort * room), _PATIENCE // 3),
         sample=max(8, len(scenarios) // 8),
     )
 

@@ -1,10 +1,10 @@
 """Where to stage: hedging proposes, all scenarios score, and polishing improves."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from optimizer.hedging.budget import budget_for
+from optimizer.hedging.budget import StagingBudget, budget_for
 from optimizer.hedging.polishing import Polishing
 from optimizer.hedging.progressive import Hedging, Iteration
 from optimizer.hedging.scoring import Scores, merged
@@ -15,9 +15,6 @@ from optimizer.model.risk import check_risk, tail_mean
 from optimizer.solution import without_rounding
 from scenarios import Case, DamageScenario, Strategy
 from scenarios.values import value
-
-_NARROWER = {Strategy.UNIFIED: Strategy.PRE, Strategy.FLEXIBLE: Strategy.UNIFIED}
-"""All that the narrower strategy does, the wider one may do too."""
 
 
 @value
@@ -85,39 +82,43 @@ def choose_staging(
     every scenario, if there is one.
     """
     check_risk(risk)
-    given, stagings = tuple(scenarios), Stagings(case, strategy)
-    if not stagings.most:
+    given, allowed = tuple(scenarios), Stagings(case, strategy)
+    if not allowed.most:
         return score_staging(case, given, strategy, solve, (), risk)
-    scores = Scores(case, merged(given), strategy, solve, risk)
-    budget = budget_for(case, scores.scenarios, effort)
+    # `pre` is `unified` with every unit staged, so one search serves both, and they cannot cross.
+    is_shared = strategy is Strategy.PRE and allowed.most == len(case.units)
+    scores = Scores(case, merged(given), Strategy.UNIFIED if is_shared else strategy, solve)
+    stagings, budget = Stagings(case, scores.strategy), budget_for(case, scores.scenarios, effort)
     pace = budget.passes, (sample or budget.sample) if selective else None, seed
     choose = partial(choose_staging, selective=selective, sample=sample, seed=seed, effort=effort)
 
     with abandonable():
         hedging = Hedging(scores, stagings)
-    others: list[Choice] = []
+    kept: list[Staging] = []
+    narrower: list[Choice] = []
     hedged_loss = None
     try:
-        if risk:
-            others.append(choose(case, given, strategy, solve))
-        with abandonable():
-            hedged = hedging.of_tail(others[0].staged, *pace) if risk else hedging.of_mean(*pace)
-            hedged_loss = scores.mean(scores.losses([hedged])[0])
-        if strategy in _NARROWER:
-            others.append(choose(case, given, _NARROWER[strategy], solve, risk=risk))
-        with abandonable():
-            candidates = [*filter(stagings.allows, [()]), hedged, *rivals]
-            start = scores.best([*candidates, *(other.staged for other in others)])
-            polishing = Polishing(scores, stagings, hedging.alone, hedging.wishes)
-            found = [_scored(scores, polishing.improve(start, budget.polishing))]
+        for aim in dict.fromkeys([0.0, risk]):  # the mean first
+            scores.risk = aim
+            with abandonable():
+                hedged = (
+                    hedging.of_tail(scores.best(kept), *pace) if aim else hedging.of_mean(*pace)
+                )
+                hedged_loss = scores.mean(scores.losses([hedged])[0])
+            if strategy is Strategy.FLEXIBLE:
+                narrower.append(choose(case, given, Strategy.UNIFIED, solve, risk=aim))
+            with abandonable():
+                starts = [(), hedged, *rivals, *kept, *(each.staged for each in narrower)]
+                start = scores.best(list(filter(stagings.allows, starts)))
+                kept += _polished(scores, hedging, start, budget)
     except Abandoned:
-        scored = list(filter(stagings.allows, scores.scored()))
-        found = [_scored(scores, scores.best(scored))] if scored else []
-        if not (found or others):
+        kept = scores.scored()
+        if not (narrower or any(map(allowed.allows, kept))):
             raise
 
     # With less freedom, the search may have happened on better plans.
-    best = min([*found, *others], key=lambda choice: choice.rank(risk))
+    found = [_scored(scores, staged) for staged in kept if allowed.allows(staged)]
+    best = min([*found, *narrower], key=lambda choice: choice.rank(risk))
     tail_bound = tail_mean([each.lower_bound for each in hedging.alone], scores.probability, risk)
     return replace(
         best,
@@ -127,6 +128,19 @@ def choose_staging(
         converged=hedging.converged,
         hedged_loss=hedged_loss,
     )
+
+
+def _polished(
+    scores: Scores, hedging: Hedging, start: Staging, budget: StagingBudget
+) -> Iterator[Staging]:
+    """Under `unified`, if the best leaves units at the depot, also the best that leaves none."""
+    stagings = Stagings(scores.case, scores.strategy)
+    staged = Polishing(scores, stagings, hedging.alone, hedging.wishes).improve(start, budget)
+    yield staged
+    if scores.strategy is Strategy.UNIFIED and len(staged) < stagings.most:
+        full = Stagings(scores.case, Strategy.PRE)
+        start = scores.best(list(filter(full.allows, [hedging.filled(staged), *scores.scored()])))
+        yield Polishing(scores, full, hedging.alone, hedging.wishes).improve(start, budget)
 
 
 def _scored(scores: Scores, staged: Staging) -> Choice:

@@ -6,12 +6,15 @@ from itertools import chain, combinations, islice, zip_longest
 
 import numpy as np
 
+from optimizer.hedging.budget import StagingBudget
 from optimizer.hedging.scoring import SAME_LOSS, Floats, Scores
 from optimizer.hedging.stagings import Stagings
 from optimizer.hedging.subproblems import Answer, Staging
 
 _AT_ONCE = 4
 """Moves tried together. It is fixed, so that the answer does not depend on the workers."""
+_LEAST_GAIN = 2e-4
+"""As a share of the loss. Smaller gains are not worth scoring in every scenario."""
 
 
 class Polishing:
@@ -28,14 +31,14 @@ class Polishing:
         self._least = np.array([answer.weighted_loss for answer in alone])
         self._tried: set[Staging] = set()
 
-    def improve(self, staged: Staging, solves: int) -> Staging:
-        """Take better moves until there is none, or about `solves` losses have been asked for."""
-        scores, limit = self._scores, self._scores.spent + solves
+    def improve(self, staged: Staging, budget: StagingBudget) -> Staging:
+        """Take better moves until there is none, or the budget's losses or patience run out."""
+        scores, limit = self._scores, self._scores.spent + budget.polishing
         self._tried.add(staged)
-        moves = self._moves(staged, limit)
+        moves = self._moves(staged, limit, budget.patience)
         while scores.spent < limit and (batch := list(islice(moves, _AT_ONCE))):
             if (best := self._best(staged, batch)) != staged:
-                staged, moves = best, self._moves(best, limit)
+                staged, moves = best, self._moves(best, limit, budget.patience)
         return staged
 
     def _regret(self, staged: Staging) -> Floats:
@@ -56,24 +59,25 @@ class Polishing:
                 rival
                 for rival, losses in zip(rivals, at_best, strict=True)
                 if to_beat - scores.objective(losses)
-                > (-SAME_LOSS if len(rival) < len(staged) else SAME_LOSS)
+                > (-SAME_LOSS if len(rival) < len(staged) else SAME_LOSS + _LEAST_GAIN * to_beat)
             ]
         return scores.best([*sorted(rivals, key=len), staged]) if rivals else staged
 
-    def _moves(self, staged: Staging, limit: int) -> Iterator[Staging]:
-        """Stagings not yet tried, the most promising first. Small cases get through them all."""
+    def _moves(self, staged: Staging, limit: int, patience: int) -> Iterator[Staging]:
+        """Stagings not yet tried, the most promising first. Small cases get through them all.
+
+        Sending a unit back comes last, since a staging with units at the depot is slow to score.
+        """
         allowed, regret = self._stagings, self._regret(staged)
-        wanted = self._wanted(staged, regret)
-        others = [bus for bus in allowed.sites if bus not in staged]
-        moves: Iterable[Staging] = [staged[:i] + staged[i + 1 :] for i in range(len(staged))]
         if regret.any():
+            wanted = self._wanted(staged, regret)
+            others = [bus for bus in allowed.sites if bus not in staged]
             affordable = allowed.count * len(regret) <= limit - self._scores.spent
             moves = chain(
                 _in_turn(
                     ((*staged, bus) for bus in wanted),
                     _exchanges(staged, wanted),
                     self._shifts(staged),
-                    moves,
                     (self._wishes[i][0] for i in np.argsort(-regret, kind="stable")[:3]),
                     [(*staged, *wanted[:2]), (*staged, *wanted[:3])],
                 ),
@@ -82,7 +86,11 @@ class Polishing:
                 _exchanges(staged, others),
                 allowed if affordable else (),
             )
-        for move in map(allowed.tidy, filter(allowed.allows, moves)):
+            yield from islice(self._untried(moves), None if affordable else patience)
+        yield from self._untried(staged[:i] + staged[i + 1 :] for i in range(len(staged)))
+
+    def _untried(self, moves: Iterable[Staging]) -> Iterator[Staging]:
+        for move in map(self._stagings.tidy, filter(self._stagings.allows, moves)):
             if move not in self._tried:
                 self._tried.add(move)
                 yield move
@@ -98,12 +106,15 @@ class Polishing:
         return [bus for bus, weight in votes.most_common() if weight > 0]
 
     def _shifts(self, staged: Staging) -> Iterator[Staging]:
-        return _in_turn(
-            *(
-                [_with(staged, i, bus) for bus in self._stagings.next_to(old, staged)]
-                for i, old in enumerate(staged)
-            )
-        )
+        """Each unit to the next site along, and then to the one beyond."""
+        next_to = self._stagings.next_to
+
+        def of_unit(index: int) -> Iterator[Staging]:
+            near = next_to(staged[index], staged)
+            beyond = (bus for site in near for bus in next_to(site, (*staged, *near)))
+            return (_with(staged, index, bus) for bus in chain(near, beyond))
+
+        return _in_turn(*map(of_unit, range(len(staged))))
 
 
 def _with(staged: Staging, index: int, bus: str) -> Staging:

@@ -85,18 +85,25 @@ class Hedging:
         """No one staging beats a staging for each scenario: the bound at multipliers of zero."""
         return self._scores.mean(answer.lower_bound for answer in self.alone)
 
+    def filled(self, staged: Staging) -> Staging:
+        """With the other units on the buses that were chosen most."""
+        buses = list(dict.fromkeys([*staged, *self._most_chosen()]))
+        return self._stagings.tidy(buses[: self._stagings.most])
+
     def _candidates(self) -> list[Staging]:
         """The likeliest staging at the end, and each number of the buses chosen most on the way."""
         shares: Counter[Staging] = Counter()
         for staged, probability in zip(self._latest, self._scores.probability, strict=True):
             shares[staged] += probability
+        allowed, ranked = self._stagings, self._most_chosen()
+        sizes = range(allowed.least, allowed.most + 1)
+        return [shares.most_common(1)[0][0], *(allowed.tidy(ranked[:size]) for size in sizes)]
+
+    def _most_chosen(self) -> list[str]:
         chosen: Counter[str] = Counter()
         for iteration in self.history:
             chosen.update(iteration.staging_probability)
-        allowed = self._stagings
-        ranked = sorted(allowed.sites, key=lambda bus: -chosen[bus])
-        sizes = range(allowed.least, allowed.most + 1)
-        return [shares.most_common(1)[0][0], *(allowed.tidy(ranked[:size]) for size in sizes)]
+        return sorted(self._stagings.sites, key=lambda bus: -chosen[bus])
 
     def _first_penalty(self) -> float:
         """A share of what a staged unit typically saves, so that units of loss do not matter."""
