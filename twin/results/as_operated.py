@@ -69,20 +69,24 @@ def conditions_of(result: RunRecord) -> Conditions:
     drove_as_the_case_says = not (
         case.is_on_other_roads
         or case.rules.inspection
+        or case.rules.clearances
         or scenario.closures
         or len(list(result.of(PlanAdopted))) != 1
         or any(not order.planned or isinstance(order.command, Incident) for order in result.orders)
     )
+    # Validation has no protection, without which it would want more lines patrolled than were.
+    is_narrowed = case.rules.inspection and case.rules.protection is not None
     return Conditions(
         scenario=replace(scenario, faults=tuple(unusual), closures=(), link_outages=(), noise=0.0),
         fleet=len(case.units),
         crews=sum(crew.skill == "line" for crew in case.crews),
         arrivals=() if drove_as_the_case_says else tuple(_arrivals(result)),
-        patrolled_h=_patrolled_h(result),
         source_voltages=tuple(
             SourceVoltage(bus=event.bus, voltage_pu=event.voltage_pu, time_h=event.time_h)
             for event in result.of(SourceVoltageChanged)
         ),
+        damage_known=is_narrowed,
+        patrolled_h={} if is_narrowed else _patrolled_h(result),
     )
 
 

@@ -33,7 +33,7 @@ def with_plainer_closings(case: Case, commands: Sequence[Command], trial: Trial)
 
     A remote switch goes before a manual one, and the device that has tripped before a tie.
     """
-    commands, ties = list(commands), case.grid.ties
+    commands, ties = _without_idle_drives(case, commands, trial), case.grid.ties
     for closing in [command for command in commands if isinstance(command, Close)]:
         is_manual = needs_switcher(case, closing)
         if not (is_manual or (closing.line in ties and not case.grid.is_large)):
@@ -67,6 +67,14 @@ def openings_for(world: World, closing: Close) -> list[Open]:
                 return []
             cuts[cut] = None
     return [Open(line=name, purpose="isolate") for name in cuts]
+
+
+def _without_idle_drives(case: Case, commands: Sequence[Command], trial: Trial) -> list[Command]:
+    """A manual switch between dark buses can wait, and may yet be needed open for a clearance."""
+    by_hand = [c for c in commands if isinstance(c, Close) and needs_switcher(case, c)]
+    live = trial(commands).after.state.voltage_pu if by_hand else {}
+    idle = [c for c in by_hand if case.grid.line[c.line].from_bus not in live]
+    return [command for command in commands if command not in idle]
 
 
 def _stand_ins(world: World, planned: str) -> Iterator[str]:
