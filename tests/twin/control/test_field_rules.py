@@ -55,6 +55,9 @@ def test_the_optimiser_isolates_by_remote_control_first_and_keeps_its_word():
     assert {line: moved[line] for line in ordered} == pytest.approx(ordered)
     assert {each.outage for each in result.restoration_estimates} >= {"N4-N5", "S6-D1"}
     assert not twin.validate(riverside(), result.plan).violations
+    again = Shift(result.case, *result.setup.scenario.faults)
+    again.twin.replay(result.orders)
+    assert again.play_out().events == result.events
 
 
 @pytest.mark.parametrize("seed", range(6))
