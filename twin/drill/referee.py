@@ -38,6 +38,8 @@ class Referee:
         self._judged: list[PassingBreach] = []
         self._moment: list[tuple[Operation, World]] = []
         """The operations since the clock last moved, each with the world that it left."""
+        self._sound: set[int] = set()
+        """The operations that passed as they were given, and need no second look."""
 
     def hear(self, event: Event, world: World) -> None:
         if isinstance(event, StateSolved):
@@ -55,13 +57,15 @@ class Referee:
         """An operation passes with the set-points that came just before it, or with later ones."""
         worlds = [*(world for _, world in self._moment), now]
         for (operation, world), following in zip(self._moment, worlds[1:], strict=True):
-            if _layout(world) == _layout(now):  # it lasts, so the engine judges it
-                continue
+            if operation.seq in self._sound or _layout(world) == _layout(now):
+                continue  # a state that lasts is the engine's to judge
             tries = []
             for outputs in (world.outputs, following.outputs, now.outputs):
                 tries.append(self._worse_than_before(self._worst(world, outputs)))
                 if not tries[-1]:
                     break
+            if not tries[0]:
+                self._sound.add(operation.seq)
             for violation in min(tries, key=severity):
                 yield PassingBreach(operation, violation)
 
