@@ -34,7 +34,7 @@ def draft_of(attempt: Attempt) -> Draft:
     orders = sorted((*drill.surprises, *attempt.incidents), key=lambda order: order.time_h)
     return Draft(
         title=drill.brief.title[:80],
-        briefing=drill.brief.briefing[:10_000],
+        briefing=re.sub(r"(?<=.)\n(?=.)", " ", drill.brief.briefing)[:10_000],
         faults=drill.setup.scenario.faults,
         surprises=tuple(
             {"time_h": max(order.time_h, 0.0), **order.command.model_dump(exclude_none=True)}

@@ -34,7 +34,6 @@ def layout(drill: Drill) -> dict[str, Any]:
         "lines": [line | {"is_radial": line["name"] in radial} for line in lines],
         "switchgear": switchgear(case),
         "feeders": _rows(diagram.feeders(), "name line bus"),
-        "has_few_switches": len(grid.switches) < len(grid.lines) / 2,
         "gas_nodes": _rows(gas.nodes, "name x_km y_km demand_m3h min_bar max_bar"),
         "pipes": _rows(gas.pipes, "name from_node to_node"),
         "pumps": _rows(gas.pumps, "name from_node to_node bus max_ratio"),

@@ -7,7 +7,6 @@ cross. Only ties, which the page draws between the rows, may.
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from math import log
 
 from scenarios.network.grid import Grid, Line
 
@@ -52,7 +51,7 @@ class OneLine:
     def cells(self) -> dict[str, Cell]:
         blocks = [self._block(bus) for bus, line in self.fed_by.items() if line is None]
         tilings = (_tiled(blocks, across) for across in range(1, min(len(blocks), 12) + 1))
-        return min(tilings, key=lambda cells: abs(log(_aspect(cells) / _ASPECT)))
+        return min(tilings, key=_screen_needed)
 
     def feeders(self) -> list[Feeder]:
         levels = Counter(bus.base_kv for bus in self._grid.buses)
@@ -111,9 +110,9 @@ def _extent(cells: Mapping[str, Cell]) -> Cell:
     return max(columns) + 1, max(rows) + 1
 
 
-def _aspect(cells: Mapping[str, Cell]) -> float:
+def _screen_needed(cells: Mapping[str, Cell]) -> float:
     width, height = _extent(cells)
-    return width / height
+    return max(width / _ASPECT, height)
 
 
 def _tiled(blocks: list[dict[str, Cell]], across: int) -> dict[str, Cell]:

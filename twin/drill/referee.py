@@ -8,9 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from scenarios import Violation
+from scenarios.messages.commands import Command
 from scenarios.messages.events import Event, OutputSet, StateSolved, Switched
 from scenarios.operating import Injection
 from twin.control.severity import severity
+from twin.engine.effects import carry_out
 from twin.engine.instant import settle
 from twin.engine.world import World
 from twin.physics import Physics
@@ -97,6 +99,17 @@ class Referee:
             for violation in sorted(found, key=lambda each: severity([each]))
             if violation.kind in _AT_ONCE
         }
+
+
+def breaches_on_the_way(
+    world: World, physics: Physics, commands: Iterable[Command]
+) -> dict[int, Violation]:
+    """For study mode: by step of an order, from 0, a limit that it would break in passing."""
+    referee, world = Referee(physics), world.copy()
+    for step, command in enumerate(commands):
+        for event in carry_out(world, command, "study", planned=False).events:
+            referee.hear(event.model_copy(update={"seq": step}), world)
+    return {breach.operation.seq: breach.violation for breach in referee.breaches(world)}
 
 
 def switch_operations(events: Iterable[Event]) -> int:

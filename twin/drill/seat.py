@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from scenarios import Situation
 from scenarios.messages.commands import Close, Command, SetOutput
+from scenarios.network.grid import LARGE_BUSES
 from scenarios.plan import PlanStep
 from twin.control.closed_loop import ClosedLoop
 from twin.control.follower import step_commands
@@ -84,7 +85,7 @@ class _PromptLoop(ClosedLoop):
         means = (len(world.repaired), len(world.faults), world.unsafe, connected)
         has_changed, self._means = means != self._means, means
         if has_changed and not desk.step_is_starting and _could_pick_up(desk):
-            if not desk.case.grid.is_large:
+            if len(desk.case.grid.buses) <= LARGE_BUSES:
                 self._replan(desk, "; ".join(desk.news) or "work has ended", this_step=True)
                 self._play_step(desk, is_fresh=True)
                 return self._do_paperwork(desk)

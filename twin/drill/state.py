@@ -6,6 +6,7 @@ from scenarios import LinkOutage, RoadClosure
 from scenarios.messages.commands import CloseRoad, Command, CutLink, InjectFault
 from twin.drill import view
 from twin.drill.attempt import Attempt
+from twin.drill.referee import breaches_on_the_way
 from twin.drill.roles import ROLES
 from twin.drill.room import Room
 from twin.drill.view import Json
@@ -52,13 +53,15 @@ def state(room: Room, study: list[Command], target: str | None, has: int | None 
 
 def _study(attempt: Attempt, commands: list[Command]) -> Json:
     preview = attempt.play.twin.preview(commands)
+    breaches = breaches_on_the_way(attempt.play.twin.world, attempt.stage.physics, commands)
     steps = [
         {
             "text": command_text(command),
             "refusal": outcome.reason,
             "clipped": "; ".join(violation.message for violation in outcome.clipped),
+            "breach": breaches[step].message if step in breaches else None,
         }
-        for command, outcome in zip(commands, preview.outcomes, strict=True)
+        for step, (command, outcome) in enumerate(zip(commands, preview.outcomes, strict=True))
     ]
     return {"steps": steps, "picture": view.picture(attempt.stage, preview)}
 

@@ -16,7 +16,13 @@ from adapters.files.drill_file import (
     write_script,
 )
 from scenarios.messages.commands import Close, SendCrew, parse_command
-from scenarios.messages.events import CommandRefused, DamageRepaired, OutputSet, StateSolved
+from scenarios.messages.events import (
+    CommandRefused,
+    DamageRepaired,
+    OutputSet,
+    PlanAdopted,
+    StateSolved,
+)
 from tests.drills import SHORT, SKILLS, close, script_file, send, write_drill
 from tests.support import ROOT
 from twin.cli.app import app
@@ -118,6 +124,14 @@ def test_closing_each_line_as_it_is_released_does_not_beat_the_optimiser(tmp_pat
             attempt.give(Close(line=line), "Ana")
         attempt.skip()
     assert played("dark-pump", attempt.orders).score == 100
+
+
+def test_on_a_large_grid_too_the_optimiser_closes_a_line_as_it_is_released(monkeypatch):
+    stage, optimiser, yardstick = prepared("dark-pump")
+    monkeypatch.setattr("twin.drill.seat.LARGE_BUSES", 0)
+    best = optimiser.yardstick(stage).best
+    assert best.weighted_loss == pytest.approx(yardstick.best.weighted_loss)
+    assert len(list(best.of(PlanAdopted))) < len(list(yardstick.best.of(PlanAdopted)))
 
 
 def test_a_battery_that_fills_up_is_no_violation(tmp_path):

@@ -89,8 +89,11 @@ def test_a_page_is_sent_the_picture_only_when_it_has_changed(serve):
     assert instructor.do("rewind", time_h=0, edition=closed["edition"])["picture"]["load_pct"] < 100
 
 
-def test_the_log_tells_of_a_breach_that_was_undone_while_paused(serve):
+def test_study_mode_and_the_log_tell_of_a_breach_that_is_undone_while_paused(serve):
     _, trainee, _ = serve("one-tie")
+    there_and_back = [close("27-65"), {"op": "open", "line": "27-65"}]
+    steps = trainee.do("view", study=there_and_back)["study"]["steps"]
+    assert [bool(step["breach"]) for step in steps] == [True, False]
     trainee.do("command", command=close("27-65"))
     state = trainee.do("command", command={"op": "open", "line": "27-65"})
     assert state["log"][-1]["text"].startswith("Closing 27-65 broke a limit: bus 21 is at 0.8")

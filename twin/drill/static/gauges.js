@@ -21,6 +21,7 @@ export function tiles(desk) {
   };
   return [...now, loss].map((tile, index) => {
     const was = before[index]?.value ?? tile.value;
+    const differs = was !== tile.value;
     return h(
       "div.tile",
       {
@@ -31,10 +32,18 @@ export function tiles(desk) {
       h(
         "dd",
         {},
-        was !== tile.value && h("span.was", {}, `${was} → `),
-        h("b", { "data-reading": tile.label }, tile.alarmed && "▲ ", tile.value),
+        h(
+          "b",
+          { "data-reading": tile.label, class: differs && "studied" },
+          tile.alarmed && "▲ ",
+          tile.value,
+        ),
       ),
-      h("dd", {}, h("small", {}, tile.detail || "")),
+      h(
+        "dd",
+        {},
+        h("small", {}, [differs && `now ${was}`, tile.detail].filter(Boolean).join(" · ")),
+      ),
       tile.share !== undefined &&
         h("div.bar", {}, h("i", { class: tile.kind, style: `width: ${tile.share}%` })),
     );
@@ -75,7 +84,7 @@ function readings(layout, picture) {
     critical.length && {
       label: "Critical sites out",
       value: `${dark.length} of ${critical.length}`,
-      detail: dark.slice(0, 9).join(", "),
+      detail: dark.length && `at ${dark[1] ? dark.slice(0, 9).join(", ") : called("bus", dark[0])}`,
       leads: true,
       isOut: dark.length > 0,
     },

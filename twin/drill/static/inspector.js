@@ -29,7 +29,7 @@ export function inspector(desk, actions, advice) {
       "dl.facts",
       {},
       Object.entries(facts).map(
-        ([label, value]) => value && h("div", {}, h("dt", {}, label), h("dd", {}, value)),
+        ([label, value]) => Boolean(value) && h("div", {}, h("dt", {}, label), h("dd", {}, value)),
       ),
     ),
     h("div.actions", {}, actions[kind]?.(desk, name)),

@@ -15,7 +15,7 @@ import {
 } from "./model.js";
 import { switchKind, switchStatus, switcherRows } from "./operations/switchgear.js";
 
-const [FIRST_ROWS, MORE_ROWS] = [15, 100];
+const [FIRST_ROWS, FIRST_OF_MANY, MORE_ROWS] = [15, 6, 50];
 
 export const icon = (name) =>
   h("svg.icon", { viewBox: "-12 -12 24 24", "aria-hidden": true }, h("use", { href: `#${name}` }));
@@ -44,7 +44,8 @@ export const group = (title, rows) =>
 
 /** A list as long as a large storm's shows its first rows, and more on request. */
 export function longGroup(desk, title, things, toRow) {
-  const shown = desk.rowsShown?.[title] ?? FIRST_ROWS;
+  const shown =
+    desk.rowsShown?.[title] ?? (things.length > FIRST_ROWS ? FIRST_OF_MANY : FIRST_ROWS);
   const showMore = () =>
     desk.change({ rowsShown: { ...desk.rowsShown, [title]: shown + MORE_ROWS } });
   const more =

@@ -58,20 +58,22 @@ function order(desk) {
   const steps = desk.state.study?.steps ?? [];
   const isSound =
     steps.length > 0 && steps.length === desk.order.length && steps.every((step) => !step.refusal);
+  const breaksALimit = desk.picture.alarms.length > 0 || steps.some((step) => step.breach);
   const commit = async () =>
     (await desk.ask("order", { commands: desk.order, study: [] })) && desk.study([], false);
-  const line = ({ text, refusal, clipped }, index) =>
+  const line = ({ text, refusal, clipped, breach }, index) =>
     h(
       "li",
-      { class: refusal ? "bad" : clipped ? "warn" : "good" },
+      { class: refusal ? "bad" : clipped || breach ? "warn" : "good" },
       h("time", {}, index + 1),
-      h("i", {}, refusal ? "✗" : clipped ? "▲" : "✓"),
+      h("i", {}, refusal ? "✗" : clipped || breach ? "▲" : "✓"),
       h(
         "span",
         {},
         text,
         refusal && h("small", {}, `Would be refused: ${refusal}.`),
         clipped && h("small", {}, sentence(clipped)),
+        breach && h("small", {}, `Until a later step, ${breach}. Change the order.`),
       ),
       button("Remove", () => desk.study(desk.order.toSpliced(index, 1)), {
         class: "link",
@@ -87,7 +89,7 @@ function order(desk) {
         "span",
         {},
         button("Clear", () => desk.study([]), { disabled: !desk.order.length }),
-        button(desk.picture.alarms.length && isSound ? "Carry out anyway" : "Carry out", commit, {
+        button(breaksALimit && isSound ? "Carry out anyway" : "Carry out", commit, {
           class: "primary",
           disabled: !isSound,
         }),

@@ -2,7 +2,7 @@
 
 import { Desk } from "./desk.js";
 import { button, byId, h, render } from "./dom.js";
-import { called, clock, duration, number, sentence } from "./format.js";
+import { called, clock, counted, duration, number, sentence } from "./format.js";
 import { alarms, tiles, trend, voltages } from "./gauges.js";
 import { acknowledgeAll, alarmList } from "./operations/alarms.js";
 import { Sheets } from "./sheets/sheets.js";
@@ -51,6 +51,7 @@ export async function openScreen({ token, drawOwn, keys }) {
   for (const control of document.querySelectorAll("[data-zoom]"))
     control.onclick = zooms[control.dataset.zoom];
   for (const box of document.querySelectorAll("[data-layer]")) {
+    box.parentElement.hidden = box.dataset.layer === "gas" && !desk.layout.gas_nodes.length;
     box.onchange = () =>
       desk.change({ layers: { ...desk.layers, [box.dataset.layer]: box.checked } });
   }
@@ -204,5 +205,14 @@ function listenForKeys(keys) {
 export function finishButton(desk) {
   byId("end-drill").onclick = () => desk.ask("finish");
   const disabled = desk.state.is_over || (desk.state.is_clock_locked && !desk.token);
-  return button("Finish", () => byId("confirm").showModal(), { disabled });
+  const confirm = () => {
+    const { unserved_kw, faults } = desk.live;
+    const left = [
+      unserved_kw > 0 && `${number(unserved_kw)} kW still dark`,
+      faults.length > 0 && `${counted(faults.length, "repair")} not done`,
+    ].filter(Boolean);
+    render(byId("unfinished"), left.length > 0 && h("b", {}, `▲ ${left.join(", and ")}.`));
+    byId("confirm").showModal();
+  };
+  return button("Finish", confirm, { disabled });
 }

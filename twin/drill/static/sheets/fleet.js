@@ -58,7 +58,8 @@ export function fleet(desk, sheet) {
     );
   };
   const drawn = members.map(stand);
-  const heap = ([[x, y], count]) => h("text.heap", { x: x + 20, y: y - 12 }, `+${count}`);
+  const heap = ([[x, y], count]) =>
+    h("text.heap", { x, y: y - (stands[1] ? 48 : 26) }, `+${count}`);
   return [drawn, h("g.labels", { key: "heaps" }, [...heaps.values()].map(heap))];
 }
 

@@ -89,13 +89,13 @@ export function onDiagram(layout, box, zoom) {
       );
     const lane = 0.42 + 0.09 * (ties++ % 3);
     const side = y < toY ? lane : -lane;
-    const [out, level] = [x + 0.3, y + side];
+    const [out, level, down] = [x + 0.3, y + side, toX + lane - 0.1]; // clear of any switch
     const isNear = Math.abs(y - toY) <= 1;
     const bends = isNear
       ? [[toX - 0.3, level]]
       : [
-          [toX + lane, level],
-          [toX + lane, toY - side],
+          [down, level],
+          [down, toY - side],
         ];
     return marked([[x, y], [out, level], ...bends, [toX, toY]], [(out + bends[0][0]) / 2, level]);
   };

@@ -13,6 +13,7 @@ function batched(links, lookOf) {
     return h(
       "g",
       { key: look },
+      / over /.test(look) && h("path.casing", { d }),
       h("path", { class: look, d }),
       /hollow/.test(look) && h("path.core", { d }),
     );
@@ -29,7 +30,8 @@ export function wires({ layout, picture }, sheet) {
     if (picture.breachedLines.has(name)) return "wire live breached";
     if (picture.islanded.has(line.from_bus)) return "wire live island hollow";
     const feeder = picture.feederOf.get(line.to_bus) ?? picture.feederOf.get(line.from_bus);
-    return `wire live ${feederClass(feeder)}`;
+    // A closed tie is drawn last, and over a gap, so that a crossing does not look like a joint.
+    return `wire ${line.is_radial || sheet.isMap ? "" : "over "}live ${feederClass(feeder)}`;
   };
   return h("g", { class: sheet.places.spacing < 11 && "fine" }, batched(sheet.sight.line, look));
 }
@@ -51,8 +53,9 @@ export function pipes({ layout, picture }, { places, sight }) {
 }
 
 export function roads({ places, sight }) {
+  const areTooDense = places.spacing < 11 && sight.road.length > 1000;
   const width = Math.min(Math.max(places.spacing / 3, 2), 11).toFixed(1);
-  const d = paths(sight.road.map(([, course]) => course));
+  const d = areTooDense ? "" : paths(sight.road.map(([, course]) => course));
   const depot = ([name, point]) =>
     h("g", { transform: moved(point) }, h("title", {}, name), icon("depot"));
   return h(

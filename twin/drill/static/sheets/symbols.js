@@ -14,7 +14,7 @@ const MOST_TO_TAB = 60;
 
 export function symbols(desk, sheet) {
   const { spacing } = sheet.places;
-  const scale = Math.min(Math.max(spacing / 24, 0.72), 1);
+  const scale = Math.min(Math.max(spacing / 24, 0.72), spacing > 45 ? 1.25 : 1);
   const [room, drawn, crowded] = [new Room(), [], []];
   for (const mark of [...urgent(desk, sheet), ...notable(desk, sheet), ...plain(desk, sheet)]) {
     const at = pointOf(desk, sheet, mark)?.map((value, axis) => value + (mark.aside?.[axis] ?? 0));
@@ -139,6 +139,7 @@ function* plain(desk, sheet) {
         yield busMark(desk, name, "bus", { isMinor, size: Math.min(places.spacing / 16, 1) });
     }
   }
+  const areFew = sight.line.filter(([name]) => picture.operable.has(name)).length <= MANY / 2;
   for (const [name, course] of sight.line) {
     const line = layout.line.get(name);
     if (line.normally_open || picture.open.has(name) || picture.breachedLines.has(name)) continue;
@@ -147,7 +148,7 @@ function* plain(desk, sheet) {
     const hasRoom =
       places.spacing >= 22
         ? distance(course[0], course.at(-1)) > 22
-        : layout.has_few_switches && places.spacing >= 4;
+        : areFew && places.spacing >= 4;
     const text = shape === "switch-closed" && letter(line, shape);
     if (shape && (hasRoom || (text && places.spacing >= ROOMY)))
       yield {
