@@ -75,7 +75,7 @@ def test_study_mode_shows_what_then_happens_and_changes_nothing(serve):
         answer = trainee.ask("order", commands=order)
         assert answer["ok"] == (not any(step["refusal"] for step in studied["study"]["steps"]))
         expected = studied["study"]["picture"] if answer["ok"] else before["picture"]
-        assert answer["state"]["picture"] == expected
+        assert answer["state"]["picture"].items() >= expected.items()  # it has the alarm list too
         carried_out += answer["ok"]
     assert 5 < carried_out < 25
 
