@@ -9,6 +9,7 @@ from optimizer.model.operations import switching_cost
 from optimizer.search.budget import Budget
 from optimizer.search.decomposition.candidate import Evaluation
 from optimizer.search.decomposition.improvement import improved
+from optimizer.search.decomposition.recombination import WORTHWHILE, recombined
 from optimizer.search.decomposition.refinement import (
     Refinement,
     cost_with_switching,
@@ -83,6 +84,9 @@ def solve(
     shortlist = pool.shortlist(fleet)
     best = _best_evaluation(problem, pool, fleet, shortlist, budget)
     results = [_finished(problem, best, fleet, pool, budget)]
+    may_gain = budget.is_final and shortlist.floor < best.cost * (1 - WORTHWHILE)
+    if may_gain and (joint := recombined(problem, best, pool, fleet, budget)) is not best:
+        results = sorted([*results, _finished(problem, joint, fleet, pool, budget)], key=cost)
     for timeline in pool.island_timelines(lambda: results[0].schedule):
         if (timeline.routes, fleet.at_rest) != (
             best.candidate.timeline.routes,
@@ -149,7 +153,7 @@ def _finished(
         evaluation = polished(problem, evaluation, fleet, tidy_routes=may_tidy)
     if problem.case.rules.switching_cost and not budget.is_spent():
         evaluation = without_dear_switching(problem, evaluation)
-    result, (_, timeline, _, entries) = (
+    result, (_, timeline, _, entries, _) = (
         without_idle_trips(evaluation.dispatch),
         evaluation.candidate,
     )

@@ -107,6 +107,26 @@ def test_they_agree_at_time_0_and_in_mid_restoration(seed, features):
     agreed_optimum(case, under_way(case, situation, seed))
 
 
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (229, ("ramps", "energy")),
+        (1039, ("charging", "backfeed")),
+        (1060, ("ramps", "islands", "backfeed")),
+        (1060, ("energy", "charging")),
+        (3089, ("energy", "islands", "backfeed")),
+        (3143, ("gas_pressure", "islands", "backfeed")),
+    ],
+)
+def test_the_search_finds_plans_that_need_several_choices_at_once(seed, features):
+    case = random_case(seed, *features)
+    situation = random_situation(case, seed, faults=2 if seed == 1039 else 3)
+    found = search(case, situation, time_limit_s=600)
+    assert check_plan(case, situation, found.plan).breaches == ()
+    exact = solve_milp(case, situation, solver="highs", start=found.plan, stop_at_loss=0)
+    assert found.weighted_loss <= 1.02 * exact.weighted_loss
+
+
 def test_they_agree_under_corrections():
     case = random_case(1, "ratings", "islands")
     situation = random_situation(case, 1)

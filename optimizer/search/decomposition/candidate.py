@@ -9,7 +9,7 @@ import numpy as np
 from optimizer.search.dispatch.cutting_planes import Dispatch, dispatch
 from optimizer.search.dispatch.schedule import schedule_of
 from optimizer.search.instance.problem import SearchProblem
-from optimizer.search.kernels.compiling import Floats, Ints
+from optimizer.search.kernels.compiling import Flags, Floats, Ints
 from optimizer.search.kernels.power_flow import LIMITS
 from optimizer.search.storage.fleet import Siting
 from optimizer.search.switching.timeline import Timeline
@@ -22,6 +22,8 @@ class Candidate(NamedTuple):
     siting: Siting
     entries: Ints
     """By step, the entry of the timeline's catalogue."""
+    formers: Flags | None = None
+    """As in a `Schedule`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ class Evaluation:
     @cached_property
     def dearer(self) -> Floats:
         """By step: how much more was lost than foreseen."""
-        _, timeline, _, entries = self.candidate
+        timeline, entries = self.candidate.timeline, self.candidate.entries
         aided = timeline.screening.cost[entries, np.arange(len(entries))]
         foreseen = np.where(entries == timeline.entries, timeline.step_cost, aided)
         penalty = timeline.catalogue.problem.penalty * timeline.catalogue.is_eased[entries]
@@ -53,8 +55,8 @@ class Evaluation:
 
 
 def evaluate(problem: SearchProblem, candidate: Candidate) -> Evaluation:
-    _, timeline, siting, entries = candidate
+    _, timeline, siting, entries, formers = candidate
     schedule = schedule_of(
-        problem, timeline.routes, timeline.catalogue.layouts.take(entries), siting
+        problem, timeline.routes, timeline.catalogue.layouts.take(entries), siting, formers
     )
     return Evaluation(candidate, dispatch(schedule, timeline.catalogue.is_eased[entries]))

@@ -33,7 +33,7 @@ class FeasibilityCuts:
 
     def learn(self, evaluation: Evaluation, steps: Flags) -> None:
         """From these steps, in which the evaluation broke a limit or cost more than foreseen."""
-        _, timeline, _, entries = evaluation.candidate
+        timeline, entries = evaluation.candidate.timeline, evaluation.candidate.entries
         spared_gas = self._spares_gas
         for step in np.flatnonzero(steps).tolist():
             entry, self.are_new = entries[step], True

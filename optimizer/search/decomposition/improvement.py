@@ -30,7 +30,7 @@ def improved(
     for siting in islice(_stronger_sitings(problem, evaluation, fleet), trials):
         if not budget.is_spent():
             evaluation = _better(problem, evaluation, evaluation.candidate._replace(siting=siting))
-    _, timeline, siting, _ = evaluation.candidate
+    timeline, siting = evaluation.candidate.timeline, evaluation.candidate.siting
     energy, steps = least_energy(timeline.screening, fleet, siting), np.arange(problem.steps)
     is_open, failures = timeline.available & np.isfinite(energy), 0
     for _ in range(trials):

@@ -103,7 +103,7 @@ def polished(
     problem: SearchProblem, evaluation: Evaluation, fleet: Fleet, *, tidy_routes: bool
 ) -> Evaluation:
     """The same loss, with less switching and earlier repairs."""
-    _, timeline, siting, entries = evaluation.candidate
+    _, timeline, siting, entries, _ = evaluation.candidate
     energy = (
         least_energy(timeline.screening, fleet, siting)
         if siting
@@ -134,7 +134,7 @@ def cost_with_switching(result: Dispatch) -> float:
 
 def without_dear_switching(problem: SearchProblem, evaluation: Evaluation) -> Evaluation:
     """Less the operations that save less than they cost."""
-    _, timeline, _, entries = evaluation.candidate
+    _, timeline, _, entries, _ = evaluation.candidate
     calmer = evaluation.candidate._replace(entries=with_switching_paid_for(timeline, entries))
     trial = evaluate(problem, calmer)
     gains = cost_with_switching(trial.dispatch) < cost_with_switching(evaluation.dispatch) - 1e-7

@@ -29,7 +29,7 @@ _WORK_PER_STEP = 300
 _OVERSHOOT = 1e-5
 """A tangent of a curved limit is set this far inside it, which saves many rounds."""
 _SLACK_MW = 5e-5
-"""How far the program may overstate what an island's source gives."""
+"""With line losses, how far the program may overstate what an island's source gives."""
 _BREACH_COST, _EASED_COST = 1e6, 30.0
 """An eased limit is worth running every source for, but not shedding gas."""
 _ISLAND_COST = 1e3
@@ -103,6 +103,7 @@ class _CuttingPlanes:
         self._measure(np.arange(self.problem.steps))
         if self._converge():
             self._commit_generators()
+            self._charge_or_discharge()
         return self._result()
 
     def _converge(self, whole: Ints | None = None, *, again: bool = False) -> bool:
@@ -137,6 +138,13 @@ class _CuttingPlanes:
             forms = self.schedule.forms[:, self.controls.units :][exists].astype(float)
             self.program.bound(columns, forms, forms)
             self._converge(again=True)
+
+    def _charge_or_discharge(self) -> None:
+        """By doing both at once, the program could waste energy to make room in a full battery."""
+        controls = self.controls
+        give, take = self.values[:, controls.give], self.values[:, controls.take]
+        if (np.minimum(give, take) > TOLERANCE).any():
+            self._converge(controls.one_direction(self.program), again=True)
 
     def _harm(self) -> float:
         breaches = sum(
@@ -186,7 +194,12 @@ class _CuttingPlanes:
             q_mvar += problem.corrections.island_reserve_kvar.get(slack.name, 0.0) / 1000
             lacking_mw = p_mw + self.controls.to_p[source] @ self.values[step]
             yield 4 * source, lacking_mw, P_IN, 1.0
-            yield 4 * source + 1, -lacking_mw - _SLACK_MW, P_IN, -1.0
+            yield (
+                4 * source + 1,
+                -lacking_mw - _SLACK_MW * problem.corrections.line_losses,
+                P_IN,
+                -1.0,
+            )
             yield 4 * source + 2, q_mvar - slack.max_q_kvar / 1000, Q_IN, 1.0
             yield 4 * source + 3, -q_mvar - slack.max_q_kvar / 1000, Q_IN, -1.0
 

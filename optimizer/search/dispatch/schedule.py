@@ -31,6 +31,8 @@ class Schedule:
     layouts: Layouts
     """By step."""
     stays: tuple[Stay, ...]
+    formers: Flags | None = None
+    """By step and source: those that go first where several could form an island."""
 
     @cached_property
     def unit_bus(self) -> Ints:
@@ -58,7 +60,7 @@ class Schedule:
         """By step and source: whether it is an island's slack.
 
         Islands start one by one, since one may power the pump that fuels the next. A generator
-        goes before a unit, whose energy is scarce.
+        goes before a unit, whose energy is scarce, unless `formers` say otherwise.
         """
         problem, units = self.problem, len(self.problem.units)
         forms = np.zeros(self.source_bus.shape, bool)
@@ -70,6 +72,8 @@ class Schedule:
                 live = np.isin(feed, started[1:])
                 fuelled = problem.gas.state(self.layouts.mended[step], live).fuelled
                 able = [*(units + np.flatnonzero(problem.generators.forms & fuelled)), *able_units]
+                if self.formers is not None:
+                    able.sort(key=(~self.formers[step]).__getitem__)
                 waiting = [s for s in able if self.source_feed[step, s] not in started]
                 if not waiting:
                     break
@@ -79,7 +83,11 @@ class Schedule:
 
 
 def schedule_of(
-    problem: SearchProblem, routes: Routes, layouts: Layouts, siting: Siting
+    problem: SearchProblem,
+    routes: Routes,
+    layouts: Layouts,
+    siting: Siting,
+    formers: Flags | None = None,
 ) -> Schedule:
     """Gas comes back by itself once it is mended, whatever the layouts count on."""
     done_step = problem.done_step(routes)
@@ -90,4 +98,4 @@ def schedule_of(
             is_there = problem.network.index.get(state.bus or "") == placement.bus
             depart_h = None if is_there else max(state.free_h, problem.situation.time_h)
             stays.append(Stay(unit, placement.bus, placement.arrival, problem.steps, depart_h))
-    return Schedule(problem, routes, layouts._replace(mended=mended), tuple(stays))
+    return Schedule(problem, routes, layouts._replace(mended=mended), tuple(stays), formers)

@@ -8,7 +8,7 @@ import numpy as np
 from optimizer.search.dispatch.schedule import Schedule
 from optimizer.search.instance.linear_program import LinearProgram
 from optimizer.search.instance.network import DARK
-from optimizer.search.kernels.compiling import Floats
+from optimizer.search.kernels.compiling import Floats, Ints
 
 SHED_UNIT_M3H = 1000.0
 """Shed gas is counted in this, which keeps the program's numbers near one another."""
@@ -68,6 +68,17 @@ class Controls:
         for generator in range(self.sources - self.units):
             self._limit_generator(program, generator)
         return program
+
+    def one_direction(self, program: LinearProgram) -> Ints:
+        """Let no unit charge and discharge in one step. Returns the columns that must be whole."""
+        whole = self.column[:, self.on][self.upper[:, self.on] > 0].tolist()
+        for step, unit in np.argwhere(self.upper[:, self.take] > 0).tolist():
+            parts = [self.give.start + unit, self.take.start + unit]
+            (give, take), (give_mw, take_mw) = self.column[step, parts], self.upper[step, parts]
+            whole.append(charges := program.add_column(0.0, 1.0))
+            program.at_most([give, charges], [1.0, give_mw], give_mw)
+            program.at_most([take, charges], [1.0, -take_mw], 0.0)
+        return np.array(whole)
 
     @property
     def shed_price(self) -> float:

@@ -20,9 +20,9 @@ _OPTIONS: dict[str, bool | float | str] = {
 class LinearProgram:
     """Minimises over variables that are never negative."""
 
-    def __init__(self, cost: Floats, upper: Floats) -> None:
+    def __init__(self, cost: Floats, upper: Floats, **options: float | str) -> None:
         self._highs = highspy.Highs()
-        for option, setting in _OPTIONS.items():
+        for option, setting in (_OPTIONS | options).items():
             self._highs.setOptionValue(option, setting)
         self.cost: list[float] = cost.tolist()
         self._upper: list[float] = upper.tolist()

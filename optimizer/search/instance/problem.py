@@ -224,14 +224,14 @@ class OutageEffects:
         self.generator_mw = self._ramped(problem.generators.start_mw)
         self._cold_load = problem.case.rules.cold_load
         was_live = problem.present.feed[0, problem.network.block] != DARK
-        self._dark_since_h = np.where(was_live, np.inf, 0.0)
-        self._back_at_h = np.full(len(index), -np.inf)
+        self.dark_since_h = np.where(was_live, np.inf, 0.0)
+        self.back_at_h = np.full(len(index), -np.inf)
         for bus, time_h in situation.dark_since_h.items():
-            self._dark_since_h[index[bus]] = max(time_h, 0.0)
+            self.dark_since_h[index[bus]] = max(time_h, 0.0)
         for bus, time_h in situation.cold_since_h.items():
-            self._back_at_h[index[bus]] = time_h
+            self.back_at_h[index[bus]] = time_h
             if bus not in situation.dark_since_h:
-                self._dark_since_h[index[bus]] = np.inf
+                self.dark_since_h[index[bus]] = np.inf
 
     def net_load(self) -> tuple[Floats, Floats]:
         """By bus, if it is live in this step."""
@@ -240,7 +240,7 @@ class OutageEffects:
 
     def _cold_factor(self) -> Floats:
         if not (cold := self._cold_load):
-            return np.ones(len(self._back_at_h))
+            return np.ones(len(self.back_at_h))
         back_for_h = np.maximum(self._problem.start_h(self._step) - self._returns_h(), 0.0)
         excess = (cold.peak - 1) * np.exp(-back_for_h / cold.decay_h)
         return np.where(excess > 0.01, 1 + excess, 1.0)
@@ -251,16 +251,16 @@ class OutageEffects:
         runs = problem.gas.state(mended, live).fuelled & live[block[problem.generators.bus]]
         self.generator_mw = self._ramped(self.generator_mw * runs)
         if self._cold_load:
-            self._back_at_h = np.where(live[block], self._returns_h(), self._back_at_h)
-            since_h = np.minimum(self._dark_since_h, problem.start_h(self._step))
-            self._dark_since_h = np.where(live[block], np.inf, since_h)
+            self.back_at_h = np.where(live[block], self._returns_h(), self.back_at_h)
+            since_h = np.minimum(self.dark_since_h, problem.start_h(self._step))
+            self.dark_since_h = np.where(live[block], np.inf, since_h)
         self._step += 1
 
     def _returns_h(self) -> Floats:
         now_h = self._problem.start_h(self._step)
         after_h = self._cold_load.after_h if self._cold_load else np.inf
-        is_cold = now_h - self._dark_since_h >= after_h - TIME_TOLERANCE_H
-        return np.where(is_cold, now_h, self._back_at_h)
+        is_cold = now_h - self.dark_since_h >= after_h - TIME_TOLERANCE_H
+        return np.where(is_cold, now_h, self.back_at_h)
 
     def _ramped(self, output_mw: Floats) -> Floats:
         g = self._problem.generators

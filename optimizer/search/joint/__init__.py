@@ -1,0 +1,1 @@
+"""For the smallest storms: routes, layouts, sites and set-points chosen in one program."""
