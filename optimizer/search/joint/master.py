@@ -38,6 +38,7 @@ class MasterProblem:
         routes: list[Routes],
     ) -> None:
         self._program, self._sources, self._wanted, self._routes = program, sources, wanted, routes
+        self._is_used: Flags = np.asarray(wanted.any(axis=1))
         self._catalogue = catalogue = screening.catalogue
         self._problem = problem = catalogue.problem
         self._feed = catalogue.layouts.feed[:, problem.network.block]
@@ -100,7 +101,7 @@ class MasterProblem:
     ) -> None:
         """One tangent serves all of the layouts in which this limit reads the same."""
         supply = np.sign(self._feed[:, bus])
-        alike = np.flatnonzero(self._wanted.any(axis=1) & (supply == supply[entry]))
+        alike = np.flatnonzero(self._is_used & (supply == supply[entry]))
         readings = self._readings(alike, load, source_v)[:, :, kind, bus]
         [own] = readings[alike == entry]
         same = alike[np.abs(readings - own).max(axis=1) < _SAME]
@@ -122,7 +123,7 @@ class MasterProblem:
     def _known_limits(self) -> None:
         rows, sharing = self._catalogue.rows, defaultdict(list)
         terms = np.column_stack([rows.per_mw, rows.per_mvar, rows.offset + rows.losses])
-        for row in np.flatnonzero((rows.kind < LIMITS) & self._wanted.any(axis=1)[rows.layout]):
+        for row in np.flatnonzero((rows.kind < LIMITS) & self._is_used[rows.layout]):
             sharing[terms[row].round(12).tobytes()].append(row)
         for same in sharing.values():
             self._limit(rows.layout[same], terms[same[0], :-1], terms[same[0], -1])
@@ -132,7 +133,7 @@ class MasterProblem:
         """By entry and port: it is in an island, and needs no gas that the island itself pumps."""
         problem, sources, layouts = self._problem, self._sources, self._catalogue.layouts
         feed_at = self._feed[:, sources.bus]
-        can_start = (feed_at > GRID) & self._wanted.any(axis=1)[:, None]
+        can_start = (feed_at > GRID) & self._is_used[:, None]
         generators = can_start[:, sources.generators]
         for entry, number in np.argwhere(generators).tolist():
             feed, island = layouts.feed[entry], feed_at[entry, sources.generators][number]
