@@ -38,7 +38,7 @@ def rows():
     prepare(scenarios=1, fresh=0)  # so that the search's compiled code is on disk
     pairs = [(prepare(), prepare(workers=1)) for _ in range(ROUNDS)]
     two = sorted(two for two, _ in pairs)[ROUNDS // 2]
-    yield f"`prepare paper69`, {SCENARIOS} scenarios", "135 s", f"{two.seconds:.0f} s"
+    yield f"`prepare paper69`, {SCENARIOS} scenarios", "30 s", f"{two.seconds:.0f} s"
     ratios = sorted(alone.seconds / both.seconds for both, alone in pairs)
     spread = f"{median(ratios):.2f}, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
     yield "Two workers' speed over one's", "1.7 or more", spread
@@ -53,6 +53,10 @@ def rows():
     for rival in (("--strategy", "post"), ("--strategy", "pre"), ("--staged", "25,27")):
         ratio = loss / prepare(*rival, fresh=0).summary["expected_weighted_loss"]
         yield f"Expected loss over that of `{' '.join(rival)}`", "1 at most", f"{ratio:.4f}"
+
+    sizes = ("--scenarios", SCENARIOS, "--fresh", FRESH // 5, "--workers", 2)
+    minutes = timed("study", "resources", "paper69", *sizes).seconds / 60
+    yield "`study resources paper69`", "3 min", f"{minutes:.1f} min"
 
     sizes = ("--scenarios", SCENARIOS, "--fresh", FRESH, "--workers", 2)
     minutes = timed("study", "out-of-sample", "paper69", *sizes).seconds / 60

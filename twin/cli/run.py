@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from twin.cli import live, options
-from twin.cli.console import progress_bars
+from twin.cli.console import note, progress_bars
 from twin.cli.federate import run_federate
 from twin.cli.inputs import given_buses, given_faults
 from twin.cli.outcome import conclude
@@ -15,9 +15,18 @@ from twin.cli.saving import saved
 if TYPE_CHECKING:
     from twin.results.result import Result
 
+EXAMPLE_SEED = 24
+_EXAMPLE = (
+    f"This is the example storm, `run paper69 --seed {EXAMPLE_SEED}`. It was chosen because "
+    "staging, a tie, a generator and the gas pump all matter in it, which is not so in most storms."
+)
+
 
 def run(
-    case: options.CaseName = "paper69",
+    case: Annotated[
+        str | None,
+        Argument(metavar="CASE", help="A built-in case's name, or a folder; by default paper69."),
+    ] = None,
     faults: options.Faults = None,
     damage: options.Damage = None,
     scenario: Annotated[
@@ -57,7 +66,14 @@ def run(
         Path | None,
         Option(metavar="FILE", help="Join a HELICS federation, with this configuration."),
     ] = None,
-    seed: options.Seed = 0,
+    seed: Annotated[
+        int | None,
+        Option(
+            min=0,
+            metavar="N",
+            help="Which outcome of the forecast: 0, or with no CASE, an example.",
+        ),
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     out: options.Out = None,
@@ -88,8 +104,11 @@ def run(
         raise InputError("with --helics the broker grants the time, so it does not go with --live")
     live.check_options(is_live, open_loop, pace | ({"manual": False} if helics else {}))
     check_folder_is_free(out, overwrite)
+    if all(given is None for given in (case, seed, faults, damage, scenario, storm, roads)):
+        seed = EXAMPLE_SEED
+        note(_EXAMPLE)
     system = open_case(
-        case,
+        "paper69" if case is None else case,
         roads=roads,
         at=at,
         storm=storm,
@@ -106,7 +125,7 @@ def run(
         "strategy": strategy,
         "controller": "open-loop" if open_loop else controller,
         "scenarios": scenarios,
-        "seed": seed,
+        "seed": seed or 0,
         "workers": workers,
         "scheduler": scheduler,
     }
