@@ -163,7 +163,8 @@ class Reader:
                 if "holds_bar" not in {*cells, *row.unreadable}:
                     self.problems.append(row.place.problem("a regulator needs one", "holds_bar"))
             elif name == "pumps" and "lift_bar" in cells:
-                cells["lift_bar"] = cells["lift_bar"].strip("()[]").replace(", ", " ").split()
+                terms = cells["lift_bar"].strip("()[]")  # in `0,5` the comma may be a decimal one
+                cells["lift_bar"] = terms.replace("," if "." in terms else ", ", " ").split()
             elif name == "gas_pipes" and kind != "pipe":
                 message = f"should be 'pipe', 'pump' or 'regulator', not '{kind}'"
                 self.problems.append(row.place.problem(message, "kind"))

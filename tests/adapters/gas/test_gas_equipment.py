@@ -113,7 +113,7 @@ def test_equipment_in_tables(tmp_path):
     (tmp_path / "gas_nodes.csv").write_text(
         "node,demand_m3h,min_bar,max_bar,well_bar\n1,0,1,5,4\n2,0,1,5,\n3,50,0.01,0.1,\n"
     )
-    rows = "from,to,kind,length_km,diameter_mm,holds_bar,lift_bar\n1,2,pump,,,,(0.5 -0.01)\n"
+    rows = 'from,to,kind,length_km,diameter_mm,holds_bar,lift_bar\n1,2,pump,,,,"0.5,-0.01"\n'
     (tmp_path / "gas_pipes.csv").write_text(rows + "2,3,regulator,,,0.05,\n")
     bar = made_case(tmp_path, chain(), tmp_path).nominal.pressure_bar
     inlet_m3h = 50 * 1.01325 / 5.01325 * 283.15 / 273.15 * (1 - 0.0022 * 5.01325)
