@@ -21,6 +21,11 @@ def layout(drill: Drill) -> dict[str, Any]:
     for row, line in zip(lines, grid.lines, strict=True):
         if line.device == "none" and case.is_manual(line):
             row["device"] = "manual"
+    if grid.is_unbalanced:
+        for row, phases in zip(
+            buses + lines, _rows(grid.buses + grid.lines, "phases"), strict=True
+        ):
+            row |= phases
     return {
         "title": brief.title,
         "case": case.name,

@@ -39,13 +39,16 @@ export function inspector(desk, actions, advice) {
 const volts = (picture, name) =>
   picture.voltage.has(name) ? `${picture.voltage.get(name).toFixed(3)} p.u.` : "dark";
 
+/** Only an unbalanced grid names its phases. */
+const listed = (phases) => phases && [...phases].join(", ") + (phases.length < 3 ? " only" : "");
+
 function repair(picture, job) {
   const fault = picture.fault.get(job);
   return fault && { Repair: `${duration(fault.repair_h)} · ${jobStatus(picture, job)}` };
 }
 
 function bus({ layout, picture }, name) {
-  const { p_kw, solar_kw, customers, critical, min_pu, max_pu } = layout.bus.get(name);
+  const { p_kw, solar_kw, customers, critical, min_pu, max_pu, phases } = layout.bus.get(name);
   const status = picture.islanded.has(name)
     ? "live, in an island"
     : picture.voltage.has(name)
@@ -56,11 +59,12 @@ function bus({ layout, picture }, name) {
     status,
     {
       Load: `${number(p_kw * picture.load_scale)} kW${critical ? ", critical" : ""}`,
+      Phases: listed(phases),
       Customers: customers && number(customers),
       Feeder: layout.feeders[picture.feederOf.get(name)]?.name,
       Solar: solar_kw && `${number(solar_kw * picture.solar.share)} kW while live`,
       "Cold load": picture.cold.has(name) && `${picture.cold.get(name)} times normal`,
-      Voltage:
+      [phases ? "Lowest voltage" : "Voltage"]:
         picture.voltage.has(name) &&
         `${picture.voltage.get(name).toFixed(4)} p.u. (${min_pu} to ${max_pu})`,
       Powers: layout.pumps
@@ -81,6 +85,7 @@ function line({ layout, picture, state }, name) {
     {
       ...repair(picture, name),
       ...switchgearFacts({ layout, picture }, name),
+      Phases: listed(found.phases),
       Ends: [found.from_bus, found.to_bus]
         .map((end) => `${end}: ${volts(picture, end)}`)
         .join(" · "),
