@@ -11,6 +11,7 @@ from optimizer.model.anchors import Anchors
 from optimizer.model.corrections import Corrections
 from optimizer.model.linear_flow import predict
 from optimizer.search import search
+from optimizer.search.instance import outage
 from optimizer.search.instance.network import Network
 from optimizer.search.kernels.power_flow import LOADING, OVER, UNDER
 from optimizer.solution import BALANCED_ONLY
@@ -194,7 +195,19 @@ def test_the_search_keeps_to_phases_on_large_storms_too():
     assert solution.electric_loss_mwh == pytest.approx(1.5 * 1.25 + 0.5 * 0.17)
 
 
-def test_an_island_reaches_a_lateral_from_a_three_phase_bus():
+def test_a_territory_is_planned_by_phase(monkeypatch):
+    monkeypatch.setattr(outage, "MOST_BUS_STEPS", 0)
+    case = short(steps=3, repair_h=9.0)
+    for faults, tie in ((["ridge", "tie3"], "tie1"), (["market", "tie3"], None)):
+        situation = situation_of(case, faults)
+        plan = search(case, situation, corrections=Corrections(line_losses=True)).plan
+        assert plan.steps[-1].closed == (tie,) * bool(tie)
+        assert validate(case, plan).violations == ()
+
+
+@pytest.mark.parametrize("most_bus_steps", [outage.MOST_BUS_STEPS, 0], ids=["detail", "territory"])
+def test_an_island_reaches_a_lateral_from_a_three_phase_bus(monkeypatch, most_bus_steps):
+    monkeypatch.setattr(outage, "MOST_BUS_STEPS", most_bus_steps)
     case = short(
         units=1, repair_h=9.0, grid_forming=True, max_p_kw=900, max_q_kvar=600, energy_kwh=4000
     )
