@@ -97,6 +97,7 @@ nav:
       - explanation/physics.md
       - explanation/model.md
       - explanation/search.md
+      - explanation/territories.md
       - explanation/hedging.md
       - explanation/priority-rule.md
       - explanation/paper-studies.md

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from typing import NamedTuple
 
 from adapters.roads import RoadMap
 from optimizer.model.corrections import Corrections
+from optimizer.model.operations import switching_cost
 from optimizer.search import search
 from optimizer.search.instance.outage import Outage
 from optimizer.search.routing.list_rule import list_routes
@@ -114,6 +116,21 @@ def resources(scratch):
     print_table(rows, ("Loss", "With no ties", "With ties"))
 
 
+def switching(scratch):
+    case, faults = territory(scratch / "switching", *list(BEST_KNOWN)[1 if QUICK else 2], units=8)
+    situation = situation_of(case, faults)
+
+    def priced(price):
+        return replace(case, rules=replace(case.rules, switching_cost=price))
+
+    def row(price):
+        found = search(priced(price), situation, time_limit_s=NO_LIMIT_S)
+        operations = switching_cost(priced(1), found.plan, situation.open_lines)
+        return price, f"{operations:.0f}", f"{found.weighted_loss:.1f}"
+
+    print_table(map(row, (0, 0.1, 0.5, 2)), ("`switching_cost`", "Operations counted", "Loss"))
+
+
 def replans(scratch):
     """Repairs take a fifth longer than estimated."""
     case, faults = territory(scratch / "replans", *SIZE, units=UNITS)
@@ -189,7 +206,7 @@ def staging(scratch):
 
 
 if __name__ == "__main__":
-    parts = (routes, irregular, resources, replans, staging)
+    parts = (routes, irregular, resources, switching, replans, staging)
     case, faults = random_territory(0, 1100, 12, 2, units=1)
     search(case, situation_of(case, faults), effort=0.01)  # so that the compiled code is on disk
     with TemporaryDirectory() as scratch:
