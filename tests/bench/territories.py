@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -182,31 +183,39 @@ def irregular(_):
     print_table((row(*each) for each in enumerate([0.1] if QUICK else [0.1, 0.3, 1.0])), header)
 
 
-def staging(scratch):
+@cache
+def stormy(scratch):
     folder = write_territory(scratch / "staging", 4 if QUICK else 12, 0, 25, units=8)
     with (folder / "case.toml").open("a") as file:
         file.write(HURRICANE)
-    options = ("prepare", folder, "--scenarios", 5 if QUICK else 50)
-    began_s = time.perf_counter()
-    here = command(*options, "--fresh", 5 if QUICK else 200, "--workers", 2, "--out", scratch / "a")
-    clock_s = time.perf_counter() - began_s
-    with dask_cluster(scratch) as (address, _):
-        there = command(*options, "--fresh", 0, "--scheduler", address, "--out", scratch / "b")
-    keys = ("staged", "expected_weighted_loss", "lower_bound", "subproblems")
-    differ = [key for key in keys if here.summary[key] != there.summary[key]]
-    usage = f"{here.cpu_s:.0f} CPU s, {clock_s:.0f} s by the clock, {here.peak_gb:.2f} GB"
-    loss, gain = here.summary["expected_weighted_loss"], here.summary["fresh"]["gain"]
+    return folder
+
+
+def staging(scratch):
+    sizes = ("--scenarios", 5, "--fresh", 5) if QUICK else ("--scenarios", 50)
+    done = command("prepare", stormy(scratch), *sizes, "--workers", 2, "--out", scratch / "whole")
+    loss, gain = done.summary["expected_weighted_loss"], done.summary["fresh"]["gain"]
+    saved = "{mean:.1f}, from {low:.1f} to {high:.1f}".format(**gain)
     print_table(
         [
-            ("`prepare`", "10 min", usage),
-            ("Its expected loss, and its gain on fresh scenarios", "", f"{loss:.1f}; {gain}"),
-            ("On Dask", "the same", f"differs in {', '.join(differ)}" if differ else "the same"),
+            ("`prepare`", "10 min", f"{done.cpu_s:.0f} s, {done.peak_gb:.2f} GB"),
+            ("Its expected loss; its gain on fresh scenarios", "", f"{loss:.1f}; {saved}"),
         ]
     )
 
 
+def dask(scratch):
+    options = ("prepare", stormy(scratch), "--scenarios", 6, "--fresh", 0)
+    here = command(*options, "--workers", 1, "--out", scratch / "here")
+    with dask_cluster(scratch) as (address, _):
+        there = command(*options, "--scheduler", address, "--out", scratch / "there")
+    keys = ("staged", "expected_weighted_loss", "lower_bound", "subproblems")
+    differ = ", ".join(key for key in keys if here.summary[key] != there.summary[key])
+    print_table([("6 scenarios on Dask and in one process", "the same", differ or "the same")])
+
+
 if __name__ == "__main__":
-    parts = (routes, irregular, resources, switching, replans, staging)
+    parts = (routes, irregular, resources, switching, replans, staging, dask)
     case, faults = random_territory(0, 1100, 12, 2, units=1)
     search(case, situation_of(case, faults), effort=0.01)  # so that the compiled code is on disk
     with TemporaryDirectory() as scratch:

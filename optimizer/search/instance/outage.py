@@ -19,14 +19,16 @@ from scenarios.operating import NetLoad
 from scenarios.values import TIME_TOLERANCE_H
 
 MOST_BUS_STEPS = 150_000
-MOST_BUSES, FEW_JOBS = 1000, 11
-"""Beyond so many buses, only a storm with few jobs is planned in detail."""
+MOST_BUSES, FEW_JOBS, MOST_BUS_TIES = 1000, 11, 100_000
+"""Beyond so many buses, only few jobs and few ties are planned in detail. There, each tie that is
+tried costs a sweep of the whole network."""
 
 
 def is_territory(case: Case, jobs: int) -> bool:
     """Whether it is too large to plan in detail."""
     buses = len(case.grid.buses)
-    return buses * case.horizon.steps > MOST_BUS_STEPS or (buses > MOST_BUSES and jobs > FEW_JOBS)
+    is_simple = jobs <= FEW_JOBS and buses * len(case.grid.ties) <= MOST_BUS_TIES
+    return buses * case.horizon.steps > MOST_BUS_STEPS or (buses > MOST_BUSES and not is_simple)
 
 
 def jobs_in_all(situation: Situation) -> int:

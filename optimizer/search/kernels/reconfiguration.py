@@ -43,7 +43,7 @@ class SwitchingState(NamedTuple):
     notes: Ints
     """Room to work in, like `scratch`."""
     work: Ints
-    """Counts the buses swept."""
+    """The buses swept so far, and the count past which no more branches are exchanged."""
 
 
 @kernel
@@ -136,8 +136,8 @@ def _exchange(state: SwitchingState, flow: Flow, closed: Flags) -> bool:
     parent, via = state.notes[0], state.notes[1]
     for _ in range(_EXCHANGE_ROUNDS):
         live, least, kind, worst = _assess(state, flow, closed)
-        if least == 0:
-            return True
+        if least == 0 or state.work[0] > state.work[1]:
+            return least == 0
         sensitivity(state.wires, flow, live, kind, worst, strain, state.scratch[1])
         for bus in range(len(strain)):
             parent[bus], via[bus] = flow.parent[bus], flow.via[bus]
@@ -148,6 +148,7 @@ def _exchange(state: SwitchingState, flow: Flow, closed: Flags) -> bool:
                 closed[link]
                 or state.reluctance[link] == inf
                 or min(parent[bus], parent[other]) < -1
+                or state.work[0] > state.work[1]
             ):
                 continue
             if abs(strain[bus]) < abs(strain[other]):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from optimizer.search.kernels.compiling import Flags, Floats, Ints, kernel, section, subroutine
 from optimizer.search.kernels.power_flow import LIMITS, TOLERANCE, Flow, sweep, trace
 from optimizer.search.kernels.reconfiguration import (
+    AFRESH,
     ONWARD,
     THOROUGH,
     TIE,
@@ -15,6 +16,11 @@ from optimizer.search.kernels.reconfiguration import (
 from scenarios.values import TIME_TOLERANCE_H
 
 _EASED_BY = 1e-3
+_FOR_EXCHANGES, _FOR_ONE_STEP = 0.125, 0.02
+"""Shares of an area's work. Branches are exchanged only until the first is used up, and for no more
+than the second at a time."""
+_HEAD_START = 4
+"""In steps."""
 
 
 class Timetable(NamedTuple):
@@ -44,7 +50,8 @@ class AreaInputs(NamedTuple):
     loads: Floats
     """P and Q by bus: first the demand, which follows the profile, and then the other loads."""
     most_work: int
-    """After so much, layouts are only built on, and never made afresh."""
+    """It is spread over the steps until the last repair. While the area is over its share, only
+    what a repair brings back is picked up, and by no further tie."""
 
 
 class AreaHistory(NamedTuple):
@@ -150,23 +157,28 @@ def _choose(
         closed[link] = area.is_fixed[link] or (is_wanted and area.ready[link] <= step)
     served = value = ties = 0.0
     is_complete = has_idle_tie = False
-    for attempt in range(3):
+    is_hasty = _is_hasty(table, area, state, step)
+    is_choosy = is_hasty and area.most_work > 0 and not table.frozen[step - 1]
+    for attempt in range(1 if is_hasty else 3):
         if attempt == 1 and not has_idle_tie:
             continue
-        if attempt == 2 and ((is_complete and not ties) or state.work[0] > area.most_work):
+        if attempt == 2 and is_complete and not ties:
             break
+        is_thorough = attempt == 2 and state.work[0] <= _FOR_EXCHANGES * area.most_work
+        state.work[1] = state.work[0] + int(_FOR_ONE_STEP * area.most_work) if is_thorough else 0
         for link in range(len(closed)):
             trial[link], is_tie, r_pu = closed[link], area.is_tie[link], state.wires.series[link, 0]
             state.reluctance[link] = (TIE if is_tie else 1.0) + r_pu / (1 + r_pu)
-            if area.ready[link] > step:
+            if area.ready[link] > step or (
+                is_choosy and _was_left(area, state, history, step, link)
+            ):
                 state.reluctance[link] = inf
             elif position[link] and attempt < 2:
                 state.reluctance[link] = 0.0
             elif is_tie and attempt == 0:
                 state.reluctance[link], has_idle_tie = inf, True
-        trial_served, reaches_all = reconfigure(
-            state, flow, trial, THOROUGH if attempt == 2 else ONWARD
-        )
+        manner = THOROUGH if is_thorough else AFRESH if attempt == 2 else ONWARD
+        trial_served, reaches_all = reconfigure(state, flow, trial, manner)
         trial_value, trial_ties = _value(table, area, state, flow, history, step, next_repair)
         gains = trial_served > served + 1e-9 and trial_value > value
         is_plainer = (
@@ -177,6 +189,27 @@ def _choose(
             served, value, ties = trial_served, trial_value, trial_ties
             for link in range(len(closed)):
                 closed[link] = trial[link]
+
+
+@section
+def _is_hasty(table: Timetable, area: AreaInputs, state: SwitchingState, step: int) -> bool:
+    """From the last repair on it never is, so that the area returns to normal."""
+    last = 0
+    for link in state.switches:
+        last = max(last, area.ready[link]) if area.ready[link] < len(table.scale) else last
+    share = min((step + _HEAD_START) / (last + _HEAD_START), 1.0)
+    return step < last and state.work[0] >= share * area.most_work
+
+
+@section
+def _was_left(
+    area: AreaInputs, state: SwitchingState, history: AreaHistory, step: int, link: int
+) -> bool:
+    """Whether it could have picked up a block in the step before, and did not."""
+    one, other = state.block[state.wires.ends[link, 0]], state.block[state.wires.ends[link, 1]]
+    borders = history.live[step - 1, one] != history.live[step - 1, other]
+    is_back = area.normal_step[one] == step or area.normal_step[other] == step
+    return borders and area.ready[link] < step and not is_back
 
 
 @subroutine

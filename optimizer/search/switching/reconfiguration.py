@@ -39,7 +39,7 @@ def blank_state(wires: Wires, source_v: Floats, block: Ints, worth: Floats) -> S
         allowance=np.zeros((LIMITS, len(worth))),
         scratch=np.zeros((4, len(worth))),
         notes=np.zeros((5, max(len(worth), len(wires.ends))), np.int64),
-        work=np.zeros(1, np.int64),
+        work=np.array([0, np.iinfo(np.int64).max]),
     )
 
 

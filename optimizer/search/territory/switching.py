@@ -18,7 +18,7 @@ from optimizer.search.kernels.switching_sequence import (
 from optimizer.search.switching.reconfiguration import blank_state, worth_of_buses
 from optimizer.search.territory.areas import Area, areas_of
 
-_WORK_PER_BUS, _LEAST_WORK = 1500, 3e6
+_WORK_PER_BUS, _LEAST_WORK = 12_000, 2.4e7
 """For one area, in buses swept."""
 
 
@@ -72,7 +72,7 @@ class Switcher:
                 ready=ready[area.links],
                 normal_step=normal_step[area.blocks],
                 loads=self.loads.take(area.buses, axis=2),
-                most_work=-1 if self._budget.is_spent() else work,
+                most_work=0 if self._budget.is_spent() else work,
             )
             history, state.work[0] = self._history(area), 0
             within_limits &= switch_through(self._table, inputs, state, area.flow, history)

@@ -12,6 +12,7 @@ from optimizer.progress import watched_by
 from optimizer.search import StagingSearch, search, staging_sites
 from optimizer.search.instance import outage
 from optimizer.search.routing import annealer
+from optimizer.search.territory import switching
 from scenarios import Scenario, Strategy, after_storm
 from scenarios.case import ColdLoad
 from scenarios.plan import Conditions
@@ -62,11 +63,12 @@ def test_a_small_system_planned_as_a_territory_passes_the_pyomo_model(monkeypatc
     assert found.lower_bound <= in_detail.weighted_loss + 1e-7
 
 
-def test_only_a_large_storm_or_a_long_horizon_makes_a_large_network_a_territory():
+def test_a_large_network_is_a_territory_with_many_jobs_steps_or_ties():
     case, _ = random_territory(0, 1100, 0, 1)
     assert not outage.is_territory(case, 11)
     assert outage.is_territory(case, 12)
     assert outage.is_territory(replace(case, horizon=replace(case.horizon, steps=192)), 1)
+    assert outage.is_territory(random_territory(0, 2100, 0, 1)[0], 1)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -111,6 +113,16 @@ def test_a_generator_carries_an_island_until_the_grid_is_back(as_territory):
     assert found.weighted_loss < planned(case, faults).weighted_loss
     spells = [runs for runs, _ in groupby(bool(step.generators) for step in found.plan.steps)]
     assert spells.count(True) == 1
+
+
+def test_an_area_that_runs_out_of_work_still_picks_up_each_repair_and_returns_to_normal(
+    as_territory, monkeypatch
+):
+    case, faults = small_territory(steps=64, cold_load=ColdLoad(after_h=1.0))
+    monkeypatch.setattr(switching, "_WORK_PER_BUS", 1)
+    monkeypatch.setattr(switching, "_LEAST_WORK", 1)
+    last = played(case, faults).plan.steps[-1]
+    assert last.open_lines(case.grid, [fault.name for fault in faults]) == case.grid.ties
 
 
 def test_with_no_time_there_is_still_a_whole_plan(as_territory):
