@@ -12,6 +12,7 @@ from tests.riverside import Shift, riverside
 from tests.small_feeder import small_feeder
 from twin.control.priority import PriorityRule
 from twin.engine.clearances import isolation_points
+from twin.results.reports.switching_sheet import switching_order
 
 
 def assert_worked_safely(result):
@@ -55,6 +56,8 @@ def test_the_optimiser_isolates_by_remote_control_first_and_keeps_its_word():
     assert {line: moved[line] for line in ordered} == pytest.approx(ordered)
     assert {each.outage for each in result.restoration_estimates} >= {"N4-N5", "S6-D1"}
     assert not twin.validate(riverside(), result.plan).violations
+    sheet = [row.action for row in switching_order(result) if row.element in ("S6-D1", "D1-D2")]
+    assert sheet[2:] == ["tag", "issue clearance", "take back", "release tag", "close", "close"]
     again = Shift(result.case, *result.setup.scenario.faults)
     again.twin.replay(result.orders)
     assert again.play_out().events == result.events

@@ -8,10 +8,12 @@ from scenarios import Case
 from scenarios.case import GAS_PREFIX
 from scenarios.messages.events import (
     CautionGiven,
+    ClearanceChanged,
     CrewArrived,
     DamageRepaired,
     InterruptionAnnounced,
     Switched,
+    Tagged,
 )
 from scenarios.network.grid import Grid, Line
 from twin.results.record import RunRecord
@@ -93,6 +95,17 @@ def _tags_and_notices(result: RunRecord) -> Iterator[SheetRow]:
     for event in result.events:
         when = event.seq, event.time_h
         match event:
+            case Tagged(line=line):
+                verb = "tag" if event.type == "switch.tagged" else "release tag"
+                yield SheetRow(*when, verb, line, location(case, line), event.by)
+            case ClearanceChanged(fault=fault) if event.type != "clearance.awaited":
+                verb = "issue clearance" if event.type == "clearance.issued" else "take back"
+                where, held = (fault, location(case, fault)), f"Held by {event.crew}"
+                yield SheetRow(*when, verb, *where, event.by, note=held)
+            case CrewArrived(job=fault) | DamageRepaired(fault=fault) if (
+                case.rules.clearances and fault in case.grid.line
+            ):
+                pass  # the tags are on the switches around it, and have rows of their own
             case CrewArrived(job=fault) if event.repair_h is not None:
                 yield SheetRow(*when, "tag", fault, location(case, fault), event.crew)
             case DamageRepaired(fault=fault):
