@@ -205,6 +205,7 @@ class Relays:
 
     def _blow(self, fuse: str) -> None:
         if fuse not in self._world.lockouts:
+            self._world.open_lines.discard(fuse)  # if it was only taken as open, it is now known
             self._damage.trip([fuse])
             self._world.lockouts[fuse] = Lockout(self._world.time_h)
             self._simulation.emit(ProtectionOperated(type="protection.blown", device=fuse))

@@ -57,7 +57,8 @@ def test_the_optimiser_isolates_by_remote_control_first_and_keeps_its_word():
     assert {each.outage for each in result.restoration_estimates} >= {"N4-N5", "S6-D1"}
     assert not twin.validate(riverside(), result.plan).violations
     sheet = [row.action for row in switching_order(result) if row.element in ("S6-D1", "D1-D2")]
-    assert sheet[2:] == ["tag", "issue clearance", "take back", "release tag", "close", "close"]
+    paperwork = ["tag", "issue clearance", "take back", "release tag"]
+    assert sheet == ["trip", "trip", *paperwork, "close", "close"]
     again = Shift(result.case, *result.setup.scenario.faults)
     again.twin.replay(result.orders)
     assert again.play_out().events == result.events
