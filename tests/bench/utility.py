@@ -67,7 +67,7 @@ class Played(NamedTuple):
 
 
 @cache
-def storm(scratch, size, hidden=False):
+def storm(scratch, size, hidden):
     """The arguments that name a case and its damage."""
     *counts, units = size
     folder = write_territory(scratch / f"case-{size[0]}-{hidden}", *counts, units=units)
@@ -124,7 +124,7 @@ def live(scratch):
     laterals off and on again. The twin's CPU time leaves out what other processes take."""
     options = ("--live", "--speed", SPEED, "--out", scratch / "live", *FREE_PORTS)
     draw, answers_s, busy_s, behind_s = Random(0), [], [], []
-    with serving("run", *storm(scratch, SIZE), *options) as twin, zmq.Context() as context:
+    with serving("run", *storm(scratch, SIZE, False), *options) as twin, zmq.Context() as context:
         process, stream = psutil.Process(twin.pid), context.socket(zmq.SUB)
         stream.linger = 0
         stream.subscribe("")
