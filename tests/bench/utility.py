@@ -208,7 +208,7 @@ def browsed(path, moves=60):
             frames_ms.append(1000 * (cpu_s() - began_s) / moves)
             page.mouse.up()
         measured = "{:.0f} ms over the territory, {:.0f} ms over a substation".format(*frames_ms)
-        yield "A frame while its map is dragged", "17 ms", measured
+        yield "A frame while its map is dragged", "smooth", measured
 
 
 if __name__ == "__main__":
