@@ -1,7 +1,6 @@
 """The briefing's two maps: the storm over the region, and the risk along the network."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,14 @@ from twin.preparation.postings import Posting
 from twin.results.reports.charts import COLOURS, chart
 
 _INK = "#1c2530"
-_RISK_STYLES = (("#b9c0c9", 1.5), ("#f2b84b", 2.5), ("#e2701f", 3.5), ("#a31515", 5.0))
-"""Width rises with colour, for grey print."""
-_ROUND_CHANCES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75)
+_RISK_CLASSES = (
+    ("Under 2%", 0.02, "#b9c0c9", 1.5),
+    ("2 to 5%", 0.05, "#ecc94b", 2.0),
+    ("5 to 10%", 0.1, "#ee9336", 3.0),
+    ("10 to 30%", 0.3, "#d2491e", 4.0),
+    ("Over 30%", 1.0, "#7d0f1b", 5.0),
+)
+"""Name, highest chance, colour and width. The width rises too, for grey print."""
 _HOVERED_LINES = 2000
 _SWATH_POINTS = 61
 _WIND_STEP_MS = (HURRICANE_MS - GALE_MS) / 2
@@ -37,7 +41,7 @@ def storm_map(case: Case, storm: Storm) -> Figure:
         y=centre.imag + offsets,
         z=[row.max(axis=0).round(1).tolist() for row in rows],
         contours={"start": GALE_MS, "end": GALE_MS + 6.5 * _WIND_STEP_MS, "size": _WIND_STEP_MS},
-        colorscale=[(0, "#ffffff"), (0.3, "#c9def0"), (0.6, "#8f8fc9"), (1, "#7a2a80")],
+        colorscale=[(0, "#ffffff"), (0.3, "#d3e5f4"), (0.6, "#b4b7e3"), (1, "#c47fc6")],
         line_width=0,
         colorbar={"title_text": "m/s", "thickness": 12, "tickformat": ".0f"},
         hovertemplate="%{z} m/s<extra></extra>",
@@ -106,11 +110,12 @@ def risk_map(case: Case, chances: Mapping[str, float], postings: Sequence[Postin
 
 
 def _map(centre: complex, east_km: float, north_km: float, height: int) -> Figure:
-    plain = {"showgrid": False, "zeroline": False}
+    plain = {"showgrid": False, "zeroline": False, "automargin": False}
     return chart(
         "km east",
         "km north",
         height=height,
+        margin={"l": 55, "r": 65, "t": 55, "b": 45, "autoexpand": False},
         xaxis=plain
         | {"range": (centre.real - east_km, centre.real + east_km), "constrain": "domain"},
         yaxis=plain
@@ -145,19 +150,13 @@ def _add_track(figure: Figure, passage: Passage, apart_km: float) -> None:
 def _add_risks(
     figure: Figure, case: Case, lines: Sequence[Line], chances: Mapping[str, float]
 ) -> None:
-    """In classes with round limits, chosen so that the riskiest lines stand out."""
-    highest = max(chances.values(), default=0.0)
-    limits = [chance for chance in _ROUND_CHANCES if chance < highest][1 - len(_RISK_STYLES) :]
-    for (low, high), (colour, width) in zip(pairwise([0, *limits, 2]), _RISK_STYLES, strict=False):
-        if within := [line for line in lines if low <= chances.get(line.name, 0.0) < high]:
-            name = f"{100 * low:g}% or more" if high > 1 else f"{100 * low:g} to {100 * high:g}%"
-            figure.add_scatter(
-                **_segments(case, within),
-                mode="lines",
-                line={"color": colour, "width": width},
-                name=name if limits else "Line",
-                hoverinfo="skip",
-            )
+    low, thinner = -1.0, 0.5 if case.grid.is_large else 1.0
+    for name, high, colour, width in _RISK_CLASSES:
+        if within := [line for line in lines if low < min(chances.get(line.name, 0.0), 1) <= high]:
+            style = {"color": colour, "width": width * thinner}
+            segments = _segments(case, within)
+            figure.add_scatter(**segments, mode="lines", line=style, name=name, hoverinfo="skip")
+        low = high
     riskiest = sorted(lines, key=lambda line: -chances.get(line.name, 0.0))[:_HOVERED_LINES]
     figure.add_scatter(
         **_xy([sum(_ends(case, line)) / 2 for line in riskiest]),

@@ -58,7 +58,7 @@ class _Use(NamedTuple):
 def postings_for(
     solver: ScenarioSolver, choice: Choice, strategy: Strategy, outlooks: Sequence[Outlook]
 ) -> Iterator[Posting]:
-    """`outlooks` are those of the choice's own scenarios."""
+    """`outlooks` are those of the choice's own scenarios. An idle unit saves nothing."""
     case = solver.case
     passage = Passage(case.storm, case.grid) if case.storm else None
     for unit, bus in zip(case.units, choice.staged, strict=False):
