@@ -20,6 +20,7 @@ from scenarios.resources.sources import Generator, LocalSource, StorageUnit
 from scenarios.storm.track import Fragility, Storm
 from scenarios.values import TIME_TOLERANCE_H, NonNegative, Positive, value
 
+MAX_STEPS = 10_000
 GAS_PREFIX = "gas:"
 """Marks a fault on a pipe or pump, as in `gas:3-4`: gas nodes and buses may share names."""
 
@@ -30,7 +31,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Horizon:
     """Time 0 is when the storm has passed. Step k covers [(k - 1) · step_h, k · step_h)."""
 
-    steps: Annotated[int, Field(ge=1, le=10_000)] = 24
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 24
     step_h: Positive = 0.5
     switching_delay_h: NonNegative = 0.5
 

@@ -8,6 +8,7 @@ from typing import Any
 from optimizer.hedging import Answer, Choice, choose_staging
 from optimizer.hedging.subproblems import Outlook
 from scenarios import Case, DamageScenario, Strategy
+from scenarios.case import MAX_STEPS
 from scenarios.damage.sampling import forecast_scenarios
 from scenarios.values import name_to_json
 from twin.preparation.estimates import Estimate, check_sample_size
@@ -106,9 +107,9 @@ class Setting:
 
 
 def lengthened(case: Case, hours: float) -> Case:
-    """With a horizon of at least so long."""
+    """With a horizon of at least so long, or else the longest that a case may have."""
     steps = max(case.horizon.steps, ceil(hours / case.horizon.step_h - 1e-9))
-    return replace(case, horizon=replace(case.horizon, steps=steps))
+    return replace(case, horizon=replace(case.horizon, steps=min(steps, MAX_STEPS)))
 
 
 def interval(key: str, estimate: Estimate | None) -> dict[str, Any]:
