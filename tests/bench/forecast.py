@@ -13,14 +13,14 @@ ROUNDING = 1e-6
 def played(case, seed):
     """What happened, read from the run's own record."""
     result = twin.run(case, staged=STAGED, seed=seed)
-    curve = [level for level in result.metrics.resilience_curve if level.time_h >= 0]
+    curve = result.metrics.resilience_curve
     peak_pct = 100 - result.metrics.power.lowest_pct
 
     def back_h(pct):
         allowed = peak_pct * (1 - pct / 100) + ROUNDING
         ends_h = [*(level.time_h for level in curve[1:]), float("inf")]
         late = (h for h, at in zip(ends_h, curve, strict=True) if 100 - at.power_pct > allowed)
-        return max(late, default=0.0)
+        return max([0.0, *late])
 
     load_kw = sum(bus.p_kw for bus in case.grid.buses)
     losses = result.summary()["weighted_loss"]

@@ -71,14 +71,10 @@ class Setting:
 
     def policies(self, damage: Sequence[DamageScenario]) -> list[Policy]:
         """Every strategy, with the staging that is prepared for it."""
-        staged = {
-            each: self.stage(f"Staging: {each}", damage, each).staged if each.stages else ()
+        return [
+            (each, self.stage(f"Staging: {each}", damage, each).staged if each.stages else ())
             for each in Strategy
-        }
-        if len(staged[Strategy.UNIFIED]) == len(staged[Strategy.PRE]):
-            # It is open to pre too, and no worse. Any other would compare luck in local search.
-            staged[Strategy.PRE] = staged[Strategy.UNIFIED]
-        return list(staged.items())
+        ]
 
     def losses(
         self,
