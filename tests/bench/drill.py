@@ -38,7 +38,8 @@ from twin.drill.yardstick import Optimiser
 CLICKS = 6 if QUICK else 15
 
 # From the click to the frame after the one in which the inspector has changed.
-TIMED_CLICK = """(button) => new Promise((resolve) => {
+TIMED_CLICK = """(button) => new Promise((resolve, reject) => {
+  setTimeout(() => reject(new Error("the click changed nothing")), 60_000);
   const reading = () => document.querySelector("#inspector h2").textContent;
   const [before, began] = [reading(), performance.now()];
   const look = () => requestAnimationFrame(
@@ -49,7 +50,7 @@ TIMED_CLICK = """(button) => new Promise((resolve) => {
 
 
 def paper69(folder):
-    return "paper69", [Fault(name=name) for name in ("11-12", "20-21", "54-55")], "300 ms"
+    return "paper69", [Fault(name=name) for name in ("11-12", "20-21", "36-37", "54-55")], "300 ms"
 
 
 def oberrhein(folder):

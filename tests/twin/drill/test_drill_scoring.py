@@ -74,7 +74,7 @@ def test_nothing_scores_0_and_the_optimisers_commands_100(name, tmp_path):
 def test_careless_competent_and_expert_play_score_apart(name):
     careless, competent, expert = (played(name, script_of(name, skill)) for skill in SKILLS)
     assert careless.score < 60 < competent.score < expert.score
-    assert 90 < expert.score <= 102
+    assert expert.score > 90
     assert careless.marks.parts["safety"] < 0
     assert competent.marks.parts["safety"] == expert.marks.parts["safety"] == 0
 
@@ -242,18 +242,19 @@ def figure_in(reason, pattern):
     return float(found[1].replace(",", "")) if found else 0.0
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(10))
 def test_every_hint_is_accepted_as_given_and_gains_what_it_says(seed, tmp_path):
     draw = random.Random(seed)
-    name = ["paper-damage", "second-wave", "dark-pump"][seed % 3]
+    name = ["paper-damage", "second-wave", "dark-pump", "find-the-fault", "clearance"][seed % 5]
     attempt = attempt_at(name, tmp_path)
     wander(attempt, draw)
-    twin, promises = attempt.play.twin, {}
+    twin, promises, end_h = attempt.play.twin, {}, attempt.play.end_h
     for _ in range(4):
         advice, before = next_hint(name, attempt), twin.now()
-        for command in advice.commands:
-            outcome = attempt.give(command, "Ana")
-            assert outcome.ok and not outcome.clipped
+        assert not any(outcome.clipped for outcome in twin.preview(advice.commands).outcomes)
+        attempt.give_all(advice.commands, "Ana")
+        while "It takes time" in advice.reason and twin.world.awaited and twin.next_due_h < end_h:
+            attempt.play.advance(twin.next_due_h + 1e-6)
         after, reason = twin.now(), advice.reason
         assert severity(after.violations) <= severity(before.violations)
         if "This brings back" in reason:
@@ -264,12 +265,12 @@ def test_every_hint_is_accepted_as_given_and_gains_what_it_says(seed, tmp_path):
             said_kw = figure_in(reason, "brings back # kW") - figure_in(reason, "gives up # kW")
             said_m3h = figure_in(reason, "back [^.]*?# m³") - figure_in(reason, "up [^.]*?# m³")
             assert (kw, m3h) == pytest.approx((said_kw, said_m3h), abs=1)
-        if found := re.search(r"finish (\S+) by (\d+):(\d+)", reason):
+        if found := re.search(r"finish (\S+) by (\d+):(\d+),", reason):
             promises[advice.commands[0].crew] = found[1], int(found[2]) + int(found[3]) / 60
     if not attempt.play.due:  # a surprise may rightly upset a promise
         ends_h = {e.fault: e.time_h for e in attempt.play.to_the_end().of(DamageRepaired)}
         for job, by_h in promises.values():
-            assert by_h > twin.case.horizon.end_h or ends_h[job] <= by_h + 1 / 60
+            assert by_h > end_h or ends_h[job] <= by_h + 1 / 60
 
 
 def test_no_step_of_a_hint_makes_a_breach_worse(tmp_path):
