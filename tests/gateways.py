@@ -107,12 +107,8 @@ class Master(Process):
                 self.events.append(news)
 
     def ready(self):
-        wanted = [name for (type_, *_), name in self._names.items() if self._hears(type_)]
-        wait_until(lambda: self.is_connected and len(self.points) == len(wanted))
+        wait_until(lambda: self.is_connected and len(self.points) == len(self._names))
         return self
-
-    def _hears(self, type_):
-        return type_ == "status" or "--statuses-only" not in self._words
 
     def values(self):
         return {name: point["value"] for name, point in self.points.copy().items()}
@@ -162,7 +158,7 @@ def trial(addresses, run_folder, folder, protocol, lines, changes, kills, seed):
         keep = stack.enter_context
         twin = keep(ScadaClient(None, addresses[1], name="desk", timeout_s=PATIENCE_S))
         gateway = keep(Gateway(addresses, folder, "--allow-control", "--timeout", 60))
-        master = keep(Master(gateway, protocol, "--statuses-only")).ready()
+        master = keep(Master(gateway, protocol, "--status-events-only")).ready()
         record = keep((run_folder / "record/orders.jsonl").open())
         record.read()
 

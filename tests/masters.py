@@ -2,7 +2,7 @@
 
 Neither shares any code with the gateway. It takes orders as JSON lines, and prints what it gets.
 
-    python -m tests.masters PROTOCOL PORT STATION[,STATION...] [--statuses-only]
+    python -m tests.masters PROTOCOL PORT STATION[,STATION...] [--status-events-only]
 """
 
 import json
@@ -18,7 +18,8 @@ _PRINTING = Lock()
 
 
 def tell(**news):
-    if news.get("type") != "measurement" or "--statuses-only" not in sys.argv:
+    is_measurement_event = news.get("type") == "measurement" and news["is_event"]
+    if not (is_measurement_event and "--status-events-only" in sys.argv):
         with _PRINTING:
             print(json.dumps(news | {"at_s": time.time()}), flush=True)
 

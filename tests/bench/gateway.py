@@ -38,7 +38,9 @@ def delays(folder):
         run = keep(serving("run", case, *options, "--out", folder / "large", *FREE_PORTS))
         twin = keep(ScadaClient(None, run.addresses[1], timeout_s=PATIENCE_S))
         gateway = keep(Gateway(run.addresses, folder, "--timeout", 60))
-        masters = [keep(Master(gateway, each, "--statuses-only")).ready() for each in PROTOCOLS]
+        masters = [
+            keep(Master(gateway, each, "--status-events-only")).ready() for each in PROTOCOLS
+        ]
         values, asked_s = twin.snapshot()["values"], []
         closed = {line for line in HEADS if values[f"line.{line}.closed"]}
         lines, spent = sorted(closed), psutil.Process(gateway.process.pid)
