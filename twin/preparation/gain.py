@@ -93,6 +93,8 @@ def recommendation(
             f"Stage {what}, which cuts {loss} by {mean}% "
             f"(95% interval {low}% to {high}%, on {fresh})."
         )
+    if low == high == number(0, 1):
+        return f"Staging is not shown to help: {what} made no difference to {loss} on {fresh}."
     return (
         f"Staging is not shown to help: on {fresh}, the cut in {loss} from {what} "
         f"may be anything from {low}% to {high}%."

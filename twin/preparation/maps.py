@@ -115,7 +115,7 @@ def _map(centre: complex, east_km: float, north_km: float, height: int) -> Figur
         "km east",
         "km north",
         height=height,
-        margin={"l": 55, "r": 65, "t": 55, "b": 45, "autoexpand": False},
+        margin={"l": 55, "r": 65, "t": 70, "b": 45, "autoexpand": False},
         xaxis=plain
         | {"range": (centre.real - east_km, centre.real + east_km), "constrain": "domain"},
         yaxis=plain

@@ -64,7 +64,7 @@ def test_a_lone_unit_saves_all_that_staging_does(prepared):
         ([0.5, 1, 1.5, 2] * 10, None, "Stage 1 mobile unit at bus B, which cuts the expected"),
         ([0, 3, 2, 5] * 10, None, "Staging is not shown to help: on 40 fresh storms"),
         ([1, 2, 3, 3] * 10, 0.8, "cuts the weighted loss in the worst 20% of storms by 25.0%"),
-        ([0, 0, 0, 4] * 10, 0.8, "Staging is not shown to help"),
+        ([0, 0, 0, 4] * 10, 0.8, "not shown to help: 1 mobile unit at bus B made no difference"),
     ],
 )
 def test_the_recommendation_claims_only_what_is_shown(after, risk, words):
