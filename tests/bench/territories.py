@@ -180,7 +180,7 @@ def irregular(_):
 
     bare = ("No ties: list rule", "Priority rule", "Optimiser", "Its bound")
     header = ("Lines with a switch", *bare, "Ties and units: priority rule", "Optimiser")
-    print_table((row(*each) for each in enumerate([0.1] if QUICK else [0.1, 0.3, 1.0])), header)
+    print_table((row(*each) for each in enumerate([0.1] if QUICK else [0.1, 0.3])), header)
 
 
 @cache
