@@ -36,6 +36,8 @@ _WITH_STORAGE = 0.9
 _RELIANCE = (0.9, 0.6, 1.0)
 _ISLAND_WORK = 85_000
 """In buses times steps, for all of those routes."""
+_FIRST_LOOK = 0.15
+"""Of the usual annealing with no limits. Here its routes are only a start, or one of several."""
 _MOST_UPHEAVAL = 0.01
 """Of the loss. With few crews, the usual price of a change would be far more."""
 _CAUTION = 0.15
@@ -200,7 +202,7 @@ class RoutePool:
 
     @cached_property
     def _router(self) -> Router:
-        return Router(self.problem, self._budget, self.problem.network.is_tie)
+        return Router(self.problem, self._budget, self.problem.network.is_tie, _FIRST_LOOK)
 
     def _annealed_routes(self) -> list[Routes]:
         """The best with no storage; and where limits bind, some that count on its support."""

@@ -39,11 +39,11 @@ class Outcome(NamedTuple):
 
 
 class Router:
-    """`ties` marks the links that may be closed although they are normally open."""
-
-    def __init__(self, outage: Outage, budget: Budget, ties: Flags) -> None:
+    def __init__(self, outage: Outage, budget: Budget, ties: Flags, share: float = 1.0) -> None:
+        """`ties` marks the links that may be closed although they are normally open. Annealing
+        that knows no limits does this `share` of its usual work."""
         self._outage, self._ties, self._annealer = outage, ties, Annealer(outage, budget)
-        self._effort = budget.effort
+        self._effort, self._share = budget.effort, share
         self._tree = SupplyTree(outage, ties=False)
         jobs, told = len(outage.crews.waiting), self._annealer.told
         self.is_replan = 2 * sum(map(len, told)) > jobs
@@ -123,7 +123,7 @@ class Router:
     def _annealed(self, gates: Gates, start: Routes) -> Routes:
         if self.is_replan:
             return self._mended(gates, start)
-        return self._annealer.improved(gates, start, self._work, _HEAT)
+        return self._annealer.improved(gates, start, self._share * self._work, _HEAT)
 
     def _mended(self, gates: Gates, start: Routes) -> Routes:
         """The less work there is, the less may be shaken loose."""
