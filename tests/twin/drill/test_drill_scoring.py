@@ -67,7 +67,9 @@ def test_nothing_scores_0_and_the_optimisers_commands_100(name, tmp_path):
     best = played(name, read_script(tmp_path / "best.json", prepared(name)[0].drill.case))
     assert best.score == 100
     assert not best.result.violations and not list(best.result.of(CommandRefused))
-    assert all(objective["met"] for objective in best.summary()["objectives"])
+    # It aims at the loss alone, so where damage is hidden, meeting a deadline is partly luck.
+    if not best.drill.case.rules.inspection:
+        assert all(objective["met"] for objective in best.summary()["objectives"])
 
 
 @pytest.mark.parametrize("name", built_in_drills())
@@ -75,6 +77,7 @@ def test_careless_competent_and_expert_play_score_apart(name):
     careless, competent, expert = (played(name, script_of(name, skill)) for skill in SKILLS)
     assert careless.score < 60 < competent.score < expert.score
     assert expert.score > 90
+    assert all(objective["met"] for objective in expert.summary()["objectives"])
     assert careless.marks.parts["safety"] < 0
     assert competent.marks.parts["safety"] == expert.marks.parts["safety"] == 0
 
