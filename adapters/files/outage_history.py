@@ -61,13 +61,13 @@ _COUNTS = Layout(
 
 
 @dataclass(frozen=True)
-class OutageHistory:
+class PastOutages:
     outages: tuple[AreaOutage, ...]
     tracks: dict[str, Track]
     notes: tuple[str, ...] = ()
 
 
-def read_history(path: str | Path, track_files: Sequence[str | Path] = ()) -> OutageHistory:
+def read_history(path: str | Path, track_files: Sequence[str | Path] = ()) -> PastOutages:
     """A table of areas, or its folder. A storm's track and hourly counts may lie beside it."""
     path = _area_file(Path(path))
     rows, notes = _read(path, _AREAS, AreaOutage)
@@ -89,7 +89,7 @@ def read_history(path: str | Path, track_files: Sequence[str | Path] = ()) -> Ou
             for _, each in rows
             if each.storm == storm
         ]
-    return OutageHistory(tuple(outages), tracks, tuple(notes))
+    return PastOutages(tuple(outages), tracks, tuple(notes))
 
 
 def _area_file(path: Path) -> Path:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.files.outage_history import OutageHistory
+from adapters.files.outage_history import PastOutages
 from adapters.geography import to_local
 from scenarios.case import Origin
 from scenarios.storm.holland import Floats, HollandField
@@ -30,7 +30,7 @@ class Observations:
     """The peak in a round wind field, which knows nothing of radii or motion."""
 
     @classmethod
-    def of(cls, history: OutageHistory) -> "Observations":
+    def of(cls, history: PastOutages) -> "Observations":
         outages = history.outages
         storms = np.array([each.storm for each in outages])
         latitudes = np.array([each.latitude for each in outages])
