@@ -4,19 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from math import ceil, floor, sqrt
+from math import sqrt
 from statistics import fmean
 from typing import Literal, cast
 
+from adapters.importing.limits import ASSUMED_LIMITS_PU, room_above, room_below
 from adapters.opendss.elements import PHASES
 from adapters.opendss.model import Model
 from adapters.opendss.primary import Bank, Primary, Span
 from adapters.opendss.script import Script
 from scenarios.network.grid import Bus, Grid, Line, Phases, Source
-
-ASSUMED_LIMITS_PU = (0.9, 1.1)
-MARGIN_PU = 0.03
-"""What an assumed limit leaves to a bus, in a model that breaks it with nothing broken."""
 
 _NAMEPLATE = 1 / 1.1
 """A transformer's kVA, as a share of the normal rating that OpenDSS derives from it."""
@@ -122,9 +119,9 @@ class Outline:
         swells = not stated_high and max(map(max, seen.values())) > high
         for bus in grid.buses:
             own = seen.get(bus.name, [1.0])
-            min_pu = max(floor(100 * (min(own) - MARGIN_PU)) / 100, 0.01) if sags else low
-            max_pu = ceil(100 * (max(own) + MARGIN_PU)) / 100 if swells else high
-            yield replace(bus, min_pu=min(min_pu, low), max_pu=max(max_pu, high))
+            min_pu = room_below(low, min(own)) if sags else low
+            max_pu = room_above(high, max(own)) if swells else high
+            yield replace(bus, min_pu=min_pu, max_pu=max_pu)
 
     def _line(self, name: str, bank: Bank) -> Line:
         model = self.model

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from adapters.geography import WGS84
 from adapters.importing.elements import guess_crs
+from adapters.importing.limits import ASSUMED_LIMITS_PU, on_overloaded_transformers, on_voltage_room
 from adapters.importing.network_files import reading
 from adapters.opendss.coordinates import Places, places_beside, read_places
 from adapters.opendss.model_files import ModelFiles
-from adapters.opendss.outline import ASSUMED_LIMITS_PU, MARGIN_PU, Outline, outline_of
+from adapters.opendss.outline import Outline, outline_of
 from adapters.opendss.script import ScriptReader
 from adapters.power.reader import ImportedGrid, supplied_part
 from scenarios.errors import InputError, listing
@@ -33,7 +34,7 @@ def read_model(master: str | Path) -> ImportedGrid:
         outline = outline_of(reader.script)
         notes: list[str] = []
         grid = supplied_part(outline.grid, notes)
-        places, crs, on_places = _places(reader, files, grid)
+        places, crs, on_places = _places(reader, files, grid, notes)
         generators = tuple(_generators(outline, grid))
         return ImportedGrid(
             grid=replace(grid, native_dss=reader.script.text),
@@ -46,13 +47,15 @@ def read_model(master: str | Path) -> ImportedGrid:
 
 
 def _places(
-    reader: ScriptReader, files: ModelFiles, grid: Grid
+    reader: ScriptReader, files: ModelFiles, grid: Grid, notes: list[str]
 ) -> tuple[Places, str | None, tuple[str, ...]]:
     """The coordinates, their system, and what was assumed about them."""
     places: Places = {}
     assumed = []
     for path, is_lat_long in reader.coordinate_files:
-        places |= read_places(files, path, is_lat_long, grid.bus)
+        if not (listed := read_places(files, path, is_lat_long, grid.bus)):
+            notes.append(f"No row of {path.name} gives a bus of the case and its two coordinates.")
+        places |= listed
     if not places:
         places, found = places_beside(files, grid.bus)
         if found:
@@ -92,19 +95,18 @@ def _limits(outline: Outline, grid: Grid) -> Iterator[str]:
         (outline.stated_limit_pu("min"), "lower", MIN_VOLTAGE, low),
         (outline.stated_limit_pu("max"), "upper", MAX_VOLTAGE, high),
     )
-    widened = sum(b.min_pu < low for b in grid.buses), sum(b.max_pu > high for b in grid.buses)
-    for (stated, word, key, pu), count in zip(sides, widened, strict=True):
+    widened = (
+        [bus.min_pu for bus in grid.buses if bus.min_pu < low],
+        [bus.max_pu for bus in grid.buses if bus.max_pu > high],
+    )
+    for (stated, word, key, pu), moved in zip(sides, widened, strict=True):
         text = f"The model states no {word} voltage limit, so it is {pu:g} p.u."
-        room = (
-            f" The model breaks that when intact, so at {count:,} buses the limit is "
-            f"{MARGIN_PU:g} p.u. beyond their intact voltage."
-        )
         if not stated:
-            yield Remark(text + room if count else text, key)
+            yield Remark(f"{text} {on_voltage_room(moved)}" if moved else text, key)
     if count := sum(line.max_i_a is None and line.kind in ("line", "cable") for line in grid.lines):
         yield f"The model gives no rating for {count:,} lines, so they are never overloaded."
     if names := outline.overloaded_transformers:
-        yield f"Transformers that exceed their kVA when intact have no limit: {listing(names)}."
+        yield on_overloaded_transformers(names)
 
 
 def _assumptions(grid: Grid, generators: tuple[Generator, ...]) -> Iterator[str]:
@@ -140,9 +142,9 @@ def _on_circuit(outline: Outline) -> Iterator[str]:
     model, primary = outline.model, outline.primary
     if gathered := len(model.volts) - len(primary.buses):
         yield (
-            f"Of the model's {len(model.volts):,} buses, {gathered:,} lie behind single-phase "
-            "service transformers or carry one phase around a device. Each counts as part of the "
-            "bus that feeds it, and its voltage is still judged."
+            "A bus that lies behind a single-phase service transformer, or carries one phase "
+            "around a device, counts as part of the bus that feeds it, and its voltage is still "
+            f"judged. That holds for {gathered:,} of the model's {len(model.volts):,} buses."
         )
     plant = Counter(name.partition(".")[0] for name in model.plant)
     if counts := [f"{noun}: {plant[kind]:,}" for kind, noun in _NOUNS.items() if plant[kind]]:

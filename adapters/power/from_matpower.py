@@ -118,6 +118,7 @@ def _add_transformer(net: Any, row: np.ndarray, base_mva: float) -> None:
         start,
         end,
         sn_mva=rating_mva,
+        max_loading_percent=100.0,  # the file states a limit, and not just a size
         vn_hv_kv=net.bus.vn_kv[start] * tap,
         vn_lv_kv=net.bus.vn_kv[end],
         vkr_percent=r_pu * percent,

@@ -14,6 +14,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
 
 from adapters.importing.elements import given_name, node_names, number, unique_names
+from adapters.importing.limits import ASSUMED_LIMITS_PU
 from adapters.power.branches import Branch, branches, star_point
 from adapters.power.gaps import NEEDED, working
 from adapters.power.taps import TapChanger, tap_changer
@@ -21,7 +22,6 @@ from scenarios.errors import InputError, listing
 from scenarios.network.grid import NO_LIMITS_PU, Bus, Grid, Line, Source
 
 KVA_PER_PU = 1000.0
-ASSUMED_LIMITS_PU = (0.9, 1.1)
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 _SWITCHED: dict[tuple[bool, bool], Literal["none", "from", "to", "both"]] = {

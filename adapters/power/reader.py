@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,13 @@ from adapters.importing.elements import (
     number,
     refuse_pickle,
 )
+from adapters.importing.limits import ASSUMED_LIMITS_PU, Unstated
 from adapters.importing.network_files import MAX_NETWORK_MB, reading
 from adapters.power import files, gaps
 from adapters.power.flow import PowerFlow
 from adapters.power.from_matpower import to_pandapower
 from adapters.power.matpower import packaged_cases, read_matpower
-from adapters.power.native import ASSUMED_LIMITS_PU, Native
+from adapters.power.native import Native
 from adapters.power.time_series import take_peak
 from adapters.power.units import units_hint
 from adapters.tables import read_text
@@ -46,6 +47,7 @@ class ImportedGrid:
     """None for a drawing, or for a coordinate system that cannot be told."""
     assumed: tuple[str, ...]
     notes: tuple[str, ...]
+    unstated: Unstated = field(default_factory=Unstated)
 
 
 def read_grid(source: str | Path) -> ImportedGrid:
@@ -70,6 +72,7 @@ def read_grid(source: str | Path) -> ImportedGrid:
             notes.append(hint)
         grid = _at_settled_taps(grid, native, flow, notes)
         generators = _generators(native, dispatchable, grid)
+        unstated = _unstated(native, grid)
         places = _coordinates(native, grid)
         crs, crs_assumed = guess_crs(
             places, ((a.from_bus, a.to_bus, a.length_km) for a in grid.lines)
@@ -79,8 +82,9 @@ def read_grid(source: str | Path) -> ImportedGrid:
             generators=generators,
             coordinates=places,
             crs=crs,
-            assumed=(*assumed, *_assumptions(native, grid, generators), *crs_assumed),
+            assumed=(*assumed, *_assumptions(native, grid, generators, unstated), *crs_assumed),
             notes=tuple(notes),
+            unstated=unstated,
         )
 
 
@@ -228,12 +232,27 @@ def _left_out(native: Native) -> Iterator[str]:
         yield f"Buses with no name of their own are named by their index: {listing(renamed, 4)}."
 
 
-def _assumptions(native: Native, grid: Grid, generators: tuple[Generator, ...]) -> Iterator[str]:
-    given = [
-        native.given_limits_pu(i) for i, n in native.bus_name.items() if i >= 0 and n in grid.bus
-    ]
+def _unstated(native: Native, grid: Grid) -> Unstated:
+    given = {
+        n: native.given_limits_pu(i) for i, n in native.bus_name.items() if i >= 0 and n in grid.bus
+    }
+    return Unstated(
+        min_pu=frozenset(name for name, (low, _) in given.items() if low is None),
+        max_pu=frozenset(name for name, (_, high) in given.items() if high is None),
+        ratings=frozenset(
+            name
+            for name, branch in native.branches.items()
+            if branch.table in ("trafo", "trafo3w")
+            if not number(native.net[branch.table].loc[branch.index].get("max_loading_percent"))
+        ),
+    )
+
+
+def _assumptions(
+    native: Native, grid: Grid, generators: tuple[Generator, ...], unstated: Unstated
+) -> Iterator[str]:
     for side, (word, key) in enumerate((("lower", MIN_VOLTAGE), ("upper", MAX_VOLTAGE))):
-        if count := sum(limits[side] is None for limits in given):
+        if count := len((unstated.min_pu, unstated.max_pu)[side]):
             yield Remark(
                 f"The {word} voltage limit is {ASSUMED_LIMITS_PU[side]:g} p.u. at the {count} "
                 "buses for which the file gives none.",

@@ -79,7 +79,11 @@ def test_a_broken_limit_is_said_and_changed_only_on_request(tmp_path, monkeypatc
     ("tables", "kind", "option"),
     [
         ({"lines": [LINES[0], ["A", "B", 1, 1, 40], LINES[2]]}, "overload", "max-loading"),
-        ({"buses": with_columns(BUSES, ["source_pu", 1.07, "", ""])}, "overvoltage", "max-voltage"),
+        (
+            {"buses": with_columns(BUSES, ["source_pu", 1.07, "", ""], ["max_pu", *[1.05] * 3])},
+            "overvoltage",
+            "max-voltage",
+        ),
         ({"gas_nodes": [*GAS_NODES[:2], [2, 500, 3.9, 4]]}, "gas_pressure", "min-pressure"),
     ],
 )

@@ -6,12 +6,14 @@ from pathlib import Path
 from adapters.case_folder import load_case, save_case
 from adapters.case_folder.save import files_to_replace
 from adapters.files.damage_file import read_damage, write_damage
+from adapters.importing.limits import Unstated
 from adapters.results_folder import saving
 from scenarios import Case, InputError
 from scenarios.remarks import subject
 from twin.cases.builder.assumptions import completed_case
 from twin.cases.builder.limits import with_limits
 from twin.cases.builder.networks import read_networks
+from twin.cases.builder.room import with_room
 from twin.cases.checking import CaseCheck, check
 from twin.cases.options import open_case
 
@@ -49,9 +51,11 @@ def new_case(
         raise InputError(f"{folder} holds {DAMAGE_FILE}; choose another folder, or add --overwrite")
     name = folder.resolve().name
     if like is None and grid is not None:
-        case = completed_case(name, read_networks(grid, gas, base_kv, crs))
+        networks = read_networks(grid, gas, base_kv, crs)
+        case, unstated = completed_case(name, networks), networks.unstated
     elif like is not None and (grid, gas, base_kv, crs) == (None,) * 4:
         case = replace(like if isinstance(like, Case) else load_case(like), name=name)
+        unstated = Unstated()
     else:
         raise InputError("give either --grid, with --gas if there is any, or else --like")
 
@@ -62,6 +66,11 @@ def new_case(
     notes = list(case.notes)
     faults = read_damage(damage, case, notes) if damage else None
     result = check(replace(case, notes=tuple(notes)), max_loading=max_loading)
+    if max_loading is not None:
+        unstated = replace(unstated, ratings=frozenset())
+    if (roomy := with_room(result, unstated)) is not result.case:
+        result = check(roomy, max_loading=max_loading)
+        case = replace(roomy, notes=case.notes)
 
     assumed = {key for sentence in case.assumed if (key := subject(sentence))}
     with saving(result):

@@ -17,6 +17,7 @@ from adapters.case_folder.siting import Positions, placed, projected
 from adapters.gas import UNASSIGNED_BUS, ImportedGas, read_gas
 from adapters.gas.files import shipped_networks as shipped_gas_networks
 from adapters.geography import WGS84, from_local
+from adapters.importing.limits import Unstated
 from adapters.power import ImportedGrid, is_pandapower_workbook, read_grid
 from adapters.power.files import SIMBENCH_CODE
 from adapters.power.files import shipped_networks as shipped_grids
@@ -26,7 +27,7 @@ from scenarios.case import Origin
 from scenarios.damage.exposure import position
 from scenarios.network.gas import GasNetwork, Pump
 from scenarios.network.grid import Grid
-from scenarios.remarks import Remark
+from scenarios.remarks import MAX_VOLTAGE, MIN_VOLTAGE, Remark
 from scenarios.resources.sources import Generator
 from twin.cases.builder.drawing import Link, completed, draw, to_scale
 
@@ -44,6 +45,7 @@ class Networks:
     origin: Origin | None = None
     assumed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unstated: Unstated = field(default_factory=Unstated)
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,16 @@ def _read_grid(source: str | Path, base_kv: float | None) -> tuple[Networks, _Su
     is_workbook = Path(source).suffix.lower() == ".xlsx"
     if _is_tables(source) and not (is_workbook and is_pandapower_workbook(source)):
         tables = read_grid_tables(Path(source), base_kv)
-        networks = Networks(tables.network)
+        low, high = (
+            frozenset(tables.network.bus if key in tables.assumed.values() else ())
+            for key in (MIN_VOLTAGE, MAX_VOLTAGE)
+        )
+        networks = Networks(tables.network, unstated=Unstated(min_pu=low, max_pu=high))
         return networks, _take_tables(tables, networks)
     if base_kv is not None:
         raise InputError(f"--base-kv is for tables that lack it, and {source} has its own voltages")
     imported = _imported_grid(source)
-    networks = Networks(imported.grid, generators=imported.generators)
+    networks = Networks(imported.grid, generators=imported.generators, unstated=imported.unstated)
     return networks, _take_imported(imported, networks)
 
 
@@ -115,6 +121,7 @@ def _read_gas(source: str | Path, networks: Networks) -> _Survey:
         return _take_tables(tables, networks)
     imported = read_gas(source)
     networks.gas = imported.gas
+    networks.unstated = replace(networks.unstated, pressures=frozenset(imported.gas.node))
     return _take_imported(imported, networks)
 
 
