@@ -10,6 +10,8 @@ from adapters.opendss.syntax import statements, words
 from scenarios.errors import InputError
 
 _LIKELY_NAME = re.compile(r".*(coord|xy|latlon).*\.(csv|dat|dss|txt)", re.IGNORECASE)
+_COMMENT = re.compile("(!|//).*")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?")
 
 Places = dict[str, tuple[float, float]]
 
@@ -19,13 +21,22 @@ def read_places(files: ModelFiles, path: Path, is_lat_long: bool, buses: Collect
     places = {}
     for _, line in statements(files.text(path)):
         try:
-            bus, first, second = (word.value.lower() for word in words(line)[:3])
+            bus, first, second = _cells(line)[:3]
             x, y = (float(second), float(first)) if is_lat_long else (float(first), float(second))
         except ValueError:
             continue
         if bus in buses and isfinite(x + y):
             places[bus] = x, y
     return places
+
+
+def _cells(line: str) -> list[str]:
+    """As the engine splits a row, or as a spreadsheet saves it where commas mark decimals."""
+    row = _COMMENT.sub("", line).lower()
+    name, *numbers = (cell.strip(" \t\"'") for cell in re.split("[;\t]", row))
+    if len(numbers) > 1 and "," not in name and all(map(_DECIMAL.fullmatch, numbers[:2])):
+        return [name, *(number.replace(",", ".") for number in numbers)]
+    return [word.value.lower() for word in words(line)]
 
 
 def places_beside(files: ModelFiles, buses: Collection[str]) -> tuple[Places, Path | None]:

@@ -177,3 +177,25 @@ def test_a_cases_own_copy_is_data_too(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["Master.dss"]
     with pytest.raises(InputError, match="must stand alone"):
         PhaseFlow(replace(grid, native_dss=f"{grid.native_dss}redirect {tmp_path}/Master.dss\n"))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "a,1200.5,-30.25\nb 3200.5 7",
+        "Bus;X;Y\nA;1200.5;-30.25\nB;3200.5;7",
+        '"a";"1200,5";"-30,25";\nb ; 3200,500 ; 7 ! the mill',
+        "a\t1200,5\t-30,25\nb\t3200,5\t7",
+        "a,\t1200.5,\t-30.25\nb\t3200.5,\t7 // one; two; three",
+    ],
+    ids=["commas", "semicolons", "decimal commas", "tabs", "tabs and commas"],
+)
+def test_coordinates_are_read_as_spreadsheets_save_them(tmp_path, rows):
+    written(tmp_path, rows, "places.csv")
+    imported = model(tmp_path, "BusCoords places.csv")
+    assert imported.coordinates == {"a": (1200.5, -30.25), "b": (3200.5, 7)}
+
+
+def test_a_file_of_coordinates_that_places_no_bus_is_named(tmp_path):
+    written(tmp_path, "a|1|2\nb|3|4", "places.csv")
+    assert "No row of places.csv" in model(tmp_path, "BusCoords places.csv").notes[-1]
