@@ -20,6 +20,7 @@ _INTERRUPTIONS_SHOWN = 2
 _OVERRIDES_SHOWN = 4
 """Of each key, so that a hundred arrivals cannot push the others out of sight."""
 _ALL_LISTED = "--json or --out lists them all"
+_Violations = Sequence[Mapping[str, Any]]
 
 
 def conclude(
@@ -180,11 +181,27 @@ def _violation_rows(summary: Mapping[str, Any], room: int) -> Iterator[Row]:
         yield "Violations", "none" if summary.get("verified", True) else "not checked in physics"
         return
     yield "Violations", str(len(violations))
-    alike = [list(group) for _, group in groupby(violations, lambda v: (v["step"], v["kind"]))]
+    stretches = _unchanged_stretches(violations)
     shown = max((room - 2) // 2, 1)
-    for first, *others in alike[:shown]:
+    for stretch in stretches[:shown]:
+        (first, *others), last_step = stretch[0], stretch[-1][0]["step"]
+        when = f"steps {first['step']}-{last_step}" if stretch[1:] else f"step {last_step}"
         more = f" (and {len(others)} more of this kind)" if others else ""
-        yield f"  step {first['step']}", f"{first['kind']}: {first['message']}{more}"
+        yield f"  {when}", f"{first['kind']}: {first['message']}{more}"
         yield "", f"  to mend it: {first['remedy']}"
-    if hidden := sum(map(len, alike[shown:])):
+    if hidden := sum(len(alike) for stretch in stretches[shown:] for alike in stretch):
         yield "", f"and {hidden:,} more; {_ALL_LISTED}"
+
+
+def _unchanged_stretches(violations: _Violations) -> list[list[_Violations]]:
+    """A step's violations of one kind, each with those of the next steps that read the same."""
+    stretches: list[list[_Violations]] = []
+    by_last_step: dict[tuple[int, str, int], list[_Violations]] = {}
+    for (step, _), group in groupby(violations, lambda v: (v["step"], v["kind"])):
+        alike = list(group)
+        words = alike[0]["message"], len(alike)
+        if not (stretch := by_last_step.get((step - 1, *words), [])):
+            stretches.append(stretch)
+        stretch.append(alike)
+        by_last_step[step, *words] = stretch
+    return stretches

@@ -46,3 +46,22 @@ def test_a_log_gets_a_line_now_and_then_but_none_of_short_work(capsys, monkeypat
         while not (told := capsys.readouterr()).err:
             time.sleep(0.01)
     assert told.out == "" and told.err.startswith("Restoring 57/192 (0:00:")
+
+
+def test_a_violation_that_lasts_unchanged_takes_one_row(capsys):
+    def found(step, kind, message):
+        return {"step": step, "kind": kind, "message": message, "remedy": "Mend it."}
+
+    lasting = [found(n, kind, kind) for n in (2, 3, 4) for kind in ("loop", "overload")]
+    violations = [*lasting, found(5, "overload", "worse"), found(7, "loop", "loop")]
+    summary = {"case": "c", "faults": [], "staged": [], "notes": [], "violations": violations}
+    losses = dict.fromkeys(("electric_loss_mwh", "gas_loss_m3", "weighted_loss"), 0.0)
+    with pytest.raises(Exit):
+        conclude(summary | losses, False, None)
+    rows = [" ".join(row.split()) for row in capsys.readouterr().out.splitlines() if "step" in row]
+    assert rows == [
+        "steps 2-4 loop: loop",
+        "steps 2-4 overload: overload",
+        "step 5 overload: worse",
+        "step 7 loop: loop",
+    ]
