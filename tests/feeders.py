@@ -53,7 +53,7 @@ class Direct:
 
     def __init__(self, master, *commands):
         engine = _engine()
-        engine.Text.Command = "clear"
+        engine.Text.Commands("clear\nset defaultbasefrequency=60")  # it outlasts a circuit
         if master == MILLBROOK:  # its last line would write a report beside it
             text = master.read_text().replace("Show ", "! ").replace("BusCoords", "! ")
             codes = master.with_name("LineCodes.dss").read_text()
@@ -65,7 +65,7 @@ class Direct:
         circuit = engine.ActiveCircuit
         assert circuit.Solution.Converged
         nodes = zip(circuit.AllNodeNames, circuit.AllBusVmagPu, strict=True)
-        self.node_pu = {node: pu for node, pu in nodes if pu > 0.3}
+        self.node_pu = {node: pu for node, pu in nodes if pu > 0.2}
         self.losses_kw = circuit.Losses[0] / 1000
         self.load_kw = sum(load.kW for load in circuit.Loads)
         self.circuit = circuit
