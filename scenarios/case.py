@@ -14,7 +14,7 @@ from scenarios.network.grid import Grid, Line
 from scenarios.network.roads import RoadNetwork
 from scenarios.operating import OperatingPoint
 from scenarios.practices import ManualSwitching, OnOrOff, Protection, TroubleCalls
-from scenarios.remarks import Sentence
+from scenarios.remarks import IMPORT, Sentence, not_about
 from scenarios.resources.crews import Crew, Depot
 from scenarios.resources.sources import Generator, LocalSource, StorageUnit
 from scenarios.storm.track import Fragility, Storm
@@ -184,6 +184,11 @@ class Case:
     @property
     def is_on_other_roads(self) -> bool:
         return self.roads.from_map
+
+    @property
+    def standing_notes(self) -> tuple[str, ...]:
+        """Those that each result repeats. How the networks were read is for `new` and `check`."""
+        return not_about(IMPORT, self.notes)
 
     def is_manual(self, line: Line) -> bool:
         """Whether someone must drive to this line to operate it."""

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainSerializer, PlainValidator
 
+IMPORT = "import"
+"""In place of a key: how the networks were read from their files."""
 ROADS = "roads"
 STORM = "storm"
 MIN_VOLTAGE = "defaults.buses.min_pu"
@@ -31,6 +33,10 @@ def subject(sentence: str) -> str:
 
 def not_about(key: str, sentences: Iterable[str]) -> tuple[str, ...]:
     return tuple(sentence for sentence in sentences if subject(sentence) != key)
+
+
+def on_import(sentences: Iterable[str]) -> tuple[str, ...]:
+    return tuple(Remark(sentence, IMPORT) for sentence in sentences)
 
 
 def _read(given: Any) -> str:

@@ -13,7 +13,7 @@ from adapters.power import read_grid
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
 from scenarios.damage.sampling import default_storm
-from scenarios.remarks import STORM, Remark
+from scenarios.remarks import STORM, Remark, on_import
 from scenarios.resources.crews import Crew, Depot
 from scenarios.resources.sources import Generator, StorageUnit
 from scenarios.storm.track import Fragility
@@ -69,5 +69,5 @@ def oberrhein() -> Case:
         fragility=fragility,
         origin=origin,
         assumed=(*power.assumed, *pipes.assumed, *_ASSUMED),
-        notes=(*power.notes, *pipes.notes),
+        notes=on_import((*power.notes, *pipes.notes)),
     )

@@ -231,8 +231,9 @@ def _serve(server: "ControlRoom", addresses: dict[str, str], browser: bool, as_j
     else:
         print_rows((labels[key], address) for key, address in addresses.items())
     sys.stdout.flush()
-    for sentence in server.room.attempt.stage.drill.case.notes if server.room.is_open else ():
-        note(sentence)
+    if server.room.is_open:
+        for sentence in server.room.attempt.stage.drill.case.standing_notes:
+            note(sentence)
     if server.room.is_open and server.room.attempt.has_begun:
         note(f"Carrying on {server.room.attempt.folder}; --fresh starts over.")
     note("Ctrl-C stops the server. The same command carries on from there.")

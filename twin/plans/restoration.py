@@ -73,7 +73,11 @@ class Restoration:
             **(switching if self.verified else {}),
             "violations": [violation.model_dump() for violation in self.violations],
             "interrupted": self.interrupted,
-            "notes": [*self.case.notes, *self.notes, *([INTERRUPTED] if self.interrupted else [])],
+            "notes": [
+                *self.case.standing_notes,
+                *self.notes,
+                *([INTERRUPTED] if self.interrupted else []),
+            ],
         }
         return with_verdict(summary, self.intact_violations)
 

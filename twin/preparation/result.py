@@ -124,7 +124,11 @@ class Preparation:
             "solve_seconds": self.solve_seconds,
             "fresh": self.gain and self.gain.summary(),
             "interrupted": self.interrupted,
-            "notes": [*self.case.notes, *self.notes, *([INTERRUPTED] if self.interrupted else [])],
+            "notes": [
+                *self.case.standing_notes,
+                *self.notes,
+                *([INTERRUPTED] if self.interrupted else []),
+            ],
         }
 
     def write(self, folder: str | Path, overwrite: bool = False) -> Path:

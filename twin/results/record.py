@@ -158,7 +158,12 @@ class RunRecord:
             "restoration_estimates": [asdict(each) for each in self.restoration_estimates],
             "violations": [violation.model_dump() for violation in self.violations],
             **({"overrides": list(self.overrides)} if self.given_plan else {}),
-            "notes": [*self.case.notes, *self.notes, *self.cautions, *filter(None, warnings)],
+            "notes": [
+                *self.case.standing_notes,
+                *self.notes,
+                *self.cautions,
+                *filter(None, warnings),
+            ],
         }
         return with_verdict(summary, self.intact_violations)
 

@@ -59,7 +59,7 @@ class Study:
             **self._findings.figures,
             "tables": {t.name: list(t.rows) for t in self._findings.all_tables if t.columns},
             "solve_seconds": self.solve_seconds,
-            "notes": [*self.case.notes, *self.notes],
+            "notes": [*self.case.standing_notes, *self.notes],
         }
 
     def markdown(self) -> str:

@@ -9,7 +9,8 @@ import pytest
 from adapters.case_folder import load_case, save_case
 from scenarios import InputError
 from scenarios.remarks import MIN_VOLTAGE, Remark, subject
-from twin.cases.builder import new_case
+from tests.feeders import MILLBROOK
+from twin import check, new_case, validate
 
 
 @pytest.mark.parametrize(("from_map", "note"), [(True, "Straßen"), (False, "Roads: all paved")])
@@ -43,3 +44,13 @@ def test_a_sentence_that_is_no_text_is_refused(tmp_path, paper69):
     file.write_text(file.read_text("utf-8").replace('about = "storm"', "about = 3"), "utf-8")
     with pytest.raises(InputError, match="should be a sentence"):
         load_case(tmp_path)
+
+
+def test_notes_on_an_import_are_for_new_check_and_the_report(tmp_path):
+    made = new_case(tmp_path / "case", grid=MILLBROOK, min_voltage=0.88)
+    files, *_, on_request = made.summary()["notes"]
+    assert "LineCodes.dss" in files and check(tmp_path / "case").summary()["notes"][0] == files
+    played = validate(tmp_path / "case", {"format": 1, "faults": [], "steps": []})
+    assert played.summary()["notes"] == [on_request]
+    played.write(tmp_path / "out")
+    assert files in (tmp_path / "out" / "report.html").read_text("utf-8")

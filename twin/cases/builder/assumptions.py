@@ -8,7 +8,7 @@ from scenarios import Case
 from scenarios.case import Horizon, Profile
 from scenarios.damage.sampling import default_storm
 from scenarios.network.grid import Grid
-from scenarios.remarks import STORM, Remark
+from scenarios.remarks import STORM, Remark, on_import
 from scenarios.resources.crews import Crew, Depot
 from scenarios.resources.sources import StorageUnit
 from scenarios.storm.track import MS_PER_MPH, Fragility, Storm
@@ -45,7 +45,7 @@ def completed_case(name: str, networks: Networks) -> Case:
         storm=storm,
         fragility=fragility,
         origin=networks.origin,
-        notes=tuple(networks.notes),
+        notes=on_import(networks.notes),
     )
     return replace(case, assumed=tuple(dict.fromkeys((*networks.assumed, *_sentences(case)))))
 
