@@ -47,6 +47,8 @@ def read_map(
     points: Sequence[TwinPoint],
     protocols: Collection[Protocol],
     notes: list[str] | None = None,
+    *,
+    needs_each: bool = True,
 ) -> list[MappedPoint]:
     """The rows of these protocols. What is left out, or read with a doubt, is added to `notes`."""
     by_element = defaultdict(list)
@@ -68,9 +70,9 @@ def read_map(
             problems.append(row.place.problem(bad.problem, bad.column))
     if problems:
         raise FileProblems(problems)
-    for protocol in protocols:
-        if not any(entry.protocol == protocol for entry in found):
-            raise InputError(f"{path} has no point for {protocol}; add some, or do not serve it")
+    lacking = [each for each in protocols if not any(entry.protocol == each for entry in found)]
+    if lacking and (needs_each or not found):
+        raise InputError(f"{path} has no point for {lacking[0]}; add some, or do not serve it")
     if notes is not None:
         notes += table.notes()
     return [entry for entry in found if entry.protocol in protocols]

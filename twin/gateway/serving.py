@@ -44,11 +44,11 @@ def serve_gateway(
 ) -> None:
     """Serve a live run as an IEC 104 station and a DNP3 outstation, until `stop` is set.
 
-    With neither address, it serves both on their usual loopback ports. Once it listens, it writes
-    the map in use to `points`. `point_map` is a file with a map of your own.
+    With neither address, it serves each protocol of the map on its usual loopback port. Once it
+    listens, it writes the map in use to `points`. `point_map` is a file with a map of your own.
     """
     given: dict[Protocol, str | None] = {"iec104": iec104, "dnp3": dnp3}
-    if not any(given.values()):
+    if not (is_chosen := any(given.values())):
         given = {protocol: str(port) for protocol, port in DEFAULT_PORTS.items()}
     doors = [
         Door(each, address, allowed_masters, say) for each, address in given.items() if address
@@ -65,9 +65,11 @@ def serve_gateway(
     protocols = [door.protocol for door in doors]
     if point_map:
         notes: list[str] = []
-        mapped = read_map(Path(point_map), twin_points, protocols, notes)
+        mapped = read_map(Path(point_map), twin_points, protocols, notes, needs_each=is_chosen)
         for note in notes:
             say(note)
+        in_map = {entry.protocol for entry in mapped}
+        servers = {door: server for door, server in servers.items() if door.protocol in in_map}
     else:
         mapped = default_map(twin_points, protocols, station_size)
     stations = Stations(mapped)
@@ -82,7 +84,7 @@ def serve_gateway(
             asyncio.run_coroutine_threadsafe(opening, loop).result()
             if points:
                 write_map(Path(points), mapped)
-            for door in doors:
+            for door in servers:
                 say(f"Serving {door.protocol} on {door.address}, {_as(stations.of(door.protocol))}")
             say("Controls are allowed." if allow_control else "Controls need --allow-control.")
 

@@ -10,13 +10,14 @@ import subprocess
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from select import select
-from threading import Thread
+from threading import Event, Thread
 
 import pytest
 
 from adapters.wire import ScadaClient
 from tests.gateways import PROTOCOLS, Gateway, Master, trial
 from tests.live import FREE_PORTS, PATIENCE_S, serving, wait_until
+from twin import serve_gateway
 
 TIE, OTHER_TIE, BROKEN = "line.15-46.closed", "line.27-65.closed", "line.11-12.closed"
 SCENARIO = "format = 1\nlink_outages = [{ bus = 69 }, { bus = 35, from_h = 0.01 }]\n"
@@ -203,6 +204,22 @@ def test_only_listed_masters_get_in_and_a_map_of_ones_own_is_served(run, twin, t
                 assert master.ready().values() == {TIE: 0, "bus.1.voltage_pu": 1}
                 assert master.points[TIE]["address"] == {"iec104": 7001, "dnp3": 300}[protocol]
                 assert protocol == "dnp3" or master.points["bus.1.voltage_pu"]["stamp_s"]
+
+
+def test_a_map_for_one_protocol_needs_no_choice_of_protocol(run, tmp_path, monkeypatch):
+    (own := tmp_path / "own.csv").write_text(
+        "protocol,type,address,element,quantity\ndnp3,status,300,15-46,closed\n"
+    )
+    monkeypatch.setattr("twin.gateway.serving.DEFAULT_PORTS", {"iec104": 0, "dnp3": 0})
+    said, stop = [], Event()
+
+    def say(message):
+        said.append(message)
+        if message.startswith("Controls"):
+            stop.set()
+
+    serve_gateway(*run.addresses, point_map=own, stop=stop, say=say)
+    assert [line.split()[1] for line in said if line.startswith("Serving")] == ["dnp3"]
 
 
 class Relay(Thread):
