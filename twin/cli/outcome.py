@@ -68,6 +68,8 @@ def _in_one_row(names: Sequence[object], separator: str = ", ") -> str:
 
 def _rows(summary: Mapping[str, Any]) -> Iterator[Row]:
     yield "Case", summary["case"]
+    if summary.get("complete") is False:
+        yield "Stopped", "before the end, so the figures count only up to there"
     yield "Faults", _in_one_row(summary["faults"]) or "none"
     yield "Staged at", _in_one_row(summary["staged"]) or "none"
     metrics = summary.get("metrics", {})

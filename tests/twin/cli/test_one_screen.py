@@ -65,3 +65,10 @@ def test_a_violation_that_lasts_unchanged_takes_one_row(capsys):
         "step 5 overload: worse",
         "step 7 loop: loop",
     ]
+
+
+@pytest.mark.parametrize("complete", [True, False])
+def test_a_run_that_was_stopped_says_so(capsys, complete):
+    summary = two_repairs(small_feeder()).summary() | {"complete": complete, "violations": []}
+    conclude(summary, False, None)
+    assert ("Stopped" not in capsys.readouterr().out) == complete
