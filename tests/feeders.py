@@ -5,8 +5,7 @@ from contextlib import chdir
 from functools import cache
 from random import Random
 
-from dss import DSS
-
+from adapters.opendss.library import DSS
 from tests.support import ROOT
 
 MILLBROOK = ROOT / "docs/how-to/millbrook/Master.dss"

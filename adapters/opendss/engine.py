@@ -9,7 +9,8 @@ from threading import RLock
 from typing import Any
 
 import numpy as np
-from dss import DSS, DSSException
+
+from adapters.opendss.library import DSS, DSSException
 
 TOLERANCE_PU = 1e-7
 """Of a finished solution. While the controls act, the model's own tolerance holds."""
