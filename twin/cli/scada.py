@@ -40,7 +40,7 @@ def scada(
     addresses = (publish or DEFAULT_PUBLISH, control or DEFAULT_CONTROL)
     with ScadaClient(*addresses, name=name, keys=keys, timeout_s=timeout) as client:
         if requests:
-            replies = language.send_until_refused(client, requests)
+            replies = language.send_until_refused(client, requests, note)
             if as_json:
                 print_json({"ok": replies[-1]["ok"], "replies": replies})
             else:

@@ -2,13 +2,16 @@
 
 import json
 import shlex
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from adapters.wire import ScadaClient
 from adapters.wire.client import Json
+from adapters.wire.messages import OPS, Pace, Read
 from scenarios import InputError
 
+_STAGING_POLL_S = 0.5
 _FIELDS = {
     "close": "line",
     "open": "line",
@@ -61,14 +64,28 @@ def parse(text: str) -> Json:
 
 
 def send(client: ScadaClient, request: Json) -> Json:
+    if _would_wait(client, request):
+        raise InputError("not sent, since the twin is still staging storage")
     return client.request(request["op"], **request)
 
 
-def send_until_refused(client: ScadaClient, requests: Iterable[Json]) -> list[Json]:
+def _would_wait(client: ScadaClient, request: Json) -> bool:
+    """A twin that stages keeps a command for later, when its sender may have given it up."""
+    is_answered_at_once = issubclass(OPS.get(request["op"], object), Read | Pace)
+    return not is_answered_at_once and "staging" in client.snapshot()
+
+
+def send_until_refused(
+    client: ScadaClient, requests: Iterable[Json], say: Callable[[str], None]
+) -> list[Json]:
     """A later step of a switching order may be unsafe without the one before it."""
     replies = []
     for request in requests:
-        replies.append(send(client, request))
+        if _would_wait(client, request):
+            say("The twin is staging storage. The commands are sent when its run begins.")
+            while _would_wait(client, request):
+                time.sleep(_STAGING_POLL_S)
+        replies.append(client.request(request["op"], **request))
         if not replies[-1]["ok"]:
             break
     return replies

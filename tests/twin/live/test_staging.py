@@ -6,12 +6,15 @@ from dataclasses import replace
 from queue import SimpleQueue
 from re import findall
 
+import pytest
 import zmq
 
 from adapters.wire import ScadaClient
+from scenarios import InputError
 from scenarios.case import Horizon
 from tests.live import ANY, PATIENCE_S, wait_until
 from twin import run_live, running
+from twin.scada_mock import language
 
 
 def test_requests_are_answered_and_commands_wait_for_the_run(paper69, tmp_path, monkeypatch):
@@ -41,7 +44,12 @@ def test_requests_are_answered_and_commands_wait_for_the_run(paper69, tmp_path, 
                 assert client.request("speed", speed=1e5)["speed"] == 1e5
                 assert not old.poll(0)
 
-                may_finish.set()
+                # The mock holds its own commands back, so none acts after it has given up.
+                with pytest.raises(InputError, match="not sent"):
+                    language.send(client, language.parse("close 27-65"))
+                script = map(language.parse, ("pause", "send_crew crew-1 11-12"))
+                replies = language.send_until_refused(client, script, lambda _: may_finish.set())
+                assert [reply["ok"] for reply in replies] == [True, True]
                 assert old.poll(PATIENCE_S * 1000) and old.recv_json()["ok"]
                 begun = client.snapshot()
                 assert early.keys() - begun.keys() == {"staging"} and begun["run"] == early["run"]
@@ -49,4 +57,5 @@ def test_requests_are_answered_and_commands_wait_for_the_run(paper69, tmp_path, 
                 client.request("resume")
         finally:
             may_finish.set()
-        assert "15-46" in run.result(PATIENCE_S).plan.steps[0].closed
+        closed = run.result(PATIENCE_S).plan.steps[0].closed
+        assert "15-46" in closed and "27-65" not in closed
