@@ -33,6 +33,8 @@ def write_first_drill(
     known = (
         "What is broken must be found." if case.rules.inspection else "The damage is on the map."
     )
+    has_critical = any(bus.critical for bus in case.grid.buses)
+    first = "the critical sites first, and then " if has_critical else ""
     document = tomlkit.document()
     document.add(tomlkit.comment("The manual's reference page on drills lists every key."))
     document.update(
@@ -40,8 +42,8 @@ def write_first_drill(
         title=f"Restore {case.name}",
         case=_case_key(source, Path(), path.parent),
         summary=f"Bring back the supply of {case.name} after a storm.",
-        briefing=f"The storm has passed. {known} Bring back the critical sites first, and then as "
-        "many customers as you can. Study each closing before you make it.",
+        briefing=f"The storm has passed. {known} Bring back {first}as many customers as you can. "
+        "Study each closing before you make it.",
         seed=seed,
         damage={"faults": _fault_entries(faults), "closures": _tables(map(asdict, closures))},
         objectives=_objectives(case),

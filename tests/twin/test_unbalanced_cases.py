@@ -3,17 +3,25 @@
 import json
 import shlex
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from queue import SimpleQueue
+from re import findall
 
 import pytest
 from typer.testing import CliRunner
 
+from adapters.case_folder import save_case
 from adapters.case_folder.load import BUILT_IN
+from adapters.wire import ScadaClient
 from optimizer.solution import BALANCED_ONLY
+from tests.drills import close, write_drill
 from tests.feeders import MILLBROOK, PUBLIC, exported_error_pu, millbrook, random_faults
+from tests.live import ANY, PATIENCE_S
+from tests.maps import town_xml
 from tests.test_tutorial import blocks
-from twin import new_case, prepare, restore, run, validate
+from twin import new_case, play_drill, prepare, restore, run, run_live, validate
 from twin.cli.app import app
 
 
@@ -86,6 +94,42 @@ def test_a_drill_refuses_a_tie_that_lacks_phases(tmp_path, monkeypatch):
     Path("script.json").write_text(json.dumps(orders))
     command("stormtwin drill drill.toml --script script.json --out played")
     assert "missing_phase" in Path("played/events.jsonl").read_text()
+
+
+def test_a_drill_and_a_live_run_agree_on_a_case_with_gas_and_mapped_roads(tmp_path):
+    (roads := tmp_path / "town.osm").write_text(town_xml())
+    case = new_case(tmp_path / "new", grid=MILLBROOK, gas=BUILT_IN / "paper69", roads=roads).case
+    gas = replace(case.gas, pumps=(replace(case.gas.pumps[0], bus="n4"),))
+    case = replace(case, gas=gas, horizon=replace(case.horizon, steps=3))
+    save_case(case, tmp_path / "town")
+    head = 'format = 1\ntitle = "Ridge"\ncase = "town"\nstaged = []\n'
+    drill = write_drill(tmp_path, f'{head}[damage]\nfaults = ["ridge"]')
+    crew = {"op": "send_crew", "crew": "crew-1", "route": ["ridge"]}
+
+    late = play_drill(drill, [crew | {"time_h": 0}, close("tie3", time_h=0.25)]).result
+    fed = case.gas.fed(frozenset(case.gas.pump))
+    starved_m3h = sum(node.demand_m3h for node in case.gas.nodes if node.name not in fed)
+    assert late.gas_loss_m3 == pytest.approx(0.25 * starved_m3h)
+    assert late.electric_loss_mwh == pytest.approx(0.25 * 0.6 + 1.5 * 0.82)  # n4, and the rest
+
+    said, options = SimpleQueue(), {"publish": ANY, "control": ANY, "linger_s": 0.2, "speed": 1e6}
+    options |= {"faults": ["ridge"], "manual": True, "paused": True, "out": tmp_path / "live"}
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(run_live, case, say=said.put, **options)
+        while not (addresses := findall(r"tcp://[\d.:]+", said.get(timeout=PATIENCE_S))):
+            pass
+        with ScadaClient(*addresses, timeout_s=PATIENCE_S) as client:
+            replies = [
+                client.request(r["op"], **r) for r in (crew, close("tie3"), {"op": "resume"})
+            ]
+        live = running.result(PATIENCE_S)
+    assert all(reply["ok"] for reply in replies)
+    assert (live.gas_loss_m3, live.electric_loss_mwh) == (0, pytest.approx(1.5 * 0.82))
+    repaired_h = [
+        [event.time_h for event in each.events if event.type == "damage.repaired"]
+        for each in (late, live)
+    ]
+    assert repaired_h[0] == repaired_h[1] and 1 < repaired_h[0][0] < 1.1
 
 
 def test_storms_on_ieee_123_end_sound_and_their_steps_solve_alike_in_opendss(shared_data, tmp_path):

@@ -19,7 +19,7 @@ from twin.drill import scoring
 from twin.drill.hints import Hint
 from twin.drill.play import Play, Played, Stage, commands_among, incidents_among
 from twin.drill.review import Decision, costly_decisions
-from twin.drill.words import breach_text, command_text, incident_text
+from twin.drill.words import breach_text, command_text, incident_text, job_name
 from twin.drill.yardstick import Optimiser, Yardstick
 from twin.progress import Progress, silent
 from twin.results.estimates import communication
@@ -108,6 +108,7 @@ class Debrief:
             penalties=sorted(self._penalties()),
             command_text=command_text,
             incident_text=incident_text,
+            job_name=job_name,
         )
 
     def _parts(self) -> Iterator[tuple[str, float | None, list[tuple[str, float | None]]]]:
@@ -126,7 +127,8 @@ class Debrief:
         def rows(part: str) -> list[tuple[str, float | None]]:
             return [(texts[kind], -marks.deductions[kind]) for kind in scoring.PARTS[part]]
 
-        restored = ("Load and gas brought back", marks.restoration)
+        supply = "Load and gas" if self.drill.case.gas.nodes else "Load"
+        restored = (f"{supply} brought back", marks.restoration)
         yield "Restoration", parts["restoration"], [restored, *rows("restoration")]
         yield "Safety", parts["safety"], rows("safety")
         if marks.estimates:
@@ -169,6 +171,7 @@ class Debrief:
 
     def _chart(self, share: str, title: str) -> Figure:
         figure = time_chart(title, yaxis_hoverformat=".1f", height=320)
+        lowest_pct = 95.0
         styles: dict[str, tuple[Result, dict[str, Any]]] = {
             "Doing nothing": (
                 self.yardstick.idle,
@@ -182,6 +185,7 @@ class Debrief:
         }
         for name, (run, line) in styles.items():
             curve = run.metrics.resilience_curve
+            lowest_pct = min(lowest_pct, *(getattr(level, share) for level in curve))
             figure.add_scatter(
                 name=name,
                 x=[level.time_h for level in curve],
@@ -189,7 +193,9 @@ class Debrief:
                 mode="lines",
                 line=line | {"shape": "hv"},
             )
-        return figure.update_layout(legend_traceorder="reversed")
+        margin = (100 - lowest_pct) / 20
+        span = (lowest_pct - margin, 100 + margin)
+        return figure.update_layout(legend_traceorder="reversed", yaxis_range=span)
 
 
 def play_drill(

@@ -187,7 +187,7 @@ class _Adviser:
         for step in self._plan.steps:
             if step.step > self.world.step and (buses := self._buses_back_in(step.step)):
                 load = self._load_in(step.step, buses)
-                return f"The next chance comes at {self._start(step)}, to bring back {load}."
+                return f"The next chance comes by {self._start(step)}, to bring back {load}."
         return "The plan brings back no more load before the end."
 
     def _start(self, step: PlanStep) -> str:

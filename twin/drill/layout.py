@@ -30,6 +30,7 @@ def layout(drill: Drill) -> dict[str, Any]:
         "title": brief.title,
         "case": case.name,
         "is_on_earth": case.origin is not None,
+        "is_from_osm": any("OpenStreetMap" in str(note) for note in (*case.notes, *case.assumed)),
         "end_h": case.horizon.end_h,
         "hint_points": brief.penalties.hint,
         "guide": [step.model_dump() for step in brief.guide],

@@ -4,21 +4,27 @@ The optimiser takes the drill over at a number of moments, and plays it to the e
 from a later moment than from an earlier one, the difference was lost between the two.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
 from scenarios.messages.commands import (
+    Acknowledge,
     Close,
+    Estimate,
     HandBack,
+    NextStep,
     Open,
     Order,
+    OrderWork,
     SendCrew,
     SendStorage,
     SetOutput,
+    WriteOrder,
 )
-from scenarios.messages.events import CommandRefused, PlanAdopted
+from scenarios.messages.events import CommandRefused, OrderChanged, PlanAdopted
 from twin.drill.lessons import what_it_changes, what_was_known
 from twin.drill.play import Play, Played, Stage, commands_among, given_by_people, incidents_among
 from twin.drill.scoring import Score, score
@@ -116,16 +122,41 @@ def _replayed(stage: Stage, result: Played, time_h: float) -> Play:
 
 
 def _within(run: Played, from_h: float, until_h: float) -> tuple[Order, ...]:
-    """The commands that took effect: not those refused, nor those revised in the same moment."""
-    refused = [(event.time_h, event.command) for event in run.of(CommandRefused)]
+    """What was done to the networks and the fleet, less what was revised in the same moment."""
     latest = {
-        (order.time_h, _gist(order.command) or number): order
-        for number, order in enumerate(commands_among(run.orders))
+        (order.time_h, _subject(order.command) or number): order
+        for number, order in enumerate(sorted(_carried_out(run), key=lambda order: order.time_h))
         if from_h <= order.time_h < until_h
-        and (order.time_h, order.command) not in refused
-        and not isinstance(order.command, HandBack)
+        and not isinstance(order.command, HandBack | Acknowledge | Estimate)
     }
     return tuple(latest.values())
+
+
+def _carried_out(run: Played) -> Iterator[Order]:
+    """The commands that were not refused. A written order stands as the steps that were done."""
+    refused = [(event.time_h, event.command) for event in run.of(CommandRefused)]
+    accepted = [o for o in commands_among(run.orders) if (o.time_h, o.command) not in refused]
+    writings = (order.command for order in accepted if isinstance(order.command, WriteOrder))
+    written: dict[str, WriteOrder] = {}
+    names: deque[str] = deque()
+    done: dict[str, deque[Order]] = defaultdict(deque)
+    for event in run.of(OrderChanged):
+        if event.type == "order.written":
+            written[event.order] = next(writings)
+            names.append(event.order)
+        elif event.type == "order.step_done":
+            step = written[event.order].steps[event.done - 1]
+            done[event.order].append(Order(time_h=event.time_h, by=event.by, command=step))
+    for order in accepted:
+        command = order.command
+        if not isinstance(command, OrderWork):
+            yield order
+            continue
+        if isinstance(command, WriteOrder):
+            steps, count = done[names.popleft()], None if command.run else 0
+        else:
+            steps, count = done[command.order], 1 if isinstance(command, NextStep) else None
+        yield from [steps.popleft() for _ in list(steps)[:count]]
 
 
 def _merged(decisions: Iterable[Decision]) -> list[Decision]:
@@ -148,6 +179,10 @@ def _is_the_same_lapse(earlier: Decision, later: Decision) -> bool:
 
 def _moves(orders: Sequence[Order]) -> list[tuple[str, ...]]:
     return [move for order in orders if (move := _gist(order.command))]
+
+
+def _subject(command: object) -> tuple[str, ...]:
+    return (command.op, command.unit) if isinstance(command, SendStorage) else _gist(command)
 
 
 def _gist(command: object) -> tuple[str, ...]:

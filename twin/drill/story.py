@@ -1,13 +1,12 @@
 """The log, the trend and the objectives of a playing. Each event is read once, as it comes."""
 
-from dataclasses import asdict
-
 from scenarios.drill import Drill
-from scenarios.messages.events import Alarm, Event, StateSolved, StormMoved, Switched
+from scenarios.messages.events import Event, StateSolved, StormMoved
+from twin.drill.logbook import Logbook
 from twin.drill.play import Play
 from twin.drill.scoring import Status, served_pct, status
 from twin.drill.view import Json
-from twin.drill.words import breach_text, entry
+from twin.drill.words import breach_text
 
 LOG_LINES = 200
 
@@ -17,8 +16,7 @@ class Story:
         self._drill, self._play = drill, play
         self._read = 0
         self._last_solved = 0
-        self._log: list[Json] = []
-        self._raised: set[tuple[str, float, str]] = set()
+        self._log = Logbook(bool(drill.case.rules.protection))
         self._trend: list[tuple[float, float, float]] = []
         self._wind_ms: float | None = None
         self._statuses: list[Status] = ["open"] * len(drill.brief.objectives)
@@ -37,7 +35,7 @@ class Story:
             {"time_h": each.operation.time_h, "tone": "bad", "text": breach_text(each)}
             for each in self._play.passing_breaches
         )
-        log = sorted([*self._log[-LOG_LINES:], *passing], key=lambda line: line["time_h"])
+        log = sorted([*self._log.lines()[-LOG_LINES:], *passing], key=lambda line: line["time_h"])
         return {
             "log": log[-LOG_LINES:],
             "trend": list(self._trend),
@@ -56,13 +54,6 @@ class Story:
                 # Only changes, since even the moment of a solve could tell of a hidden failure.
                 if not self._trend or self._trend[-1][1:] != shares:
                     self._trend.append((event.time_h, *shares))
-            case Switched(by="protection") if self._drill.case.rules.protection:
-                return  # the lockout, or the fault that was found, has a line of its own
             case StormMoved():
                 self._wind_ms = event.peak_ms
-            case Alarm():  # those of one kind that come together take one line
-                if (alarm := (event.type, event.time_h, event.violation.kind)) in self._raised:
-                    return
-                self._raised.add(alarm)
-        if line := entry(event):
-            self._log.append({"time_h": event.time_h, **asdict(line)})
+        self._log.take(event)

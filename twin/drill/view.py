@@ -19,6 +19,7 @@ from twin.drill.operations import marks, operations
 from twin.drill.play import Stage
 from twin.drill.scoring import served_pct
 from twin.drill.sections import unpatrolled_sections
+from twin.drill.stakes import stakes
 from twin.engine import Preview
 from twin.engine.instant import settle
 from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
@@ -34,6 +35,7 @@ def picture(stage: Stage, preview: Preview) -> Json:
     load_pct, gas_pct = served_pct(case, point, state)
     flows = {flow.name: flow for flow in state.injections}
     fed_by_grid = case.grid.trace(case.grid.source_buses, world.open_lines)
+    at_stake = stakes(case.grid, (*world.faults, *world.suspected), state.voltage_pu)
     return {
         "load_pct": load_pct,
         "gas_pct": gas_pct,
@@ -54,6 +56,7 @@ def picture(stage: Stage, preview: Preview) -> Json:
             {"name": name, "repair_h": hours, "tagged_by": world.tagged_by(name)}
             for name, hours in world.faults.items()
         ],
+        "stakes": {name: vars(stake) for name, stake in at_stake.items()},
         "patrols": [
             {"name": name, "lines": [span.line for span in spans]}
             for name in world.patrols

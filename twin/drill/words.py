@@ -177,8 +177,8 @@ def _work(event: events.Event) -> Entry | None:
 
 def _operation(event: events.Event) -> Entry | None:
     match event:
-        case events.Switched(line=line, by="protection"):
-            return Entry("plain", f"Protection opened {line}")
+        case events.Switched(by="protection"):
+            return None  # the logbook tells of these together
         case events.Switched(type="switch.closed", line=line):
             text = command_text(Close(line=line))
         case events.Switched(line=line):

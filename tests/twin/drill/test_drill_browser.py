@@ -3,14 +3,16 @@
 import json
 import re
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 from playwright.sync_api import expect
 
 from adapters.case_folder import save_case
 from tests.drills import SHORT, Client, write_drill
+from tests.feeders import MILLBROOK
 from tests.territory import territory
-from twin import ControlRoom
+from twin import ControlRoom, new_case
 
 expect.set_options(timeout=120_000)
 
@@ -230,6 +232,8 @@ def test_a_diesel_truck_shows_its_fuel(page, enter, tmp_path):
 def test_the_diagram_follows_feeders_and_shows_state_by_shape(page, enter):
     enter("paper-damage")
     reading(page, "Load points out").to_have_text("41")
+    counts = re.findall(r"(\d+) out", page.locator("#list").inner_text())
+    assert len(counts) == 5 and counts == sorted(counts, key=int, reverse=True)
     tie, bus = (page.locator(f'[data-device="{name}"]') for name in ("line 11-43", "bus 40"))
     expect(tie.locator("use")).to_have_attribute("href", "#switch-open")
     expect(bus).to_have_css("fill", "rgb(255, 255, 255)")  # hollow
@@ -249,6 +253,24 @@ def test_the_diagram_follows_feeders_and_shows_state_by_shape(page, enter):
     left, right = (page.locator(f'[data-device="bus {n}"]').bounding_box() for n in (5, 6))
     page.mouse.click((left["x"] + right["x"] + left["width"]) / 2, left["y"] + left["height"] / 2)
     expect(page.locator("#inspector h2")).to_contain_text("Line 5-6")
+
+
+def test_no_two_symbols_of_millbrooks_diagram_overlap(page, enter, tmp_path):
+    new_case(tmp_path / "town", grid=MILLBROOK)
+    enter(
+        write_drill(
+            tmp_path, f'format = 1\ntitle = "T"\ncase = "town"\n{SHORT}[damage]\nfaults = []'
+        )
+    )
+    expect(page.locator('[data-device="line tie1"]')).to_be_visible()
+    boxes = page.locator("#diagram .thing").evaluate_all(
+        "(things) => things.map((thing) => thing.getBoundingClientRect().toJSON())"
+    )
+    assert len(boxes) > 15
+    for a, b in combinations(boxes, 2):
+        assert max(a["left"], b["left"]) > min(a["right"], b["right"]) or max(
+            a["top"], b["top"]
+        ) > min(a["bottom"], b["bottom"])
 
 
 def test_a_large_network_shows_detail_by_zoom(page, enter, tmp_path):
@@ -310,6 +332,6 @@ def test_the_instructor_edits_a_drill_on_the_map_and_a_trainee_joins_it(page, br
             trainee.get_by_text("Take a desk").click()
             trainee.get_by_label("Crew dispatch").check()
             click(trainee, "Enter the control room")
-            expect(trainee.locator("#list")).to_contain_text("48-492 h · no crew")
+            expect(trainee.locator("#list")).to_contain_text("48-49★ 2 out · 2 h · no crew")
             expect(page.locator("#list")).to_contain_text("Ana · crew dispatch")
         page.goto("about:blank")

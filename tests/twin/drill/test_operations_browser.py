@@ -71,7 +71,7 @@ def test_a_clearance_and_a_written_order(page, enter):  # noqa: F811
     expect(card).to_contain_text("to open, due at 0:08")
     skip_to(page, "waits for a clearance")
     expect(card.get_by_role("button", name="Issue to crew-1")).to_be_disabled()
-    skip_to(page, "trainee: Open S2-S3")
+    skip_to(page, "switcher-1 has opened S2-S3")
     expect(page.get_by_role("timer")).to_have_text("0:08")
     click(page, "Tag S2-S3")
     click(page, "Issue to crew-1")

@@ -23,7 +23,9 @@ export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ?
 
 export const jobName = (job) => job.replace(/^(patrol|gas):/, "$1 ");
 
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
+/** A name such as `mes-2` or `l58` keeps its case at the start of one. */
+export const sentence = (text) =>
+  text.replace(/^[a-z](?=[a-z]*( |$))/, (first) => first.toUpperCase()).replace(/\.?$/, ".");
 
 export const output = ({ p_kw, q_kvar }) => `${number(p_kw)} kW, ${number(q_kvar)} kvar`;
 

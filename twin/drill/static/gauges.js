@@ -39,11 +39,7 @@ export function tiles(desk) {
           tile.value,
         ),
       ),
-      h(
-        "dd",
-        {},
-        h("small", {}, [differs && `now ${was}`, tile.detail].filter(Boolean).join(" · ")),
-      ),
+      h("dd", {}, h("small", {}, differs ? `now ${was}` : tile.detail || "")),
       tile.share !== undefined &&
         h("div.bar", {}, h("i", { class: tile.kind, style: `width: ${tile.share}%` })),
     );
@@ -52,7 +48,7 @@ export function tiles(desk) {
 
 /** Where the case counts no customers, each bus with a load stands for its own. */
 function customersOut(layout, picture) {
-  const areCounted = layout.buses.some((bus) => bus.customers);
+  const areCounted = layout.countsCustomers;
   let [all, out] = [0, 0];
   for (const bus of layout.buses) {
     const count = areCounted ? bus.customers : Number(bus.p_kw > 0);

@@ -1,6 +1,6 @@
 // A drill's guide: one step at a time, with a ring around the thing to click.
 
-import { button, h } from "./dom.js";
+import { button, byId, h } from "./dom.js";
 
 const holds = (order, op, line) => order.some((step) => step.op === op && step.line === line);
 
@@ -49,6 +49,7 @@ export function guide(desk) {
       button("Close the guide", goTo(steps.length), { class: "link" }),
     ),
     h("p", {}, step.text),
+    step.press && step.line && h("p.astray", {}, `Click the ring on ${step.line} to see that button.`),
     step.until === "read" && !step.press && button("Next", goTo(at + 1), { class: "primary" }),
   );
 }
@@ -61,6 +62,7 @@ export function ringTarget(desk) {
   const things = step?.line && [...document.querySelectorAll("[data-thing], [data-device]")];
   const isTheLine = ({ dataset }) => (dataset.thing ?? dataset.device) === `line ${step.line}`;
   const targets = pressed?.length ? pressed : (things?.filter?.(isTheLine) ?? []);
+  byId("advice").classList.toggle("astray", !pressed?.length);
   for (const element of document.querySelectorAll("[data-ringed]")) {
     if (!targets.includes(element)) element.removeAttribute("data-ringed");
   }

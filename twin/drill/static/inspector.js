@@ -47,6 +47,12 @@ function repair(picture, job) {
   return fault && { Repair: `${duration(fault.repair_h)} · ${jobStatus(picture, job)}` };
 }
 
+function outBeyond(layout, stake) {
+  if (!stake?.out) return null;
+  const critical = stake.critical ? `, with ${counted(stake.critical, "critical site")}` : "";
+  return counted(stake.out, layout.countsCustomers ? "customer" : "load point") + critical;
+}
+
 function bus({ layout, picture }, name) {
   const { p_kw, solar_kw, customers, critical, min_pu, max_pu, phases } = layout.bus.get(name);
   const status = picture.islanded.has(name)
@@ -78,12 +84,13 @@ function bus({ layout, picture }, name) {
 
 function line({ layout, picture, state }, name) {
   const found = layout.line.get(name);
-  const loading = picture.loading.has(name) ? `, ${picture.loading.get(name)}% of its rating` : "";
+  const loading = picture.loading.get(name) ? `, ${picture.loading.get(name)}% of its rating` : "";
   return [
     found.normally_open ? `Tie ${name}` : called("Line", name),
     switchStatus(layout, picture, name) ?? lineStatus(picture, found),
     {
       ...repair(picture, name),
+      Out: outBeyond(layout, picture.stakes.get(name)),
       ...switchgearFacts({ layout, picture }, name),
       Phases: listed(found.phases),
       Ends: [found.from_bus, found.to_bus]

@@ -62,12 +62,14 @@ function work(desk) {
   const { layout, picture, state } = desk;
   const fault = (name, mark, size) => {
     const status = jobStatus(picture, name);
+    const { out, critical } = picture.stakes.get(name) ?? {};
+    const stake = out !== undefined && `${critical ? "★ " : ""}${number(out)} out`;
     return row(
       desk,
       faultTarget(layout, name),
       icon(mark),
       jobName(name),
-      status.startsWith("tagged") ? status : `${size} · ${status}`,
+      [stake, !status.startsWith("tagged") && size, status].filter(Boolean).join(" · "),
       status === "no crew",
     );
   };
@@ -90,6 +92,8 @@ function work(desk) {
     ...picture.faults.map(({ name, repair_h }) => [name, "fault", duration(repair_h)]),
     ...picture.suspected.map((name) => [name, "suspect", "tripped"]),
   ];
+  const out = (name) => picture.stakes.get(name)?.out ?? 0;
+  faults.sort(([a], [b]) => out(b) - out(a));
   if (faults.length > FIRST_ROWS) faults.sort(([a], [b]) => assigned.has(a) - assigned.has(b));
   const { lockouts, predicted } = picture.operations;
   const tripped = [...lockouts.map(({ name }) => name), ...predicted];
@@ -126,7 +130,9 @@ function work(desk) {
     ),
     longGroup(desk, "Ties that reach a dark section", ties, (line) => switchRow(desk, line)),
     longGroup(desk, "Sections to patrol", picture.sections, section),
-    !picture.faults.length && !picture.patrols.length && h("p.soft", {}, "No damage is known."),
+    !picture.faults.length &&
+      !picture.patrols.length &&
+      h("p.soft", {}, picture.repaired.length ? "All known damage is repaired." : "No damage is known."),
   ];
 }
 

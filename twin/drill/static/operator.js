@@ -76,12 +76,14 @@ export const ACTIONS = {
           unit.destination && `, from ${called("bus", unit.destination)}`,
         ),
         button(
-          desk.state.time_h < 0 ? "Stage here" : "Send here",
+          unit.destination ? "Move here" : desk.state.time_h < 0 ? "Stage here" : "Send here",
           () => desk.give({ op: "send_storage", unit: unit.name, bus }),
           { "aria-label": `Send ${unit.name} here` },
         ),
       );
-    return units.filter((unit) => unit.may_move).map(offer);
+    const isTaken = (unit) => Boolean(unit.destination);
+    const movable = units.filter((unit) => unit.may_move);
+    return movable.toSorted((a, b) => isTaken(a) - isTaken(b)).map(offer);
   },
   crew(desk, crew) {
     const { route } = desk.picture.crew.get(crew);

@@ -49,6 +49,7 @@ openScreen({
         ? order(desk)
         : [h("h2", {}, "Log"), h("ul.lines", { key: "log", tabindex: 0 }, log(desk))],
     );
+    showNewStep(desk);
     render(byId("advice"), guide(desk), hint(desk));
     ringTarget(desk);
   },
@@ -59,8 +60,13 @@ function order(desk) {
   const isSound =
     steps.length > 0 && steps.length === desk.order.length && steps.every((step) => !step.refusal);
   const breaksALimit = desk.picture.alarms.length > 0 || steps.some((step) => step.breach);
-  const commit = async () =>
-    (await desk.ask("order", { commands: desk.order, study: [] })) && desk.study([], false);
+  const commit = async () => {
+    const open = desk.live.operations.orders.length;
+    if (!(await desk.ask("order", { commands: desk.order, study: [] }))) return;
+    // The steps that wait for a switcher have become a written order.
+    if (desk.live.operations.orders.length > open) desk.change({ tab: "Orders" });
+    await desk.study([], false);
+  };
   const line = ({ text, refusal, clipped, breach }, index) =>
     h(
       "li",
@@ -107,6 +113,14 @@ function order(desk) {
           ),
     ),
   ];
+}
+
+/** A long order scrolls, so that the step just added is in sight, with its verdict. */
+function showNewStep(desk) {
+  const steps = (desk.isStudying && desk.state.study?.steps.length) || 0;
+  const list = byId("journal").lastElementChild;
+  if (steps > desk.stepsShown) list.scrollTop = list.scrollHeight;
+  desk.stepsShown = steps;
 }
 
 /** If nothing has changed, the last hint comes again, free of charge. */

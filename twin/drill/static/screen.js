@@ -55,6 +55,8 @@ export async function openScreen({ token, drawOwn, keys }) {
     box.onchange = () =>
       desk.change({ layers: { ...desk.layers, [box.dataset.layer]: box.checked } });
   }
+  byId("gas-key").hidden = !desk.layout.gas_nodes.length;
+  byId("credit").hidden = !desk.layout.is_from_osm;
   setUpFinding(desk);
   listenForKeys({
     ...zooms,

@@ -63,8 +63,14 @@ export function operateButton(desk, name, attributes) {
   if (awaited)
     return button(`Call off ${awaited.switcher}`, () => desk.give({ op: stay, line: name }));
   const label = isManual ? `Send a switcher to ${move}` : isOpen ? "Close" : "Open";
-  // Closing what a fault has just opened is not the obvious thing to do.
-  const look = byName(desk.picture.operations.lockouts, name) ? {} : attributes;
+  // To close what has just tripped, what is tagged or what is live at both ends is seldom right.
+  const { operations, voltage } = desk.picture;
+  const { from_bus, to_bus } = desk.layout.line.get(name);
+  const isDoubtful =
+    byName(operations.lockouts, name) ||
+    operations.tags.includes(name) ||
+    (isOpen && voltage.has(from_bus) && voltage.has(to_bus));
+  const look = isDoubtful ? {} : attributes;
   return button(`${label} ${name}`, () => desk.give({ op: move, line: name }), look);
 }
 

@@ -1,6 +1,6 @@
 // Where things lie on the screen: on the map, and on the one-line diagram.
 
-const MARGIN = { x: 42, top: 44, bottom: 60 };
+const MARGIN = { x: 46, top: 44, bottom: 60 };
 const TOO_CLOSE = 9;
 const MOST_TO_BEND = 150;
 
@@ -73,6 +73,7 @@ export function onDiagram(layout, box, zoom) {
   );
   const at = (cell) => frame(cell, zoom);
   const marked = (cells, mark) => Object.assign(cells.map(at), { mark: at(mark) });
+  const spots = new TieSpots(layout);
   let ties = 0;
   const course = (line) => {
     const [from, to] = [line.from_bus, line.to_bus].map((name) => layout.bus.get(name).cell);
@@ -97,14 +98,47 @@ export function onDiagram(layout, box, zoom) {
           [down, level],
           [down, toY - side],
         ];
-    return marked([[x, y], [out, level], ...bends, [toX, toY]], [(out + bends[0][0]) / 2, level]);
+    return marked([[x, y], [out, level], ...bends, [toX, toY]], spots.take([out, level], ...bends));
   };
   const none = new Map();
   return spaced({
     bus: byName(layout.buses, (bus) => at(bus.cell)),
     line: byName(layout.lines, course),
+    rowSpacing: at([0, 1])[1] - at([0, 0])[1],
     ...{ node: none, junction: none, depot: none, pipe: none, road: none },
   });
+}
+
+/** Where ties have their switches: between columns, one to a gap, and where least else is drawn. */
+class TieSpots {
+  #crowd = new Map();
+
+  constructor(layout) {
+    for (const { cell } of layout.buses) {
+      for (const above of [0, 1]) this.#add([cell[0] - 1, cell[1] - above], 1); // the line into it
+    }
+  }
+
+  /** For a tie that runs level from `start` to `bend`, and from there up or down to `end`. */
+  take(start, bend, end = bend) {
+    const halves = (a, b) => {
+      const [first, last] = [Math.ceil(Math.min(a, b) - 0.5), Math.floor(Math.max(a, b) - 0.5)];
+      return Array.from({ length: last - first + 1 }, (_, index) => first + index + 0.5);
+    };
+    const middle = between(start, bend, 0.5);
+    const spots = [
+      ...halves(start[0], bend[0]).map((x) => [x, start[1]]),
+      ...halves(bend[1], end[1]).map((y) => [bend[0], y]),
+    ];
+    const cost = (spot) => this.#at(spot) + distance(spot, middle) / 1000;
+    const best = spots.reduce((a, b) => (cost(b) < cost(a) ? b : a), spots[0] ?? middle);
+    this.#add(best, 10);
+    return best;
+  }
+
+  #key = ([x, y]) => Math.floor(x) * 0x10000 + Math.floor(y);
+  #at = (spot) => this.#crowd.get(this.#key(spot)) ?? 0;
+  #add = (spot, count) => this.#crowd.set(this.#key(spot), this.#at(spot) + count);
 }
 
 /** How far apart things lie decides how much detail is drawn. */
@@ -145,6 +179,13 @@ export function along(points, share) {
     left -= length;
   }
   return points.at(-1);
+}
+
+/** A point this far to the side of a course's middle: to its right, or above it if it is level. */
+export function beside(course, gap) {
+  const [[x, y], [start, end]] = [along(course, 0.5), [course[0], course.at(-1)]];
+  const step = (gap / (distance(start, end) || 1)) * (Math.sign(end[1] - start[1]) || Math.sign(end[0] - start[0]));
+  return [x + (end[1] - start[1]) * step, y - (end[0] - start[0]) * step];
 }
 
 export function distanceTo(course, point) {

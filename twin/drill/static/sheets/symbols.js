@@ -4,11 +4,12 @@
 import { h } from "../dom.js";
 import { called } from "../format.js";
 import { faultTarget, feederClass, lineStatus, pumpStatus } from "../model.js";
-import { Room, along, distance } from "./geometry.js";
+import { Room, along, beside, distance } from "./geometry.js";
 import { icon, moved, pointOf, thing } from "./things.js";
 
 const ROOMY = 11; // pixels from bus to bus, from which every bus is drawn
 const NAMED = 15; // and from which they are named
+const NAMED_ROWS = 21; // from row to row: any nearer, and a name seems to be the next row's
 const MANY = 200; // with more buses in sight, both need twice the room
 const MOST_TO_TAB = 60;
 
@@ -172,7 +173,7 @@ const letter = ({ device }, position) =>
   device !== "none" && h("text.device", { y: 3.2, class: position }, device[0].toUpperCase());
 
 function nodeMark({ picture }, { places, sight }, name, shape) {
-  const y = places.node.get(name)?.[1] < 0 ? -6 : 13;
+  const y = places.node.get(name)?.[1] < 0 === (shape === "well") ? 15 : -7; // a pump may be next to it
   const text = sight.node.length <= 60 && h("text", { x: shape === "well" ? 9 : 6, y }, name);
   return {
     kind: "node",
@@ -186,13 +187,16 @@ function nodeMark({ picture }, { places, sight }, name, shape) {
 /** The feeders' names, and as many bus names as there is room for, clear of downward wires. */
 export function labels({ layout }, { places, sight, isMap }) {
   const [clearOfBuses, clearOfLabels] = [new Room(), new Room()];
-  const isRoomy = places.spacing >= (sight.bus.length > MANY ? 2 : 1) * NAMED;
+  const isRoomy =
+    places.spacing >= (sight.bus.length > MANY ? 2 : 1) * NAMED &&
+    (isMap || places.rowSpacing >= NAMED_ROWS);
+  const areLarge = places.spacing > 30; // the symbols, which a name must then stand clear of
   const text = ([x, y], words, kind) =>
     h("text", { x: x.toFixed(1), y: (y + 3.5).toFixed(1), class: kind }, words);
   const feeders = layout.feeders.map((feeder, index) => {
     const course = places.line.get(feeder.line);
     const [x, y] = isMap ? along(course, 0.5) : places.bus.get(feeder.bus);
-    const at = isMap ? [x + 11, y - 9] : [x + 4, y - 10];
+    const at = isMap ? (areLarge ? beside(course, 23) : [x + 11, y - 9]) : [x + 4, y - 10];
     const isShown = (isRoomy || !isMap) && clearOfLabels.claim(at, 16, 8);
     return isShown && text(at, feeder.name, `feeder ${feederClass(index)}`);
   });
@@ -207,9 +211,10 @@ export function labels({ layout }, { places, sight, isMap }) {
       const [start, next] = distance(course[0], [x, y]) < 1 ? course : course.toReversed();
       return next[1] - start[1] > 1.5 * Math.abs(next[0] - start[0]);
     });
+    const drop = layout.isPlain(name) ? 0 : areLarge ? 8 : 3;
     const spots = [
-      [x, y + (layout.isPlain(name) ? 12 : 15)],
-      [x - width / 2 - 3, y + 11],
+      [x, y + 12 + drop],
+      [x - width / 2 - 3, y + 11 + drop],
       [x + width / 2 + 7, y - 9],
     ];
     const spot = spots
