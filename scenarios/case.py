@@ -126,6 +126,12 @@ class Rules:
     trouble_calls: Annotated[TroubleCalls | None, OnOrOff] = None
 
     @property
+    def practices(self) -> list[str]:
+        """The control-room rules that are on, in words."""
+        keys = ("protection", "manual_switching", "clearances", "trouble_calls")
+        return [key.replace("_", " ") for key in keys if getattr(self, key)]
+
+    @property
     def slows_switching(self) -> bool:
         """Whether there is more to switching than a plan's steps can say."""
         return bool(self.protection or self.manual_switching or self.clearances)

@@ -14,10 +14,11 @@ from scenarios.resources.sources import StorageUnit
 MAX_FLEET = 1000
 _LATEST_H = 1000
 
-PRACTICES_SET_ASIDE = (
-    "The case's protection, manual switching, clearances and trouble calls are set aside here, "
-    "since a plan cannot state them. `run` and `drill` follow them."
+_SET_ASIDE = (
+    "These rules of the case are set aside here, since a plan file cannot state them: {}. "
+    "`run` and `drill` follow them."
 )
+_TOO_SOON = " Here every switch acts at once, so expect later times and a greater loss from those."
 
 
 def open_case(
@@ -125,12 +126,14 @@ def with_line_crews(case: Case, wanted: int, late_h: float = 0.0) -> Case:
 
 def as_plans_see_it(case: Case) -> Case:
     """Without the control room's practices, of which a plan file can say nothing."""
-    if not (case.rules.slows_switching or case.rules.trouble_calls):
+    if not case.rules.practices:
         return case
     rules = replace(
         case.rules, protection=None, manual_switching=None, clearances=False, trouble_calls=None
     )
-    return replace(case, rules=rules, notes=(*case.notes, PRACTICES_SET_ASIDE))
+    note = _SET_ASIDE.format(", ".join(case.rules.practices))
+    note += _TOO_SOON * bool(case.rules.manual_switching)
+    return replace(case, rules=rules, notes=(*case.notes, note))
 
 
 def with_damage_known(case: Case) -> Case:

@@ -48,6 +48,11 @@ def list_rows(label: str, texts: Sequence[str]) -> list[Row]:
     return [("" if i else label, text) for i, text in enumerate([*texts[:_LISTED], *more])]
 
 
+def set_aside_rows(practices: Sequence[str]) -> tuple[Row, ...]:
+    """The note says the same, but does not go with the figures when they are sent to a file."""
+    return (("Rules set aside", ", ".join(practices)),) if practices else ()
+
+
 def route_rows(routes: Mapping[str, Sequence[str]]) -> tuple[Row, ...]:
     """A row for each crew, or one for a large workforce."""
     if len(routes) <= _LISTED:

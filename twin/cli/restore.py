@@ -10,7 +10,7 @@ from twin.cli import options
 from twin.cli.console import working
 from twin.cli.inputs import given_buses, given_faults
 from twin.cli.interrupts import best_found
-from twin.cli.outcome import conclude, route_rows
+from twin.cli.outcome import conclude, route_rows, set_aside_rows
 from twin.cli.saving import saved
 
 
@@ -81,4 +81,6 @@ def restore(
     with best_found(working("Planning")(solve)) as result:
         routes = route_rows({crew.name: crew.route for crew in result.plan.crews})
         with saved(lambda: out and result.write(out, overwrite)) as folder:
-            conclude(result.summary(), as_json, folder, routes)
+            conclude(
+                result.summary(), as_json, folder, routes + set_aside_rows(system.rules.practices)
+            )

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from twin.cli import options
 from twin.cli.console import progress_bars, working
-from twin.cli.outcome import conclude, list_rows
+from twin.cli.outcome import conclude, list_rows, set_aside_rows
 from twin.cli.saving import saved
 
 
@@ -37,9 +37,10 @@ def validate(
     system = open_case(case, roads=roads, at=at)
     with progress_bars() as progress:
         result = validation.validate(system, plan, storage=storage, crews=crews, progress=progress)
+    set_aside = set_aside_rows(system.rules.practices)
     if not repair:
         with saved(lambda: out and result.write(out, overwrite)) as folder:
-            conclude(result.summary(), as_json, folder)
+            conclude(result.summary(), as_json, folder, set_aside)
         return
     from twin.plans import mending
 
@@ -53,4 +54,4 @@ def validate(
     )
     stem = f"{system.name}-repaired"
     with saved(lambda: mended.write(out or next_folder(stem), overwrite)) as folder:
-        conclude(mended.summary(), as_json, folder, rows)
+        conclude(mended.summary(), as_json, folder, rows + set_aside)
