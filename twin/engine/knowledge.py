@@ -11,8 +11,10 @@ from adapters.roads import RoadMap
 from scenarios.case import GAS_PREFIX
 from scenarios.network.roads import TravelTimes, bus_place, depot_place
 from scenarios.operating import SystemState
-from scenarios.situation import CrewState, Job, Situation, UnitState, repair_job
-from twin.engine.world import CrewStatus, UnitStatus, Vehicle, World
+from scenarios.situation import CrewState, Job, Situation, UnitState, repair_job, tripped_lines
+from twin.engine.world import CrewStatus, Switcher, UnitStatus, Vehicle, World
+
+_KINDS = {CrewStatus: "crew", UnitStatus: "unit", Switcher: "switcher"}
 
 
 class KeptJobs:
@@ -40,8 +42,8 @@ def situation(
     horizon = world.case.horizon
     now_h = max(world.time_h, 0.0)
     step = max(world.step, 1) if this_step else horizon.first_step_from(now_h)
-    vehicles = [*world.crews.values(), *world.units.values()]
-    travel, opens_h = _travel(world, roads, {_place(each): each.node for each in vehicles})
+    vehicles = [*world.crews.values(), *world.units.values(), *world.switchers.values()]
+    travel, opens_h = _travel(world, roads, {place_of(each): each.node for each in vehicles})
     jobs = _jobs(world, travel, opens_h, kept.on_roads(world) if kept else {})
     units = (_unit(world, unit, travel, horizon.start_h(step)) for unit in world.units.values())
     running_kw = {flow.bus: flow.p_kw for flow in state.generators}
@@ -69,8 +71,9 @@ def situation(
     )
 
 
-def _place(vehicle: Vehicle) -> str:
-    return f"{'crew' if isinstance(vehicle, CrewStatus) else 'unit'}:{vehicle.name}"
+def place_of(vehicle: Vehicle) -> str:
+    """Where it stands, among a situation's travel times."""
+    return f"{_KINDS[type(vehicle)]}:{vehicle.name}"
 
 
 def _travel(
@@ -185,7 +188,7 @@ def _crew(
     opens_h: Mapping[str, float],
 ) -> CrewState:
     finish_h = world.case.crew[crew.name].finish_h
-    place, route = _place(crew), tuple(job for job in crew.route if job in jobs)
+    place, route = place_of(crew), tuple(job for job in crew.route if job in jobs)
     free_h = max(crew.at_node_h(world.time_h), opens_h.get(place, 0.0))
     job = None if crew.blocked else jobs.get(crew.job or "")
     ends_h = inf
@@ -210,7 +213,7 @@ def _unit(
     may_move = world.may_move(unit.name) and ("unit", unit.name) not in world.taken_over
     state = UnitState(
         name=unit.name,
-        place=_place(unit),
+        place=place_of(unit),
         free_h=now_h,
         energy_kwh=world.energy_kwh(unit.name, max(plan_start_h, now_h)),
         may_move=may_move,
@@ -238,7 +241,12 @@ def _unit(
 
 
 def _locked(world: World) -> frozenset[str]:
+    """Nobody knows when a lost link will be back. But a switch that must wait for a repair anyway
+    is taken to answer by then, or the repair would seem to be worth nothing.
+    """
     by_hand = {name for kind, name in world.taken_over if kind == "line"}
     unheard = (line for bus in world.lost_links for line in world.case.grid.lines_at[bus])
     silent = {line.name for line in unheard if not world.case.is_manual(line)}
-    return frozenset(by_hand | silent)
+    around = (tripped_lines(world.case, fault) for fault in world.faults) if silent else ()
+    waiting = world.open_lines & set().union(*around)
+    return frozenset(by_hand | (silent - waiting))

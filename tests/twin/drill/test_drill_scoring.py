@@ -67,9 +67,7 @@ def test_nothing_scores_0_and_the_optimisers_commands_100(name, tmp_path):
     best = played(name, read_script(tmp_path / "best.json", prepared(name)[0].drill.case))
     assert best.score == 100
     assert not best.result.violations and not list(best.result.of(CommandRefused))
-    # It aims at the loss alone, so where damage is hidden, meeting a deadline is partly luck.
-    if not best.drill.case.rules.inspection:
-        assert all(objective["met"] for objective in best.summary()["objectives"])
+    assert all(objective["met"] for objective in best.summary()["objectives"])
 
 
 @pytest.mark.parametrize("name", built_in_drills())
