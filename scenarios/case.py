@@ -196,6 +196,11 @@ class Case:
         """Those that each result repeats. How the networks were read is for `new` and `check`."""
         return not_about(IMPORT, self.notes)
 
+    @property
+    def switches_by_timetable(self) -> bool:
+        """Whether controllers switch as the work in the field allows, and not step by step."""
+        return bool(self.rules.manual_switching) and not self.grid.is_large
+
     def is_manual(self, line: Line) -> bool:
         """Whether someone must drive to this line to operate it."""
         return bool(self.rules.manual_switching) and (line.manual or line.device == "fuse")

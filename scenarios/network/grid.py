@@ -102,6 +102,11 @@ class Line:
         """A line with fewer phases would leave some of the bus's customers dark."""
         return len(self.phases) >= len(bus.phases)
 
+    @property
+    def switch_bus(self) -> str:
+        """Where someone must go to operate it by hand."""
+        return self.to_bus if self.switch == "to" else self.from_bus
+
     def other_end(self, bus: str) -> str:
         return self.to_bus if bus == self.from_bus else self.from_bus
 

@@ -98,14 +98,14 @@ def compared(storm, seed):
     return rule.weighted_loss, ours.weighted_loss, len(rule.violations) + len(ours.violations)
 
 
-def lead_row(label, comparisons):
+def lead_row(label, comparisons, decimals=1):
     rule, ours, violations = zip(*comparisons, strict=True)
     leads = [1 - our / their if their else -our for their, our in zip(rule, ours, strict=True)]
     won, lost = sum(lead > TIE for lead in leads), sum(lead < -TIE for lead in leads)
     return (
         label,
-        f"{mean(rule):.1f}",
-        f"{mean(ours):.1f}",
+        f"{mean(rule):.{decimals}f}",
+        f"{mean(ours):.{decimals}f}",
         f"{1 - mean(ours) / mean(rule):.1%}",
         f"{mean(leads):.1%}, {median(leads):.1%}",
         f"{min(leads):.1%} to {max(leads):.1%}",

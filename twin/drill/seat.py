@@ -37,7 +37,7 @@ class Seat:
         if self._play.incident_is_due(desk.time_h):
             return
         desk = _OperatorsDesk(self._play.twin, self.name, self._news)
-        see_to_clearances(desk)
+        see_to_clearances(desk, sends_switchers=False)
         if (commands := back_to_normal(desk.world, desk.preview)) is not None:
             issue(desk, commands)
             self._news = ("the network was back to normal",)

@@ -8,6 +8,7 @@ from scenarios.messages.commands import Announcement, Command
 from twin.engine.effects import Outcome, carry_out
 from twin.engine.instant import Instant, Preview
 from twin.engine.world import World
+from twin.physics import Physics
 
 
 class Operable(Protocol):
@@ -15,6 +16,7 @@ class Operable(Protocol):
 
     case: Case
     world: World
+    physics: Physics
 
     @property
     def time_h(self) -> float: ...
@@ -66,6 +68,11 @@ class Desk:
     def world(self) -> World:
         """Switches, set-points and vehicles as they stand, to read and not to change."""
         return self._twin.world
+
+    @property
+    def physics(self) -> Physics:
+        """For states that lie further ahead than a preview can reach."""
+        return self._twin.physics
 
     @property
     def on_record(self) -> Instant | None:

@@ -123,5 +123,4 @@ class Switchers:
         return driving_h * world.travel_factor + self._rule.operate_h
 
     def _place(self, name: str) -> str:
-        line = self._world.case.grid.line[name]
-        return bus_place(line.to_bus if line.switch == "to" else line.from_bus)
+        return bus_place(self._world.case.grid.line[name].switch_bus)

@@ -1,15 +1,19 @@
 """Controllers under protection, manual switching, clearances and trouble calls."""
 
+import re
 from dataclasses import replace
 from random import Random
 
 import pytest
+from typer.testing import CliRunner
 
 import twin
-from scenarios import Fault
+from scenarios import Fault, Scenario
+from scenarios.damage.faults import LinkOutage
 from scenarios.messages.events import StateSolved
 from tests.riverside import Shift, riverside
 from tests.small_feeder import small_feeder
+from twin.cli.app import app
 from twin.control.priority import PriorityRule
 from twin.engine.clearances import isolation_points
 from twin.results.reports.switching_sheet import switching_order
@@ -86,3 +90,47 @@ def test_restore_and_validate_say_that_they_set_the_rules_aside():
     assert not again.violations and again.weighted_loss == pytest.approx(restoration.weighted_loss)
     for summary in (restoration.summary(), again.summary()):
         assert sum("set aside" in note for note in summary["notes"]) == 1
+    (note,) = twin.restore(riverside("clearances"), ["N6-N7"]).summary()["notes"]
+    assert "state them: clearances." in note and "at once" not in note
+
+
+def test_the_figures_of_restore_and_validate_name_the_rules_that_they_leave_out(tmp_path):
+    restore = ["restore", "riverside", "--faults", "N6-N7", "--out", str(tmp_path / "plan")]
+    for arguments in (restore, ["validate", "riverside", str(tmp_path / "plan" / "plan.json")]):
+        rows = CliRunner().invoke(app, arguments).stdout
+        assert re.search("Rules set aside +protection, manual switching, clearances, trouble", rows)
+
+
+def test_lines_that_join_a_patrol_under_way_are_given_to_a_crew_when_it_ends():
+    """The calls first point to the fuse A2-A3, and the crew passes A1-A2 before it is suspect."""
+    result = twin.run(riverside(), faults=[Fault(name="A1-A2", time_h=0.69)], seed=26)
+    assert_worked_safely(result)
+    first, second = (e for e in result.events if e.type == "crew.arrived" and not e.repair_h)
+    assert first.job == second.job == "patrol:N2-A1"
+    assert second.time_h - first.time_h < 0.5
+
+
+@pytest.mark.parametrize("controller", ["optimiser", "priority"])
+def test_with_manual_switching_no_controller_waits_for_the_next_step(controller):
+    case = riverside("manual_switching")
+    result = twin.run(case, faults=["N1-N2", "N11-S9", "N4-S4"], controller=controller)
+    repaired_h = min(e.time_h for e in result.events if e.type == "damage.repaired")
+    assert repaired_h % case.horizon.step_h > 0.01
+    assert min(e.time_h for e in result.events if e.type == "switch.closed") == repaired_h
+
+
+def test_a_lost_link_does_not_make_the_repair_beside_it_seem_worthless():
+    """Two faults and one crew. The link is back long before the hospital's line is mended."""
+    case = replace(riverside("trouble_calls"), crews=riverside().crews[:1])
+    silence = Scenario(link_outages=(LinkOutage(bus="N11", until_h=1.0),))
+    result = twin.run(case, faults=["A3-A4", "N10-N11"], scenario=silence)
+    repaired = [e.fault for e in result.events if e.type == "damage.repaired"]
+    assert repaired == ["N10-N11", "A3-A4"] and not result.violations
+
+
+def test_a_switch_that_is_still_silent_after_its_repair_is_left_until_it_answers():
+    case = riverside("trouble_calls")
+    silence = Scenario(link_outages=(LinkOutage(bus="A3", until_h=3.0),))
+    result = twin.run(case, faults=["A2-A3"], scenario=silence)
+    assert [e.time_h for e in result.events if e.type == "switch.closed"] == [3.0]
+    assert not result.violations

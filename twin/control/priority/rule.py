@@ -6,11 +6,12 @@ from twin.control.priority.supply import NormalFeeding
 from twin.control.priority.turn import CrewDesk, Giving, KeptBoards, Turn
 from twin.control.severity import severity
 from twin.control.switching_order.issuing import issue
+from twin.control.work_watch import WorkWatch
 from twin.engine import Desk
 
 
 class PriorityRule:
-    """It has all of the optimiser's resources and information, and switches on the same steps."""
+    """It has all of the optimiser's resources and information, and switches at the same times."""
 
     name = "priority rule"
 
@@ -21,6 +22,7 @@ class PriorityRule:
         self._boards = KeptBoards()
         self._crews: CrewDesk | None = None
         self._step = 0
+        self._work = WorkWatch()
         self._breach = 0.0
         """What its last switching left. Only something worse makes it switch in mid-step."""
 
@@ -28,7 +30,12 @@ class PriorityRule:
         self._maps = self._maps or (Areas(desk.case), NormalFeeding(desk.case.grid))
         see_to_clearances(desk)
         is_due, self._step = desk.step != self._step or desk.world.has_just_switched, desk.step
-        if is_due or not self._crews or severity(desk.now().violations) > self._breach:
+        if (
+            self._work.has_ended(desk.world)
+            or is_due
+            or not self._crews
+            or severity(desk.now().violations) > self._breach
+        ):
             self._crews = Turn(desk, *self._maps, self._boards).play(self._give)
             self._breach = severity(desk.now().violations)
         else:
