@@ -254,7 +254,7 @@ def _assumptions(
     for side, (word, key) in enumerate((("lower", MIN_VOLTAGE), ("upper", MAX_VOLTAGE))):
         if count := len((unstated.min_pu, unstated.max_pu)[side]):
             yield Remark(
-                f"The {word} voltage limit is {ASSUMED_LIMITS_PU[side]:g} p.u. at the {count} "
+                f"The {word} voltage limit is {ASSUMED_LIMITS_PU[side]:g} p.u. at the {count:,} "
                 "buses for which the file gives none.",
                 key,
             )

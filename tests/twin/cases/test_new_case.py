@@ -308,3 +308,11 @@ def test_oberrhein_is_sound_and_its_generator_burns_its_gas():
     assert state.violations == ()
     assert state.pressure_bar[plant.gas_node] < intact.nominal.pressure_bar[plant.gas_node] - 0.01
     assert "cable" in {case.grid.line[fault.name].kind for fault in draw_damage(case, seed=0)}
+
+
+def test_a_storm_that_can_do_little_is_said_to(tmp_path):
+    cables = with_columns(LINES, ["kind", "cable", "cable"], ["length_km", 0.5, 0.5])
+    case = new_case(tmp_path / "case", grid=write_tables(tmp_path / "files", lines=cables)).case
+    drawn = sum(len(draw_damage(case, seed)) for seed in range(40)) / 40
+    said = next(text for text in case.assumed if "made-up" in text).split("breaks ")[1]
+    assert float(said.split()[0]) == pytest.approx(drawn, abs=0.15) and drawn < 0.3

@@ -6,7 +6,7 @@ from dataclasses import replace
 from adapters.roads.derive import DERIVED_ROADS, roads_along_lines
 from scenarios import Case
 from scenarios.case import Horizon, Profile
-from scenarios.damage.sampling import default_storm
+from scenarios.damage.sampling import default_storm, expected_line_faults
 from scenarios.network.grid import Grid
 from scenarios.remarks import STORM, Remark, on_import
 from scenarios.resources.crews import Crew, Depot
@@ -92,7 +92,11 @@ def _sentences(case: Case) -> Iterator[str]:
     )
     yield "Demand stays at its nominal value in every step; profile.csv can shape it."
     yield DERIVED_ROADS
-    yield Remark(f"The storm is a made-up one of {mph:.0f} mph, which breaks a few lines.", STORM)
+    faults = expected_line_faults(case.storm, case.grid, fragility)
+    yield Remark(
+        f"The storm is a made-up one of {mph:.0f} mph, which breaks {faults:.1f} lines on average.",
+        STORM,
+    )
     yield Remark(f"Overhead lines have a pole every {spacing_m:g} m{floods}.", "fragility")
     if not any(bus.critical for bus in case.grid.buses):
         yield "No load is critical; a weight above 1 in buses.csv makes one so."

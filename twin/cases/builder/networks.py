@@ -189,7 +189,9 @@ def _positions(
         )
         return draw(names, links, roots), "drawing"
     if missing := len(names) - len(given):
-        networks.assumed.append(f"The {missing} {what} with no coordinates are at a neighbour's.")
+        networks.assumed.append(
+            f"Any of the {what} with no coordinates is at a neighbour's: {missing:,} in all."
+        )
     if survey.crs == _OWN_KM:
         return completed(given, names, links), "km"
     if survey.crs:
