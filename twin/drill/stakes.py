@@ -1,6 +1,5 @@
 """Who is out because of each known fault, so that the worst can be listed first."""
 
-from collections import Counter
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
@@ -23,7 +22,7 @@ def stakes(grid: Grid, faults: Iterable[str], live: Container[str]) -> dict[str,
     if not lines:
         return {}
     are_counted = any(bus.customers for bus in grid.buses)
-    out, critical = Counter[str](), Counter[str]()
+    out, critical = dict.fromkeys(grid.bus, 0), dict.fromkeys(grid.bus, 0)
     for name, line in reversed(grid.normal_feeding.items()):
         if name not in live:
             bus = grid.bus[name]

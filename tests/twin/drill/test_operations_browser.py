@@ -32,6 +32,7 @@ def test_a_fault_is_located_from_its_evidence_and_a_fuse_from_its_calls(page, en
     expect(alarms.locator(".new")).to_have_count(2)
     click(page, "Acknowledge all")
     expect(alarms.locator(".new")).to_have_count(0)
+    expect(page.locator("#tabs .calls")).to_have_text("Outages")
     tab(page, "Outages")
     expect(page.locator("#list")).to_contain_text("It passed N4-N5")
 
@@ -58,6 +59,7 @@ def test_a_fault_is_located_from_its_evidence_and_a_fuse_from_its_calls(page, en
     click(page, "Finish and see the debrief")
     expect(page.locator("body")).to_contain_text("Close N11-S9: that energised a fault")
     expect(page.locator("body")).to_contain_text("Customers had no estimate for")
+    expect(page.locator("body")).to_contain_text("The restoration times cost")
 
 
 def test_a_clearance_and_a_written_order(page, enter):  # noqa: F811
@@ -71,6 +73,7 @@ def test_a_clearance_and_a_written_order(page, enter):  # noqa: F811
     expect(card).to_contain_text("to open, due at 0:08")
     skip_to(page, "waits for a clearance")
     expect(card.get_by_role("button", name="Issue to crew-1")).to_be_disabled()
+    expect(page.locator("#tabs .calls")).to_have_text(["Outages", "Clearances"])
     skip_to(page, "switcher-1 has opened S2-S3")
     expect(page.get_by_role("timer")).to_have_text("0:08")
     click(page, "Tag S2-S3")

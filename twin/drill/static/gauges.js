@@ -46,16 +46,14 @@ export function tiles(desk) {
   });
 }
 
-/** Where the case counts no customers, each bus with a load stands for its own. */
 function customersOut(layout, picture) {
-  const areCounted = layout.countsCustomers;
   let [all, out] = [0, 0];
   for (const bus of layout.buses) {
-    const count = areCounted ? bus.customers : Number(bus.p_kw > 0);
+    const count = layout.headsAt(bus);
     all += count;
     if (!picture.voltage.has(bus.name)) out += count;
   }
-  const label = areCounted ? "Customers out" : "Load points out";
+  const label = layout.countsCustomers ? "Customers out" : "Load points out";
   return { label, value: number(out), detail: `of ${number(all)}`, leads: true, isOut: out > 0 };
 }
 

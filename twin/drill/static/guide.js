@@ -49,7 +49,9 @@ export function guide(desk) {
       button("Close the guide", goTo(steps.length), { class: "link" }),
     ),
     h("p", {}, step.text),
-    step.press && step.line && h("p.astray", {}, `Click the ring on ${step.line} to see that button.`),
+    step.press &&
+      step.line &&
+      h("p.astray", {}, `Click the ring on ${step.line} to see that button.`),
     step.until === "read" && !step.press && button("Next", goTo(at + 1), { class: "primary" }),
   );
 }

@@ -39,6 +39,10 @@ function row(desk, { kind, name }, mark, title, status, needsAction = false) {
   );
 }
 
+/** A status that is too long for its row breaks between these, and not within one. */
+const phrases = (...texts) =>
+  texts.filter(Boolean).map((text, index) => [index > 0 && " · ", h("span.phrase", {}, text)]);
+
 export const group = (title, rows) =>
   rows.length > 0 && h("section", { key: title }, h("h3", {}, title), rows);
 
@@ -69,7 +73,7 @@ function work(desk) {
       faultTarget(layout, name),
       icon(mark),
       jobName(name),
-      [stake, !status.startsWith("tagged") && size, status].filter(Boolean).join(" · "),
+      phrases(stake, !status.startsWith("tagged") && size, status),
       status === "no crew",
     );
   };
@@ -81,7 +85,7 @@ function work(desk) {
       { kind: "section", name: found.name },
       icon("patrol"),
       `from ${called("bus", found.name)}`,
-      `${size} · ${status}`,
+      phrases(`${number(found.out)} out`, size, status),
       status === "no crew",
     );
   };
@@ -132,7 +136,7 @@ function work(desk) {
     longGroup(desk, "Sections to patrol", picture.sections, section),
     !picture.faults.length &&
       !picture.patrols.length &&
-      h("p.soft", {}, picture.repaired.length ? "All known damage is repaired." : "No damage is known."),
+      h("p.soft", {}, picture.repaired[0] ? "All known damage is repaired." : "No damage is known."),
   ];
 }
 

@@ -26,13 +26,16 @@ export function indexLayout(layout) {
   }
   const namesOf = (rows, key) => rows.filter((row) => row[key]).map(({ name }) => name);
   const critical = namesOf(layout.buses, "critical");
+  const countsCustomers = layout.buses.some((bus) => bus.customers);
   const special = new Set([...critical, ...layout.sources]);
   return {
     ...layout,
     linesAt,
     critical,
     ties: namesOf(layout.lines, "normally_open"),
-    countsCustomers: layout.buses.some((bus) => bus.customers),
+    countsCustomers,
+    // Where the case counts no customers, each bus with a load stands for its own.
+    headsAt: (bus) => (countsCustomers ? (bus.customers ?? 0) : Number(bus.p_kw > 0)),
     isPlain: (bus) => !special.has(bus),
     bus: named(layout.buses),
     line: named(layout.lines),
@@ -71,8 +74,13 @@ export function indexPicture(layout, picture) {
   const patrolled = picture.patrols.flatMap((patrol) => patrol.lines.map((line) => [line, patrol]));
   const breaches = (...kinds) =>
     new Set(picture.breached.filter(([kind]) => kinds.includes(kind)).map(([, name]) => name));
+  const sections = picture.sections.map((section) => ({
+    ...section,
+    out: section.buses.reduce((sum, name) => sum + layout.headsAt(layout.bus.get(name)), 0),
+  }));
   return {
     ...picture,
+    sections: sections.sort((a, b) => b.out - a.out),
     voltage: table(picture.voltage_pu),
     flow: table(picture.flow_kw),
     loading: table(picture.loading_pct),

@@ -7,7 +7,7 @@ import { guide, ringTarget } from "./guide.js";
 import { inspector } from "./inspector.js";
 import { LISTS } from "./lists.js";
 import { writeRow } from "./operations/clearances.js";
-import { operationLists } from "./operations/lists.js";
+import { operationCalls, operationLists } from "./operations/lists.js";
 import { ACTIONS } from "./operator.js";
 import { finishButton, openScreen, tabs } from "./screen.js";
 
@@ -36,7 +36,7 @@ openScreen({
     const lists = { Work: LISTS.Work, ...operationLists(desk), ...LISTS };
     if (!layout.units.length && !layout.generators.length && !layout.pumps.length)
       delete lists.Sources;
-    render(byId("tabs"), tabs(desk, Object.keys(lists)));
+    render(byId("tabs"), tabs(desk, Object.keys(lists), operationCalls(desk)));
     render(byId("list"), (lists[desk.tab] ?? lists.Work)(desk));
     const advice =
       state.time_h < state.storm_arrives_h

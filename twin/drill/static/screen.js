@@ -71,9 +71,14 @@ export async function openScreen({ token, drawOwn, keys }) {
   return desk;
 }
 
-export function tabs(desk, names) {
+/** `calls` gives, by tab, what waits there to be done. */
+export function tabs(desk, names, calls = {}) {
   return names.map((name) =>
-    button(name, () => desk.change({ tab: name }), { "aria-pressed": desk.tab === name }),
+    button(name, () => desk.change({ tab: name }), {
+      "aria-pressed": desk.tab === name,
+      class: calls[name] && "calls",
+      title: calls[name],
+    }),
   );
 }
 

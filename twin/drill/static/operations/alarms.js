@@ -22,8 +22,9 @@ export function alarmList(desk) {
       h("span.soft", {}, "Everything is within its limits."),
     );
   return [
-    waiting.map((line) => alarm(desk, line)),
+    // These come first, since there is still time to act on them and a long list would hide them.
     warnings.map((text) => h("li.warn", {}, h("i", {}, "◷"), h("span", {}, text, "."))),
+    waiting.map((line) => alarm(desk, line)),
     lines.filter((line) => line.acknowledged_by).map((line) => alarm(desk, line)),
   ];
 }

@@ -11,3 +11,13 @@ export function operationLists(desk) {
     ...(hasOrders(desk) && { Orders: orders }),
   };
 }
+
+/** By tab, what waits there for the trainee. */
+export function operationCalls({ layout, live }) {
+  const { outages, clearances } = live.operations;
+  const isUntold = layout.switchgear.trouble_calls && outages.some((each) => each.told_h === null);
+  return {
+    Outages: isUntold && "Customers have not been told when to expect supply",
+    Clearances: clearances.some((each) => each.waiting) && "A crew waits for its clearance",
+  };
+}

@@ -3,6 +3,12 @@
 const MARGIN = { x: 46, top: 44, bottom: 60 };
 const TOO_CLOSE = 9;
 const MOST_TO_BEND = 150;
+/** Ties take these in turn: how far from its row, and from its last column, each one runs. */
+const LANES = [
+  [0.46, 0.32],
+  [0.64, 0.41],
+  [0.36, 0.5],
+];
 
 /** The scales and the centre that fit some points into a box, stretched by `stretch` at most. */
 function fit(points, [width, height], stretch, mostPx = Infinity) {
@@ -73,8 +79,7 @@ export function onDiagram(layout, box, zoom) {
   );
   const at = (cell) => frame(cell, zoom);
   const marked = (cells, mark) => Object.assign(cells.map(at), { mark: at(mark) });
-  const spots = new TieSpots(layout);
-  let ties = 0;
+  const ties = new Map();
   const course = (line) => {
     const [from, to] = [line.from_bus, line.to_bus].map((name) => layout.bus.get(name).cell);
     const [[x, y], [toX, toY]] = from[0] <= to[0] ? [from, to] : [to, from];
@@ -88,9 +93,9 @@ export function onDiagram(layout, box, zoom) {
         ],
         [x + 0.45, toY],
       );
-    const lane = 0.42 + 0.09 * (ties++ % 3);
+    const [lane, aside] = LANES[ties.size % LANES.length];
     const side = y < toY ? lane : -lane;
-    const [out, level, down] = [x + 0.3, y + side, toX + lane - 0.1]; // clear of any switch
+    const [out, level, down] = [x + 0.3, y + side, toX + aside]; // clear of any switch
     const isNear = Math.abs(y - toY) <= 1;
     const bends = isNear
       ? [[toX - 0.3, level]]
@@ -98,47 +103,50 @@ export function onDiagram(layout, box, zoom) {
           [down, level],
           [down, toY - side],
         ];
-    return marked([[x, y], [out, level], ...bends, [toX, toY]], spots.take([out, level], ...bends));
+    const points = [[x, y], [out, level], ...bends, [toX, toY]].map(at);
+    ties.set(points, spotsOn([out, level], ...bends));
+    return points;
   };
+  const line = byName(layout.lines, course);
+  layout.tieMarks ??= clearest(layout, [...ties.values()]);
+  [...ties.keys()].forEach((points, index) => (points.mark = at(layout.tieMarks[index])));
   const none = new Map();
   return spaced({
     bus: byName(layout.buses, (bus) => at(bus.cell)),
-    line: byName(layout.lines, course),
+    line,
     rowSpacing: at([0, 1])[1] - at([0, 0])[1],
     ...{ node: none, junction: none, depot: none, pipe: none, road: none },
   });
 }
 
-/** Where ties have their switches: between columns, one to a gap, and where least else is drawn. */
-class TieSpots {
-  #crowd = new Map();
+/** Between columns, for a tie that runs level from `start` to `bend`, and then up or down. */
+function spotsOn(start, bend, end = bend) {
+  const halves = (a, b) => {
+    const [first, last] = [Math.ceil(Math.min(a, b) - 0.5), Math.floor(Math.max(a, b) - 0.5)];
+    return Array.from({ length: last - first + 1 }, (_, index) => first + index + 0.5);
+  };
+  const middle = between(start, bend, 0.5);
+  const spots = [
+    ...halves(start[0], bend[0]).map((x) => [x, start[1]]),
+    ...halves(bend[1], end[1]).map((y) => [bend[0], y]),
+  ];
+  return spots.length ? spots.sort((a, b) => distance(a, middle) - distance(b, middle)) : [middle];
+}
 
-  constructor(layout) {
-    for (const { cell } of layout.buses) {
-      for (const above of [0, 1]) this.#add([cell[0] - 1, cell[1] - above], 1); // the line into it
-    }
+/** Of each tie's spots, the one for its switch: clear of other switches, ties and lines. */
+function clearest(layout, spotsByTie) {
+  const crowd = new Map();
+  const gap = ([x, y]) => Math.floor(x) * 0x10000 + Math.floor(y);
+  const add = (spot, weight) => crowd.set(gap(spot), (crowd.get(gap(spot)) ?? 0) + weight);
+  for (const { cell } of layout.buses) {
+    for (const above of [0, 1]) add([cell[0] - 1, cell[1] - above], 1); // the line into it
   }
-
-  /** For a tie that runs level from `start` to `bend`, and from there up or down to `end`. */
-  take(start, bend, end = bend) {
-    const halves = (a, b) => {
-      const [first, last] = [Math.ceil(Math.min(a, b) - 0.5), Math.floor(Math.max(a, b) - 0.5)];
-      return Array.from({ length: last - first + 1 }, (_, index) => first + index + 0.5);
-    };
-    const middle = between(start, bend, 0.5);
-    const spots = [
-      ...halves(start[0], bend[0]).map((x) => [x, start[1]]),
-      ...halves(bend[1], end[1]).map((y) => [bend[0], y]),
-    ];
-    const cost = (spot) => this.#at(spot) + distance(spot, middle) / 1000;
-    const best = spots.reduce((a, b) => (cost(b) < cost(a) ? b : a), spots[0] ?? middle);
-    this.#add(best, 10);
+  for (const spot of spotsByTie.flat()) add(spot, 3);
+  return spotsByTie.map((spots) => {
+    const best = spots.reduce((a, b) => (crowd.get(gap(b)) < crowd.get(gap(a)) ? b : a));
+    add(best, 100);
     return best;
-  }
-
-  #key = ([x, y]) => Math.floor(x) * 0x10000 + Math.floor(y);
-  #at = (spot) => this.#crowd.get(this.#key(spot)) ?? 0;
-  #add = (spot, count) => this.#crowd.set(this.#key(spot), this.#at(spot) + count);
+  });
 }
 
 /** How far apart things lie decides how much detail is drawn. */
@@ -184,7 +192,8 @@ export function along(points, share) {
 /** A point this far to the side of a course's middle: to its right, or above it if it is level. */
 export function beside(course, gap) {
   const [[x, y], [start, end]] = [along(course, 0.5), [course[0], course.at(-1)]];
-  const step = (gap / (distance(start, end) || 1)) * (Math.sign(end[1] - start[1]) || Math.sign(end[0] - start[0]));
+  const side = Math.sign(end[1] - start[1]) || Math.sign(end[0] - start[0]);
+  const step = (side * gap) / (distance(start, end) || 1);
   return [x + (end[1] - start[1]) * step, y - (end[0] - start[0]) * step];
 }
 

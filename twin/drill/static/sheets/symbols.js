@@ -187,9 +187,8 @@ function nodeMark({ picture }, { places, sight }, name, shape) {
 /** The feeders' names, and as many bus names as there is room for, clear of downward wires. */
 export function labels({ layout }, { places, sight, isMap }) {
   const [clearOfBuses, clearOfLabels] = [new Room(), new Room()];
-  const isRoomy =
-    places.spacing >= (sight.bus.length > MANY ? 2 : 1) * NAMED &&
-    (isMap || places.rowSpacing >= NAMED_ROWS);
+  const areRowsTight = !isMap && places.rowSpacing < NAMED_ROWS;
+  const isRoomy = places.spacing >= (sight.bus.length > MANY ? 2 : 1) * NAMED && !areRowsTight;
   const areLarge = places.spacing > 30; // the symbols, which a name must then stand clear of
   const text = ([x, y], words, kind) =>
     h("text", { x: x.toFixed(1), y: (y + 3.5).toFixed(1), class: kind }, words);
@@ -218,7 +217,7 @@ export function labels({ layout }, { places, sight, isMap }) {
       [x + width / 2 + 7, y - 9],
     ];
     const spot = spots
-      .slice(goesDown ? 1 : 0)
+      .slice(areRowsTight && !layout.sources.includes(name) ? 2 : goesDown ? 1 : 0)
       .find(
         (at) =>
           clearOfBuses.claim(at, width - 4, 6) && clearOfLabels.claim(at, width - 2 + gap, 5 + gap),
