@@ -15,8 +15,9 @@ from tests.twin.control.test_field_rules import assert_worked_safely
 from twin.control.paperwork import see_to_clearances
 from twin.control.timetable.dispatching import as_it_stands, give_what_is_due, restoration_h
 from twin.control.timetable.field import Field
-from twin.control.timetable.improving import improved
+from twin.control.timetable.improving import cost, improved
 from twin.control.timetable.timing import Priorities, Timetable
+from twin.engine import Desk
 from twin.results.history import interruptions, spells
 
 KNOWN = ("protection", "manual_switching", "clearances", "trouble_calls")
@@ -81,6 +82,18 @@ def test_storms_that_plans_of_instant_switches_lost_to_the_rule_are_won(rules, s
     assert ours.restoration_estimates
     for each in ours.restoration_estimates:
         assert each.estimated_h - 0.25 <= each.restored_h <= each.estimated_h
+
+
+def test_a_gas_crew_keeps_its_route_though_another_would_be_quicker():
+    case = twin.open_case("paper69")
+    crews = (case.crews[0], replace(case.crews[0], name="gas crew", skill="gas"))
+    case = replace(case, crews=crews, rules=replace(case.rules, manual_switching=ManualSwitching()))
+    faults = ["20-21", *(f"gas:{pipe.name}" for pipe in case.gas.pipes[1:5])]
+    one = first_timetable(Desk(Shift(case, *faults).twin, "Ana", ()))
+    other = Timetable(one.field, (one.routes[0], one.routes[1][::-1]), one.priorities)
+    quick, slow = sorted((one, other), key=cost)
+    assert cost(quick) < cost(slow)
+    assert improved([slow]).routes == slow.routes
 
 
 def test_a_tie_that_cannot_carry_all_that_it_reaches_is_not_overloaded():

@@ -113,6 +113,10 @@ class Field:
     def suits(self, crew: int, route: Iterable[int]) -> bool:
         return all(self.crews.roster.suits[crew, job] for job in route)
 
+    def is_gas_crew(self, crew: int) -> bool:
+        """Sections say nothing of what gas is worth, so these keep the routes of the search."""
+        return self.case.crew[self.situation.crews[crew].name].skill == "gas"
+
     def drive_h(self, origin: str, destination: str) -> float:
         if (origin, destination) not in self._drives_h:
             self._drives_h[origin, destination] = self.situation.travel.between(origin, destination)

@@ -37,14 +37,15 @@ def improved(starts: Iterable[Timetable]) -> Timetable:
     best = present = min(starts, key=cost)
     best_cost = present_cost = cost(best)
     field, chance = best.field, Random(0)
-    jobs, operations = sum(map(len, best.routes)), len(best.priorities.order)
+    crews = [crew for crew in range(len(best.routes)) if not field.is_gas_crew(crew)]
+    jobs, operations = sum(len(best.routes[crew]) for crew in crews), len(best.priorities.order)
     size = (len(field.situation.jobs) + operations) * len(field.links)
     trials = min(_TRIALS_PER_CHOICE * (jobs + operations), _WORK // max(size, 1))
     for trial in range(trials):
         routes, priorities = present.routes, present.priorities
         for _ in range(chance.choice((1, 1, 2))):
             if chance.random() * (2 * jobs + operations) < 2 * jobs:
-                routes = _other_routes(routes, chance)
+                routes = _other_routes(routes, crews, chance)
             else:
                 priorities = _other_priorities(priorities, chance)
         is_same = (routes, priorities) == (present.routes, present.priorities)
@@ -59,11 +60,12 @@ def improved(starts: Iterable[Timetable]) -> Timetable:
     return best
 
 
-def _other_routes(routes: Routes, chance: Random) -> Routes:
+def _other_routes(routes: Routes, crews: list[int], chance: Random) -> Routes:
     """Move a job or two in a row, swap two jobs, or swap the ends of two routes."""
     lists = [list(route) for route in routes]
-    spots = [(route, index) for route in lists for index in range(len(route))]
-    (giver, i), taker, kind = chance.choice(spots), chance.choice(lists), chance.random()
+    movable = [lists[crew] for crew in crews]
+    spots = [(route, index) for route in movable for index in range(len(route))]
+    (giver, i), taker, kind = chance.choice(spots), chance.choice(movable), chance.random()
     if kind < 0.25:
         other, k = chance.choice(spots)
         giver[i], other[k] = other[k], giver[i]

@@ -30,14 +30,17 @@ def timed(desk: Desk, searched: VerifiedPlan, present: Priorities | None) -> Tim
     A timetable uses no local source and moves no live load. So where limits or islands matter,
     it may fail in physics, or lose more than the search's plan does with all of its delays.
     """
-    plan, field = searched.solution.plan, Field(desk.world, desk.situation(this_step=True))
-    if desk.world.outputs or not plan.steps or not field.links:
+    plan, world = searched.solution.plan, desk.world
+    if world.outputs or any(world.gas_shed_m3h.values()) or world.pump_ratio or not plan.steps:
+        return None
+    if not (field := Field(world, desk.situation(this_step=True))).links:
         return None
     as_planned = _as_planned(field, plan)
     starts = [as_planned]
     if present:
         told = field.crews.completed(field.crews.present_routes())
-        starts.insert(0, Timetable(field, told, present.among(field)))
+        kept = (as_planned.routes[k] if field.is_gas_crew(k) else r for k, r in enumerate(told))
+        starts.insert(0, Timetable(field, tuple(kept), present.among(field)))
     to_beat = inf if searched.violations else searched.cost + _delay_loss(as_planned, plan)
     timetable = improved(starts)
     made = _plan_of(timetable)
