@@ -91,6 +91,8 @@ def first_estimates(case: Case, events: Sequence[Event]) -> list[RestorationEsti
     kind = OutageEstimated if case.rules.trouble_calls else PlanAdopted
     if not (sources := [e for e in events if isinstance(e, kind) and not _is_assessing(e)]):
         return []
+    if kind is PlanAdopted:  # a plan that is replaced in the same moment never stood
+        sources = list({event.time_h: event for event in sources}.values())
     history, end_h = spells(events), events[-1].time_h
     to_come = sorted(interruptions(case.grid, history), key=lambda cut: -cut.start_h)
     untold: dict[str, Interruption] = {}

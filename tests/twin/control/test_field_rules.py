@@ -14,6 +14,8 @@ from scenarios.messages.events import StateSolved
 from tests.riverside import Shift, riverside
 from tests.small_feeder import small_feeder
 from twin.cli.app import app
+from twin.control.closed_loop import ClosedLoop
+from twin.control.planner import Planner
 from twin.control.priority import PriorityRule
 from twin.engine.clearances import isolation_points
 from twin.results.reports.switching_sheet import switching_order
@@ -82,6 +84,18 @@ def test_a_run_with_no_trouble_calls_reports_what_its_first_plan_promised():
     (estimate,) = result.restoration_estimates
     assert (estimate.outage, estimate.customers) == ("BC", 60)
     assert (estimate.estimated_h, estimate.restored_h, estimate.is_kept) == (2, 3, False)
+
+
+def test_a_plan_that_is_replaced_in_the_same_moment_promises_nothing():
+    """As in a live run, where an operator switches while the first plan is being made."""
+    case = riverside("protection")
+    shift = Shift(case, "N6-N7", controller=ClosedLoop(Planner(case)))
+    shift.twin.consult()
+    shift.do("open", line="N11-S9")
+    result = shift.play_out()
+    assert [e.time_h for e in result.events if e.type == "plan.adopted"][:2] == [0, 0]
+    assert result.restoration_estimates
+    assert all(each.estimated_h > 0 and each.is_kept for each in result.restoration_estimates)
 
 
 def test_restore_and_validate_say_that_they_set_the_rules_aside():
