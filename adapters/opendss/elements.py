@@ -77,6 +77,11 @@ def connection(bus: str, phases: str) -> str:
     return named(bus + "".join(f".{node}" for node, phase in PHASES.items() if phase in phases))
 
 
+def said(circuit: Any, element: str, name: str) -> str:
+    circuit.SetActiveElement(element)
+    return str(circuit.ActiveCktElement.Properties(name).Val).lower()
+
+
 def element(circuit: Any, name: str) -> Element:
     """It is the engine's active element afterwards."""
     circuit.SetActiveElement(name)

@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from adapters.opendss.library import DSS, DSSException
+from adapters.opendss.elements import named, said
+from adapters.opendss.library import DSS, DSSException, SparseSolverOptions
 
 TOLERANCE_PU = 1e-7
 """Of a finished solution. While the controls act, the model's own tolerance holds."""
 
 _CONTROLS_HUNT = 485
 _OFF = -1
+_DAMPING, _DAMPINGS = 20, 2
 _MOST_COPIES = 3000
 _lock = RLock()
 
@@ -99,34 +101,53 @@ class Engine:
             self._copies.append(copy := f"regcontrol.stormtwin_{self._copies_made}")
             self.run([f'new {copy} like="{name.partition(".")[2]}" enabled=yes'])
 
-    def solve(self, holds_voltage: bool) -> bool:
+    def solve(self, voltage_holders: Sequence[str]) -> bool:
         """From no earlier voltages. Controls that never settle are left where they stop.
 
-        `holds_voltage` says that a generator does. The engine's first guess then leaves a stale
-        admittance for it in the matrix, which shows as a few kvar from nowhere.
+        `voltage_holders` are the generators that hold a voltage. The engine's first guess leaves a
+        stale admittance for each in the matrix, which shows as a few kvar from nowhere.
         """
         solution, matrix = self.circuit.Solution, context().YMatrix
         self.circuit.CtrlQueue.ClearQueue()
         matrix.SolutionInitialized = False
         tolerance, control_mode = solution.Tolerance, solution.ControlMode
+        dampings = self._dampings(voltage_holders)
         try:
-            if holds_voltage:
+            if voltage_holders:
                 solution.ControlMode = _OFF
-                self.run(["solve"])
+                self._converges(dampings)
                 solution.ControlMode, matrix.SystemYChanged = control_mode, True
-            self.run(["solve"])
-            if solution.Converged:
+            matrix.SolverOptions = SparseSolverOptions.ReuseNumericFactorization
+            is_solved = self._converges(dampings)
+            matrix.SolverOptions = SparseSolverOptions.ReuseNothing
+            if is_solved:
                 solution.Tolerance, solution.ControlMode = min(tolerance, TOLERANCE_PU), _OFF
-                self.run(["solve"])
+                is_solved = self._converges(dampings)
                 solution.Tolerance, solution.ControlMode = tolerance, control_mode
-                if not solution.Converged:  # round-off can keep the last digits moving
-                    self.run(["solve"])
-            is_solved = solution.Converged and np.isfinite(self.circuit.AllBusVolts).all()
+                if not is_solved:  # round-off can keep the last digits moving
+                    is_solved = self._converges(dampings)
+            is_clean = np.isfinite(self.circuit.AllBusVolts).all()
         except Refused:
-            is_solved = False
-        if not is_solved:  # NaN would stay in later solutions
+            is_solved = is_clean = False
+        finally:
+            matrix.SolverOptions = SparseSolverOptions.ReuseNothing
+        if not is_clean:  # NaN would stay in later solutions
             self.forget()
-        return bool(is_solved)
+        return bool(is_solved and is_clean)
+
+    def _converges(self, dampings: Iterator[list[str]]) -> bool:
+        """Solve, and carry on with the next of the `dampings` for as long as that fails."""
+        self.run(["solve"])
+        while not self.circuit.Solution.Converged and (commands := next(dampings, None)):
+            self.run([*commands, "solve"])
+        return self.circuit.Solution.Converged
+
+    def _dampings(self, voltage_holders: Sequence[str]) -> Iterator[list[str]]:
+        """On a weak feed, a generator's search for its kvar overshoots for ever. Shorter steps
+        find the same solution."""
+        for _ in range(_DAMPINGS):
+            gains = {name: float(said(self.circuit, name, "pvfactor")) for name in voltage_holders}
+            yield [f"edit {named(name)} pvfactor={gains[name] / _DAMPING!r}" for name in gains]
 
 
 _engine = Engine()

@@ -105,7 +105,7 @@ class PhaseFlow:
         dss.change(settings.normal, changes, settings.added(point, live))
         dss.renew(working)
         dss.run(self._model.start)
-        return dss.solve(bool(self._model.voltage_holders))
+        return dss.solve(self._model.voltage_holders)
 
     def _unsolved(self, dss: Engine, point: PowerPoint) -> tuple[tuple[str, ...], ...]:
         """The feeders that have no solution on their own. They meet only at a source's bus."""

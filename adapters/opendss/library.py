@@ -9,7 +9,7 @@ import ctypes
 import sys
 from itertools import count, takewhile
 
-__all__ = ["DSS", "DSSException"]
+__all__ = ["DSS", "DSSException", "SparseSolverOptions"]
 
 
 def _pin_the_environment() -> None:
@@ -25,4 +25,4 @@ def _pin_the_environment() -> None:
 if sys.platform == "linux":
     _pin_the_environment()
 
-from dss import DSS, DSSException  # noqa: E402
+from dss import DSS, DSSException, SparseSolverOptions  # noqa: E402

@@ -8,7 +8,7 @@ import numpy as np
 
 from adapters.importing.elements import check_size
 from adapters.opendss import elements
-from adapters.opendss.elements import PLANT, Element, Series, Winding, bus_of, named
+from adapters.opendss.elements import PLANT, Element, Series, Winding, bus_of, named, said
 from adapters.opendss.engine import Engine, Refused, engine
 from adapters.opendss.script import Script
 from scenarios.errors import InputError
@@ -26,6 +26,7 @@ _KEEP_STATE = (
     "upfc",
     "indmach012",
 )
+_HOLDING = ("maxkvar", "minkvar", "pvfactor")
 _WHOLE_MATRIX = 2
 
 
@@ -90,18 +91,18 @@ class Model:
         self._in_service = {name for name in self.script.stated if _is_enabled(circuit, name)}
         self.regulators = {name: _regulator(circuit, name) for name in self._working("regcontrol")}
         self.capacitor_controls = {
-            name: f"capacitor.{_said(circuit, name, 'capacitor')}"
+            name: f"capacitor.{said(circuit, name, 'capacitor')}"
             for name in self._working("capcontrol")
         }
         self.voltage_holders = [
-            name for name in self._working("generator") if _said(circuit, name, "model") == "3"
+            name for name in self._working("generator") if said(circuit, name, "model") == "3"
         ]
         self.start = ["reset controls", *self.controlled_state(circuit)]
         """Puts taps and capacitors where the model leaves them."""
         self._take_over_switchgear(dss)
         self._read_branches(dss)
         dss.run(self.start)
-        if not dss.solve(bool(self.voltage_holders)):
+        if not dss.solve(self.voltage_holders):
             raise InputError("OpenDSS finds no solution for it, even with nothing broken")
         self._read_solution(circuit)
         self._read_bases(dss)
@@ -111,16 +112,16 @@ class Model:
     def controlled_state(self, circuit: Any) -> Iterator[str]:
         """What puts taps, capacitors and regulating generators back where they are now."""
         for name in dict.fromkeys(each.transformer for each in self.regulators.values()):
-            yield f"edit {named(name)} taps={_said(circuit, name, 'taps')}"
+            yield f"edit {named(name)} taps={said(circuit, name, 'taps')}"
         for name in dict.fromkeys(self.capacitor_controls.values()):
-            yield f"edit {named(name)} states={_said(circuit, name, 'states')}"
+            yield f"edit {named(name)} states={said(circuit, name, 'states')}"
             verb = "open" if any(elements.open_conductors(circuit, name)) else "close"
             yield f"{verb} {named(name)} 1"
         for name in self.voltage_holders:
-            most, least = (_said(circuit, name, limit) for limit in ("maxkvar", "minkvar"))
+            kept = (f"{each}={said(circuit, name, each)}" for each in _HOLDING)
             circuit.Generators.Name = name.partition(".")[2]
             kvar = circuit.Generators.kvar
-            yield f"edit {named(name)} kvar={kvar!r} maxkvar={most} minkvar={least}"
+            yield f"edit {named(name)} kvar={kvar!r} {' '.join(kept)}"
 
     def _working(self, *kinds: str) -> list[str]:
         return [name for name in self.of_class(*kinds) if name in self._in_service]
@@ -135,10 +136,10 @@ class Model:
         self.switchgear: dict[str, list[tuple[str, int]]] = {}
         """By element: the class of each device that opens it, and at which terminal, from 0."""
         for name in self._working(*_PROTECTION):
-            device = name.partition(".")[0], int(_said(circuit, name, "switchedterm")) - 1
-            self.switchgear.setdefault(_said(circuit, name, "switchedobj"), []).append(device)
+            device = name.partition(".")[0], int(said(circuit, name, "switchedterm")) - 1
+            self.switchgear.setdefault(said(circuit, name, "switchedobj"), []).append(device)
         if self.switchgear:
-            dss.solve(bool(self.voltage_holders))  # some take up their stated position only now
+            dss.solve(self.voltage_holders)  # some take up their stated position only now
         self.open_at = {
             name: conductors
             for name in self._working(*_BRANCHES)
@@ -152,7 +153,7 @@ class Model:
             name
             for name in self.of_class("line")
             if name not in self._in_service
-            and buses >= {bus_of(_said(circuit, name, end)) for end in ("bus1", "bus2")}
+            and buses >= {bus_of(said(circuit, name, end)) for end in ("bus1", "bus2")}
         ]
         self._prepare(dss, *(f"enable {named(name)}" for name in spares), "makebuslist")
         self._in_service.update(spares)
@@ -210,17 +211,17 @@ class Model:
                     :, : part.phase_count
                 ]
         self.loads = {name: self._load(circuit, self.parts[name]) for name in self._working("load")}
-        self.source_pu = {n: float(_said(circuit, n, "pu")) for n in self._working("vsource")}
+        self.source_pu = {n: float(said(circuit, n, "pu")) for n in self._working("vsource")}
         self.plant = self._working(*PLANT)
         self.generators = {
             name: (
-                bus_of(_said(circuit, name, "bus1")),
-                float(_said(circuit, name, "kw")) * (name in self._in_service),
+                bus_of(said(circuit, name, "bus1")),
+                float(said(circuit, name, "kw")) * (name in self._in_service),
             )
             for name in self.of_class("generator")
         }
         """Each one's bus and its set output, which is none if it is disabled."""
-        self._source_kv = float(_said(circuit, "vsource.source", "basekv"))
+        self._source_kv = float(said(circuit, "vsource.source", "basekv"))
 
     def _load(self, circuit: Any, part: Element) -> Load:
         loads = circuit.Loads
@@ -247,11 +248,6 @@ class Model:
             self._prepare(dss, f"setkvbase bus={named(bus)} kvln={base!r}")
 
 
-def _said(circuit: Any, element: str, name: str) -> str:
-    circuit.SetActiveElement(element)
-    return str(circuit.ActiveCktElement.Properties(name).Val).lower()
-
-
 def _is_enabled(circuit: Any, name: str) -> bool:
     """Line codes, wires and curves are no elements of the circuit."""
     kind = name.partition(".")[0]
@@ -270,12 +266,12 @@ def _regulator(circuit: Any, name: str) -> Regulator:
         if circuit.SetActiveElement(f"transformer.{controls.Transformer}") < 0
         else "transformer"
     )
-    turns, is_cogen = (_said(circuit, name, mode) == "yes" for mode in ("reversible", "cogen"))
+    turns, is_cogen = (said(circuit, name, mode) == "yes" for mode in ("reversible", "cogen"))
     return Regulator(
         transformer=f"{kind}.{controls.Transformer.lower()}",
         winding=controls.Winding - 1,
         volts=controls.ForwardVreg * ratio,
         compensation_ohm=complex(controls.ForwardR, controls.ForwardX) * ratio / controls.CTPrimary,
         is_reversible=turns or is_cogen,
-        reverse_kw=float(_said(circuit, name, "revthreshold")) if turns and not is_cogen else None,
+        reverse_kw=float(said(circuit, name, "revthreshold")) if turns and not is_cogen else None,
     )

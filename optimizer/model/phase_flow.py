@@ -19,8 +19,8 @@ from optimizer.model.ratings import corridor
 from scenarios.network.grid import Bus, Grid, Line
 
 LOWEST_TAP, HIGHEST_TAP = 0.9, 1.1
-LOWEST_PU2, MOST_CURRENT_PU = 0.25, 1e3
-"""They keep the loss terms finite where the voltage would collapse."""
+LOWEST_PU2 = 0.25
+"""Below it the voltage has collapsed, and the loss terms would grow without end."""
 PHASORS = tuple(rect(1.0, -2 * pi * phase / 3) for phase in range(3))
 
 _MAX_SWEEPS = 60
@@ -50,7 +50,8 @@ def phase_flow(
     draw: Mapping[str, complex],
     losses: bool,
 ) -> GridFlows:
-    """`roots` hold these voltages, and `draw` is in MVA."""
+    """`roots` hold these voltages, and `draw` is in MVA. Where losses have no solution, they are
+    left out."""
     forest = _Forest(grid, roots, inflows)
     has_phase, buses = forest.has_phase, forest.buses
     shares = 3 * has_phase / has_phase.sum(axis=1, keepdims=True)
@@ -60,11 +61,12 @@ def phase_flow(
     for _ in range(_MAX_SWEEPS if losses else 1):
         received = forest.sum_beyond(loads + lost) - lost
         currents = received.conj() / levels
-        currents /= np.maximum(abs(currents) / MOST_CURRENT_PU, 1.0)
         falls = forest.falls(currents)
         drops = 2 * levels * falls.real + losses * abs(falls) ** 2
         voltage_pu = np.sqrt(forest.voltages_pu2(drops, received, currents).clip(min=0.0))
-        before, levels = levels, voltage_pu.clip(min=LOWEST_PU2**0.5)
+        if losses and voltage_pu.min() ** 2 < LOWEST_PU2:
+            return phase_flow(grid, roots, inflows, draw, losses=False)
+        before, levels = levels, voltage_pu
         lost = losses * falls * currents.conj()
         if abs(levels - before).max() < _SETTLED:
             break

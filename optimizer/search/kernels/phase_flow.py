@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.model.phase_flow import HIGHEST_TAP, LOWEST_PU2, LOWEST_TAP, MOST_CURRENT_PU, PHASORS
+from optimizer.model.phase_flow import HIGHEST_TAP, LOWEST_PU2, LOWEST_TAP, PHASORS
 from optimizer.search.kernels.compiling import Floats, Ints, section, subroutine
 
 PHASES, MUTUAL, HOLDS, COMPENSATOR, REVERSE, LINK_COLUMNS = 4, 5, 7, 8, 10, 11
@@ -15,6 +15,8 @@ a regulator, and `REVERSE` is the MW on one phase that turn it round."""
 SECONDARY, SHARES, UNBALANCE = 2, 3, 6
 """What follows a bus's limits: the drop on its secondaries, each phase's share of its load, and
 each phase's unbalance in P and Q."""
+MOST_CURRENT_PU = 1e3
+"""It keeps the loss terms finite where the voltage collapses."""
 
 
 class Tree(NamedTuple):
