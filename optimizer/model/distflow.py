@@ -3,7 +3,7 @@
 Tests hold the search's compiled copy, and the Pyomo model's constraints, to this one.
 """
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from optimizer.model.ratings import series_impedance_pu
@@ -46,9 +46,7 @@ class GridFlows(NamedTuple):
     """By rated line, on its busiest phase."""
 
 
-def inflows_of(
-    grid: Grid, roots: Mapping[str, float], open_lines: Container[str]
-) -> dict[str, Inflow]:
+def inflows_of(grid: Grid, roots: Iterable[str], open_lines: Container[str]) -> dict[str, Inflow]:
     """For each live bus but the roots, parents first."""
     inflows = {}
     for bus, first in grid.trace(roots, open_lines).items():
@@ -80,10 +78,11 @@ def power_flow(
 
 def _behind_ratio(inflow: Inflow, bus: str, voltage_pu2: Mapping[str, float]) -> float:
     """A bus's squared voltage as the inflow's impedance sees it."""
-    return voltage_pu2[bus] / _turns(inflow, bus)
+    return voltage_pu2[bus] / turns(inflow, bus)
 
 
-def _turns(inflow: Inflow, bus: str) -> float:
+def turns(inflow: Inflow, bus: str) -> float:
+    """The squared ratio between this end of the inflow and its impedance."""
     return inflow.lines[0].ratio ** 2 if bus == inflow.lines[0].from_bus else 1.0
 
 
@@ -102,5 +101,5 @@ def _sweep(
         z = inflow.impedance_pu
         drop = 2 * (z.conjugate() * received[bus]).real + abs(z) ** 2 * current_pu2[bus]
         sending = _behind_ratio(inflow, inflow.parent, voltage_pu2)
-        voltage_pu2[bus] = (sending - drop) * _turns(inflow, bus)
+        voltage_pu2[bus] = (sending - drop) * turns(inflow, bus)
     return Flows(voltage_pu2, received, current_pu2)

@@ -1,10 +1,10 @@
 """What the substations feed in one layout."""
 
 from collections.abc import Container, Mapping
-from math import copysign, sqrt
 
-from optimizer.model.distflow import inflows_of, power_flow
+from optimizer.model.distflow import inflows_of
 from scenarios.network.grid import Grid, Line, way_up
+from twin.control.priority.estimate import VoltageEstimate
 
 
 class NormalFeeding:
@@ -14,7 +14,8 @@ class NormalFeeding:
         self.grid = grid
         self.fed_by = grid.trace(grid.source_buses, grid.ties)
         kva = {bus.name: complex(bus.p_kw, bus.q_kvar) for bus in grid.buses}
-        self.voltage_pu = estimated_pu(grid, grid.ties, kva)
+        inflows = inflows_of(grid, grid.source_buses, grid.ties)
+        self.voltage_pu = VoltageEstimate(grid, inflows, kva).by_bus()
 
 
 class Supply:
@@ -35,16 +36,6 @@ class Supply:
             return 0.0, 0j
         path = impedances_pu(self.normal.grid, state.fed_by, bus)
         return state.voltage_pu.get(bus, 0.0), sum(path.values(), 0j)
-
-
-def estimated_pu(
-    grid: Grid, open_lines: Container[str], kva: Mapping[str, complex]
-) -> dict[str, float]:
-    """Voltages by LinDistFlow, negative beyond collapse. They only choose what to try."""
-    roots = {source.bus: source.voltage_pu for source in grid.sources}
-    draw_mva = {bus: each / 1000 for bus, each in kva.items()}
-    flows = power_flow(roots, inflows_of(grid, roots, open_lines), draw_mva, losses=False)
-    return {bus: copysign(sqrt(abs(pu2)), pu2) for bus, pu2 in flows.voltage_pu2.items()}
 
 
 def drop_pu(impedance_pu: complex, kva: complex) -> float:
