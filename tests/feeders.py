@@ -62,7 +62,7 @@ class Direct:
         for command in ("set maxiterations=100 maxcontroliter=100", *commands, "solve"):
             engine.Text.Command = command
         circuit = engine.ActiveCircuit
-        assert circuit.Solution.Converged
+        assert circuit.Solution.Converged, "OpenDSS finds no solution"
         nodes = zip(circuit.AllNodeNames, circuit.AllBusVmagPu, strict=True)
         self.node_pu = {node: pu for node, pu in nodes if pu > 0.2}
         self.losses_kw = circuit.Losses[0] / 1000

@@ -39,6 +39,16 @@ SMART = (
     DELTA.replace("New RegControl.cb", "~ reversible=yes revvreg=121\nNew RegControl.cb")
     + "New Generator.g bus1=c conn=delta kv=4.8 kw=1800 kvar=100 model=3 maxkvar=300 minkvar=-300"
 )
+WEAK_TIE = """
+New Circuit.weak basekv=12.47 bus1=a pu=1.01
+New Line.near bus1=a bus2=b length=0.1 units=km r1=0.2 x1=0.4 r0=0.6 x0=1.2
+New Line.far bus1=a bus2=c length=30 units=km r1=0.2 x1=0.4 r0=0.6 x0=1.2
+New Line.tie bus1=c bus2=b switch=yes enabled=no
+New Load.b bus1=b kv=12.47 kw=1500 kvar=300
+New Generator.g bus1=b kv=12.47 kw=1000 model=3 maxkvar=1000 minkvar=-1000
+Set VoltageBases=[12.47]
+CalcV
+"""
 FLOATING = """
 New Circuit.floating basekv=12.47 bus1=a
 New Line.main bus1=a bus2=b length=2
@@ -154,6 +164,17 @@ def test_regulators_and_capacitors_act_as_after_switching_in_opendss():
     assert solution.loading_pct["quarry"] == pytest.approx(
         direct.amps("line.quarry").max() / 2.3, 0.01
     )
+
+
+def test_a_generator_holds_its_voltage_where_the_engine_alone_overshoots(tmp_path):
+    master = written(tmp_path, WEAK_TIE)
+    with pytest.raises(AssertionError, match="no solution"):
+        Direct(master, "open line.near 1", "enable line.tie")
+    flow, point = PhaseFlow(read_model(master).grid), PowerPoint(frozenset({"near"}))
+    normal = flow.solve(frozenset({"tie"}))
+    assert flow.solve(*point).voltage_pu["b"] == pytest.approx(1.0, abs=1e-5)
+    assert Direct(master, *flow.script(point)).lowest_pu("b") == pytest.approx(1.0, abs=1e-5)
+    assert flow.solve(frozenset({"tie"})) == normal
 
 
 def test_a_dark_section_with_no_way_to_the_ground_spoils_nothing(tmp_path):
