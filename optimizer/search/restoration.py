@@ -66,8 +66,8 @@ def search(
     else:
         problem = SearchProblem(case, situation, corrections)
         solution = solve(problem, RoutePool(problem, budget), budget)
-        if case.rules.switching_cost and not budget.is_spent():
-            solution = _or_thriftier(solution, problem, budget)
+        if (case.rules.switching_cost or case.grid.is_large) and not budget.is_spent():
+            solution = _or_as_territory(solution, problem, budget)
     return replace(solution, plan=with_loops_closed(case, situation, solution.plan, corrections))
 
 
@@ -118,8 +118,9 @@ def solve(
     )
 
 
-def _or_thriftier(solution: Solution, problem: SearchProblem, budget: Budget) -> Solution:
-    """Routes were chosen as if switching were free. A territory's search knows its cost."""
+def _or_as_territory(solution: Solution, problem: SearchProblem, budget: Budget) -> Solution:
+    """The detailed search routes as if switching were free, and on a large grid it lists few of
+    the layouts. A territory's search knows the cost, and always grows from normal feeding."""
 
     def cost(each: Solution) -> tuple[bool, float]:
         switching = switching_cost(problem.case, each.plan, problem.network.open_now)

@@ -27,8 +27,6 @@ _PREVIEWS_PER_STEP = 10
 """The least to expect. A playing that could not afford even that is not begun."""
 _MOST_BUS_STEPS = 1_000_000
 """Beyond this the rule takes several times as long as the search, and is kept as a last resort."""
-_MOST_BUS_FAULTS = 100_000
-"""The same in OpenDSS, where each of the rule's trials solves the whole model and its controls."""
 
 
 def is_affordable(case: Case) -> bool:
@@ -60,7 +58,7 @@ class Rival:
 
     def __init__(self, case: Case, setup: Setup, physics: Physics, previews: float = inf) -> None:
         self._start = partial(_Copy, case, setup, physics, previews)
-        self._is_last_resort = _is_slow(case, len(setup.scenario.faults))
+        self._is_last_resort = _is_slow(case)
         self._step = 0
         self._least_loss = 0.0
 
@@ -142,11 +140,11 @@ class _Copy(Twin):
         return super().preview(commands, planned)
 
 
-def _is_slow(case: Case, faults: int) -> bool:
-    buses, is_opendss = len(case.grid.buses), case.grid.native_dss is not None
-    return buses * case.horizon.steps > _MOST_BUS_STEPS or (
-        is_opendss and buses * faults > _MOST_BUS_FAULTS
-    )
+def _is_slow(case: Case) -> bool:
+    """In OpenDSS, each of the rule's trials solves the whole model and its controls."""
+    grid = case.grid
+    is_large_model = grid.native_dss is not None and grid.is_large
+    return is_large_model or len(grid.buses) * case.horizon.steps > _MOST_BUS_STEPS
 
 
 def _previews(case: Case) -> int:

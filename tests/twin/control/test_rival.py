@@ -55,8 +55,8 @@ def test_on_a_whole_utility_the_rule_is_played_only_against_a_plan_that_fails(mo
     assert 0 < contender.below(inf).weighted_loss < 1e9
 
 
-def test_so_it_is_in_a_large_storm_on_an_opendss_case(monkeypatch):
-    monkeypatch.setattr(rival, "_MOST_BUS_FAULTS", 0)
+def test_so_it_is_on_a_large_opendss_case(monkeypatch):
+    monkeypatch.setattr("scenarios.network.grid.LARGE_BUSES", 0)
     for case, line, is_played in ((millbrook(), "creek", False), (small_feeder(), "AB", True)):
         setup = Setup(scenario=Scenario(faults=(Fault(name=line),)))
         assert bool(rival.Rival(case, setup, Physics(case)).below(1e9)) == is_played
