@@ -121,6 +121,21 @@ def large_rows(folder):
         )
 
 
+def assumed_rows(folder):
+    """The storm that `new` assumes. Its few faults can darken a substation, and strain the ties."""
+    new_case(path := folder / "assumed", grid=master("ieee9500"))
+    for seed in range(LARGE_STORMS):
+        seconds, peak_mb, summary = measured_command("run", path, "--seed", seed)
+        loss, violations = summary["weighted_loss"], len(summary["violations"])
+        yield (
+            seed,
+            len(summary["faults"]),
+            f"{seconds:.0f} s, {peak_mb:.0f} MB",
+            f"{loss:.1f}",
+            violations,
+        )
+
+
 TABLES = {
     "agreement": (agreement_rows, ("Feeder", "Load", "Losses", "Voltage, p.u.", "Violations")),
     "storms": (storm_rows, ("IEEE 123", "Target", "Measured")),
@@ -129,6 +144,7 @@ TABLES = {
         ("Lower limit", "Balanced plans that fail", "That close a tie", "Plans by phase that fail"),
     ),
     "large": (large_rows, ("Storm", "`restore`", "`run`", "Loss", "Rule's loss", "Violations")),
+    "assumed": (assumed_rows, ("Seed", "Faults", "`run`", "Loss", "Violations")),
 }
 
 

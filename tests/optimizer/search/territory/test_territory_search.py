@@ -9,7 +9,7 @@ from adapters.roads import RoadMap
 from optimizer.milp import check_plan
 from optimizer.model.corrections import Corrections
 from optimizer.progress import watched_by
-from optimizer.search import StagingSearch, search, staging_sites
+from optimizer.search import StagingSearch, restoration, search, staging_sites
 from optimizer.search.instance import outage
 from optimizer.search.routing import annealer
 from optimizer.search.territory import switching
@@ -69,6 +69,16 @@ def test_a_large_network_is_a_territory_with_many_jobs_steps_or_ties():
     assert outage.is_territory(case, 12)
     assert outage.is_territory(replace(case, horizon=replace(case.horizon, steps=192)), 1)
     assert outage.is_territory(random_territory(0, 2100, 0, 1)[0], 1)
+
+
+def test_a_large_grid_gets_a_sound_plan_where_the_detailed_search_lists_none(monkeypatch):
+    case, faults = random_territory(0, 120, 4, 1, steps=8)
+    found = planned(case, faults)
+    idle = replace(found, weighted_loss=10 * found.weighted_loss)
+    monkeypatch.setattr(restoration, "solve", lambda *_: idle)
+    assert planned(case, faults).weighted_loss == idle.weighted_loss
+    monkeypatch.setattr("scenarios.network.grid.LARGE_BUSES", 100)
+    assert played(case, faults).weighted_loss == pytest.approx(found.weighted_loss)
 
 
 @pytest.mark.parametrize("seed", range(4))
