@@ -40,12 +40,18 @@ class Prediction:
 
 
 def predict(
-    case: Case, point: OperatingPoint, line_losses: bool = False, balanced: bool = False
+    case: Case,
+    point: OperatingPoint,
+    line_losses: bool = False,
+    balanced: bool = False,
+    *,
+    hydraulics: bool = True,
 ) -> Prediction:
     """LinDistFlow and the gas model; with `line_losses`, full DistFlow where that has a solution.
 
     Set-points are taken as given. A line that would close a loop carries nothing. An unbalanced
-    grid is solved by phase, unless it is to be taken as `balanced`.
+    grid is solved by phase, unless it is to be taken as `balanced`. Without `hydraulics` there are
+    no pressures and no gas flows, which on a meshed gas network saves most of the time.
     """
     grid, gas = case.grid, gas_model(case, point.gas_out)
     slacks, burning, stopped = _sources(case, point, gas)
@@ -66,7 +72,7 @@ def predict(
         if all(abs(island_kw[g.name] - before[g.name]) < 1e-6 for g in burning if g in slacks):
             break
     line_kva = _line_kva(grid, inflows, flows)
-    pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h)
+    pressure_bar, gas_flow_m3h = _gas_results(case, point, stopped, gas_m3h if hydraulics else {})
     return Prediction(
         voltage_pu=flows.lowest_pu,
         highest_pu=flows.highest_pu,

@@ -84,7 +84,7 @@ class Anchoring:
         for line_losses, anchors in self.anchors.items():
             if line_losses and not self.may_be_cautious:
                 break
-            belief = predict(case, point, line_losses, self._balanced)
+            belief = predict(case, point, line_losses, self._balanced, hydraulics=False)
             if anchors.refuse(case, belief):
                 state = self._physics.solve(point)
                 self.anchors[line_losses] = anchors.with_state(case, belief, state)
