@@ -1,10 +1,9 @@
 """Unbalanced feeders: agreement with OpenDSS, storms on two of them, and what phases change.
 
-Times are processor seconds.
+Whole commands are timed by the clock, and the rest in processor seconds.
 """
 
 import json
-import resource
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -91,13 +90,11 @@ def balanced_rows(folder):
 
 
 def measured_command(*arguments):
-    """Its processor seconds with those of its workers, its peak MB, and its summary."""
+    """Its seconds by the clock, its peak MB, and its summary."""
     with TemporaryDirectory() as out:
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
         usage = timed_command(*arguments, "--out", out, poll_s=0.5)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
         summary = json.loads(Path(out, "summary.json").read_text())
-    return sum(after[:2]) - sum(before[:2]), usage.peak_mb, summary
+    return usage.seconds, usage.peak_mb, summary
 
 
 def large_rows(folder):

@@ -56,19 +56,19 @@ track = [
 
 class Finished(NamedTuple):
     summary: dict
-    cpu_s: float
-    """With its workers."""
+    seconds: float
     peak_gb: float
     """Of its largest process."""
 
 
 def command(*arguments):
     words = [sys.executable, "-m", "twin", *map(str, arguments), "--json"]
+    began_s = time.perf_counter()
     process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     with process.stdout as output:
         summary = json.load(output)
     *_, usage = os.wait4(process.pid, 0)
-    return Finished(summary, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20)
+    return Finished(summary, time.perf_counter() - began_s, usage.ru_maxrss / 2**20)
 
 
 def situation_of(case, faults):
@@ -198,7 +198,7 @@ def staging(scratch):
     saved = "{mean:.1f}, from {low:.1f} to {high:.1f}".format(**gain)
     print_table(
         [
-            ("`prepare`", "10 min", f"{done.cpu_s:.0f} s, {done.peak_gb:.2f} GB"),
+            ("`prepare`", "10 min", f"{done.seconds:.0f} s, {done.peak_gb:.2f} GB"),
             ("Its expected loss; its gain on fresh scenarios", "", f"{loss:.1f}; {saved}"),
         ]
     )
