@@ -46,8 +46,9 @@ def _pieces(
         ordered += _with_purpose(sequenced.last_set_points, aim)
         cautions: tuple[str, ...] = ()
         if violation := sequenced.breach.violation:
-            where = listing(dict.fromkeys(element(effect.switch) for effect in done))
-            cautions = (f"while {where} is switched, {violation.message}",)
+            names = dict.fromkeys(element(effect.switch) for effect in done)
+            verb = "is" if len(names) == 1 else "are"
+            cautions = (f"while {listing(names)} {verb} switched, {violation.message}",)
         yield SwitchingOrder(tuple(ordered), tuple(interruptions(work, done, trial)), cautions)
     yield SwitchingOrder(tuple(loose))
 
