@@ -77,6 +77,10 @@ class Engine:
                 if error.args[0] != _CONTROLS_HUNT:
                     raise Refused(index, _reason(error.args[1])) from None
 
+    def disarm(self) -> None:
+        """A capacitor control that was left waiting to act never acts again, even when reset."""
+        self.circuit.CtrlQueue.DoAllQueue()
+
     def change(
         self, normal: Mapping[str, str], changes: Mapping[str, str], added: Mapping[str, str]
     ) -> None:

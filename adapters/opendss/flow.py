@@ -99,6 +99,7 @@ class PhaseFlow:
         settings, live = self._settings, self._live(point)
         if self._model.keeps_state or not dss.holds(self._build):
             dss.build(self._build)
+        dss.disarm()
         changes = settings.changes(point, live)
         working = [name for name in self._reversible if name not in changes]
         changes |= {name: f"disable {named(name)}" for name in working}

@@ -49,6 +49,19 @@ New Generator.g bus1=b kv=12.47 kw=1000 model=3 maxkvar=1000 minkvar=-1000
 Set VoltageBases=[12.47]
 CalcV
 """
+HUNTING = """
+New Circuit.hunting basekv=12.47 bus1=a
+New Line.main bus1=a bus2=b length=8 units=km r1=0.2 x1=0.4 r0=0.6 x0=1.2
+New Load.b bus1=b kv=12.47 kw=1000 kvar=500
+New Capacitor.large bus1=b kv=12.47 kvar=2000 states=[0]
+New Capacitor.small bus1=b kv=12.47 kvar=100 states=[0]
+New CapControl.large capacitor=large element=line.main type=kvar ctratio=1 ptratio=1
+~ onsetting=900 offsetting=-100 delay=1 delayoff=1 deadtime=0
+New CapControl.small capacitor=small element=line.main type=current ctratio=1
+~ onsetting=70 offsetting=20 delay=500 delayoff=500
+Set VoltageBases=[12.47]
+CalcV
+"""
 FLOATING = """
 New Circuit.floating basekv=12.47 bus1=a
 New Line.main bus1=a bus2=b length=2
@@ -175,6 +188,15 @@ def test_a_generator_holds_its_voltage_where_the_engine_alone_overshoots(tmp_pat
     assert flow.solve(*point).voltage_pu["b"] == pytest.approx(1.0, abs=1e-5)
     assert Direct(master, *flow.script(point)).lowest_pu("b") == pytest.approx(1.0, abs=1e-5)
     assert flow.solve(frozenset({"tie"})) == normal
+
+
+def test_controls_that_never_settled_act_as_ever_in_the_next_solution(tmp_path):
+    """At twice the load the large bank hunts, and the slower small one never gets its turn."""
+    flow = PhaseFlow(read_model(written(tmp_path, HUNTING)).grid)
+    before = flow.solve(frozenset(), scale=1.5)
+    assert before.line_q_kvar["main"] < 1.5 * 500
+    flow.solve(frozenset(), scale=2.0)
+    assert flow.solve(frozenset(), scale=1.5) == before
 
 
 def test_a_dark_section_with_no_way_to_the_ground_spoils_nothing(tmp_path):
