@@ -143,6 +143,11 @@ class Grid:
     def is_large(self) -> bool:
         return len(self.buses) > LARGE_BUSES
 
+    @property
+    def is_slow_to_solve(self) -> bool:
+        """OpenDSS solves the whole model and its controls, however little has changed."""
+        return self.is_large and self.native_dss is not None
+
     @cached_property
     def bus_row(self) -> dict[str, int]:
         return {bus.name: row for row, bus in enumerate(self.buses)}

@@ -33,6 +33,8 @@ REPLAN_LOOKAHEAD, LARGE_REPLAN_LOOKAHEAD = 24, 4
 RULE_ADOPTED = "The priority rule's plan lost less than any that the optimiser found, and is used."
 
 _PICK_UPS, _PICK_UP_ROUNDS = 16, 3
+_HASTY_ROUNDS, _STEPS_PAST_FAILURE = 4, 2
+"""Where each step is dear, the first plans that fail are rehearsed only a little further."""
 
 
 @dataclass(frozen=True)
@@ -130,11 +132,14 @@ class Planner:
         """Plans under ever more corrections, until one passes. All bear the first one's bound."""
         anchoring, bound_of = self._anchoring, self._anchoring.bound_of
         tries: list[VerifiedPlan] = []
-        for _ in range(MAX_ROUNDS):
+        hasty_rounds = _HASTY_ROUNDS * self._case.grid.is_slow_to_solve
+        for round_ in range(MAX_ROUNDS):
             before = self._corrections
             model = anchoring.widened(before.line_losses)
             solution = self._solver(*_around_held_outputs(model, situation), before)
-            steps = self._rehearsed(situation, solution.plan, self._lookahead)
+            steps = self._rehearsed(
+                situation, solution.plan, self._lookahead, round_ < hasty_rounds
+            )
             tries.append(self._verified(situation, solution, steps))
             if not tries[-1].violations or interrupted():
                 break
@@ -145,6 +150,9 @@ class Planner:
             if learned == before or _is_stuck(tries):
                 break
             self._corrections = learned
+        for n, each in enumerate(tries[:hasty_rounds] if tries[-1].violations else ()):
+            steps = self._rehearsed(situation, each.solution.plan, self._lookahead)
+            tries[n] = self._verified(situation, each.solution, steps)
         bound = tries[0].solution.lower_bound
         return [replace(each, lower_bound=bound, bound_of=bound_of) for each in tries]
 
@@ -207,13 +215,15 @@ class Planner:
         return without_rounding(bound, loss), "network without limits"
 
     def _rehearsed(
-        self, situation: Situation, plan: Plan, count: int | None
+        self, situation: Situation, plan: Plan, count: int | None, is_hasty: bool = False
     ) -> list[RehearsedStep]:
-        steps = []
+        steps: list[RehearsedStep] = []
         for step in islice(rehearse(self._case, situation, plan, self._physics), count):
             steps.append(step)
             if count is None and is_territory(self._case, len(situation.jobs)):
                 report("Checking the plan in physics", len(steps), len(plan.steps))
+            if is_hasty and any(each.violations for each in steps[:-_STEPS_PAST_FAILURE]):
+                break
         return steps
 
     def _verified(

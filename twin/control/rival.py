@@ -141,10 +141,8 @@ class _Copy(Twin):
 
 
 def _is_slow(case: Case) -> bool:
-    """In OpenDSS, each of the rule's trials solves the whole model and its controls."""
     grid = case.grid
-    is_large_model = grid.native_dss is not None and grid.is_large
-    return is_large_model or len(grid.buses) * case.horizon.steps > _MOST_BUS_STEPS
+    return grid.is_slow_to_solve or len(grid.buses) * case.horizon.steps > _MOST_BUS_STEPS
 
 
 def _previews(case: Case) -> int:
