@@ -97,25 +97,36 @@ def measured_command(*arguments):
     return usage.seconds, usage.peak_mb, summary
 
 
-def large_rows(folder):
+def large_storms(folder):
     case = new_case(folder / "large", grid=master("ieee9500"), crews=10).case
     case = replace(case, horizon=replace(case.horizon, steps=96))
+    return case, [big_storm(case, 100, seed).faults for seed in range(LARGE_STORMS)]
+
+
+def large_rows(folder):
+    case, storms = large_storms(folder)
     save_case(case, path := folder / "two-days")
-    for seed in range(LARGE_STORMS):
-        faults = big_storm(case, 100, seed).faults
+    for seed, faults in enumerate(storms):
         rows = (f"{fault.name},{fault.repair_h}\n" for fault in faults)
         (damage := folder / "damage.csv").write_text("line,repair_h\n" + "".join(rows))
         plan_s, _, plan = measured_command("restore", path, "--damage", damage)
         run_s, run_mb, ours = measured_command("run", path, "--damage", damage)
-        rule = run(case, faults=faults, staged=ours["staged"], controller="priority")
         yield (
             seed,
             f"{plan_s:.0f} s",
             f"{run_s:.0f} s, {run_mb:.0f} MB",
             f"{ours['weighted_loss']:.1f}",
-            f"{rule.weighted_loss:.1f}",
-            f"{len(plan['violations'])}, {len(ours['violations'])}, {len(rule.violations)}",
+            len(ours["staged"]),
+            f"{len(plan['violations'])}, {len(ours['violations'])}",
         )
+
+
+def rule_rows(folder):
+    """The same storms. It takes the rule several minutes for each."""
+    case, storms = large_storms(folder)
+    for seed, faults in enumerate(storms):
+        ruled = run(case, faults=faults, staged=(), controller="priority")
+        yield seed, f"{ruled.weighted_loss:.1f}", len(ruled.violations)
 
 
 def assumed_rows(folder):
@@ -140,7 +151,8 @@ TABLES = {
         balanced_rows,
         ("Lower limit", "Balanced plans that fail", "That close a tie", "Plans by phase that fail"),
     ),
-    "large": (large_rows, ("Storm", "`restore`", "`run`", "Loss", "Rule's loss", "Violations")),
+    "large": (large_rows, ("Storm", "`restore`", "`run`", "Loss", "Staged", "Violations")),
+    "rule": (rule_rows, ("Storm", "Rule's loss", "Violations")),
     "assumed": (assumed_rows, ("Seed", "Faults", "`run`", "Loss", "Violations")),
 }
 

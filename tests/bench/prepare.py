@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tests.bench.table import QUICK, print_table, timed_command
 
 SCENARIOS, FRESH = (3, 10) if QUICK else (50, 1000)
-ROUNDS = 1 if QUICK else 5
+ROUNDS = 1 if QUICK else 3
 """Of two workers and one in turn. A single pair shows the machine's noise more than the code."""
 
 
