@@ -122,7 +122,7 @@ def large_rows(folder):
 
 
 def rule_rows(folder):
-    """The same storms. It takes the rule several minutes for each."""
+    """The same storms. It can take the rule a very long time."""
     case, storms = large_storms(folder)
     for seed, faults in enumerate(storms):
         ruled = run(case, faults=faults, staged=(), controller="priority")
