@@ -227,3 +227,12 @@ def test_a_plan_by_phase_holds_where_the_balanced_one_fails():
         plan = search(case, situation, corrections=corrections).plan
         kinds[balanced] = {(v.kind, v.phase) for v in validate(case, plan).violations}
     assert kinds == {False: set(), True: {("undervoltage", "a")}}
+
+
+def test_loss_terms_that_have_no_solution_are_left_out():
+    case = millbrook()
+    usual, crushing = (
+        OperatingPoint(open_lines=case.grid.ties, electric_scale=scale) for scale in (1.0, 30.0)
+    )
+    assert predict(case, usual, line_losses=True) != predict(case, usual)
+    assert predict(case, crushing, line_losses=True) == predict(case, crushing)
