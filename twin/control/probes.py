@@ -16,7 +16,7 @@ def transfers(case: Case) -> Iterator[list[OperatingPoint]]:
     They are at peak load, and then, where anything exports, at the lightest.
     """
     grid = case.grid
-    fed_by = grid.trace(grid.source_buses, grid.ties)
+    fed_by = grid.normal_feeding
     loads = sorted(case.intact_points().values(), key=lambda point: point.electric_scale)
     exports = NetLoad(grid).most_embedded.max() > 0
     for load in dict.fromkeys([loads[-1], loads[0] if exports else loads[-1]]):

@@ -12,7 +12,7 @@ class NormalFeeding:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.fed_by = grid.trace(grid.source_buses, grid.ties)
+        self.fed_by = grid.normal_feeding
         kva = {bus.name: complex(bus.p_kw, bus.q_kvar) for bus in grid.buses}
         inflows = inflows_of(grid, grid.source_buses, grid.ties)
         self.voltage_pu = VoltageEstimate(grid, inflows, kva).by_bus()
